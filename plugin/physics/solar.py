@@ -1,0 +1,163 @@
+"""Irradiance on a plane, and what PV modules and thermal collectors make of it."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pandahybrid.errors import InputError
+
+__all__ = ["PlaneIrradiance", "clear_sky_ghi", "collector_heat_w_per_m2", "plane_irradiance", "pv_power"]
+
+
+class PlaneIrradiance(NamedTuple):
+    beam: np.ndarray  # W/m²
+    diffuse: np.ndarray  # W/m², from sky and ground
+    incidence_deg: np.ndarray  # between the sun and the plane's normal
+
+
+def plane_irradiance(
+    stamps: pd.DatetimeIndex,
+    step_hours: float,
+    latitude: float,
+    longitude: float,
+    tilt_deg: float,
+    azimuth_deg: float,
+    albedo: float,
+    ghi: ArrayLike,
+    dni: ArrayLike | None = None,
+    dhi: ArrayLike | None = None,
+) -> PlaneIrradiance:
+    """Irradiance in W/m² on a plane tilted by β, under an isotropic sky (Liu and Jordan), through pvlib.
+
+        beam = DNI × max(cos θ, 0)
+        diffuse = DHI × (1 + cos β) / 2 + GHI × albedo × (1 − cos β) / 2
+
+    Stamps are the starts of steps, and the sun is taken at mid-step. Stamps without a zone are standard time
+    in the longitude's zone. Azimuth runs clockwise from north, so 180° faces south. With neither DNI nor DHI,
+    Erbs' correlation splits GHI; with one, GHI = DNI × cos(zenith) + DHI gives the other. Negative readings,
+    which pyranometers give at night, count as zero.
+    """
+    from pvlib import irradiance
+
+    sun = _sun(_mid_step(stamps, step_hours, longitude), latitude, longitude)
+    zenith, azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
+    total = _positive(ghi)
+    if dni is not None:
+        normal = _positive(dni)
+        sky = _positive(total - normal * _positive(np.cos(np.radians(zenith))) if dhi is None else dhi)
+    elif dhi is not None:
+        sky = _positive(dhi)
+        # pvlib marks with NaN where the sun is too low for the division to mean anything.
+        normal = np.nan_to_num(irradiance.dni(pd.Series(total), pd.Series(sky), pd.Series(zenith)).to_numpy())
+    else:
+        split = irradiance.erbs(total, sun["zenith"].to_numpy(), sun.index.dayofyear.to_numpy())
+        normal, sky = split["dni"], split["dhi"]
+    plane = irradiance.get_total_irradiance(
+        tilt_deg, azimuth_deg, zenith, azimuth, normal, total, sky, albedo=albedo, model="isotropic"
+    )
+    incidence_deg = irradiance.aoi(tilt_deg, azimuth_deg, zenith, azimuth)
+    return PlaneIrradiance(plane["poa_direct"], plane["poa_diffuse"], incidence_deg)
+
+
+def pv_power(
+    irradiance_w_per_m2: ArrayLike, temp_air_c: ArrayLike, noct_c: float, temperature_coefficient_per_k: float
+) -> np.ndarray:
+    """DC power per unit of peak, by Ross' cell temperature and PVWatts, through pvlib.
+
+        T_cell = T_air + (NOCT − 20 °C) × G / (800 W/m²)
+        p = G / (1000 W/m²) × (1 + γ × (T_cell − 25 °C))
+
+    γ is negative, about −0.004 per K for silicon. The power is never below zero, and passes 1 in cold sun.
+    """
+    from pvlib import pvsystem, temperature
+
+    irradiance = np.asarray(irradiance_w_per_m2, dtype=float)
+    cell_c = temperature.ross(irradiance, np.asarray(temp_air_c, dtype=float), noct=noct_c)
+    return _positive(pvsystem.pvwatts_dc(irradiance, cell_c, 1.0, temperature_coefficient_per_k))
+
+
+def collector_heat_w_per_m2(
+    beam: ArrayLike,
+    diffuse: ArrayLike,
+    incidence_deg: ArrayLike,
+    fluid_minus_air_k: ArrayLike,
+    optical_efficiency: float,
+    a1_w_per_m2_k: float,
+    a2_w_per_m2_k2: float,
+    incidence_b0: float,
+) -> np.ndarray:
+    """A thermal collector's heat in W/m², by EN 12975, from irradiance on its plane in W/m².
+
+        q = F × (K_b × beam + K_d × diffuse) − a₁ ΔT − a₂ ΔT²
+        K_b = 1 − b₀ (1/cos θ − 1),  K_d = 1 − b₀ ln((b₀ + 1) / b₀),  F = η₀ / (0.85 K_b(15°) + 0.15 K_d)
+
+    ΔT is mean fluid less air temperature. F undoes the test conditions under which η₀ is measured. With
+    b₀ = 0 the angle plays no part. Neither K_b nor q is ever below zero: the pump stops.
+    """
+    from pvlib import iam
+
+    gain = np.asarray(beam, dtype=float) + np.asarray(diffuse, dtype=float)
+    if incidence_b0 > 0:
+        k_beam = iam.ashrae(np.asarray(incidence_deg, dtype=float), incidence_b0)
+        k_diffuse = 1 - incidence_b0 * np.log((incidence_b0 + 1) / incidence_b0)
+        under_test = 0.85 * iam.ashrae(15.0, incidence_b0) + 0.15 * k_diffuse
+        gain = (k_beam * np.asarray(beam) + k_diffuse * np.asarray(diffuse)) / under_test
+    excess_k = np.asarray(fluid_minus_air_k, dtype=float)
+    return _positive(optical_efficiency * gain - a1_w_per_m2_k * excess_k - a2_w_per_m2_k2 * excess_k**2)
+
+
+def clear_sky_ghi(
+    stamps: pd.DatetimeIndex,
+    step_hours: float,
+    latitude: float,
+    longitude: float,
+    monthly_kwh_per_m2: ArrayLike,
+) -> np.ndarray:
+    """Horizontal irradiance in W/m² for a site of which only twelve monthly sums are known, January first.
+
+        GHI = clear-sky GHI × factor(day)
+
+    The clear sky is Haurwitz's, through pvlib. A month's factor is its observed over its clear-sky energy;
+    it stands at mid-month, and PCHIP gives each day its own, around the turn of the year too. That smoothing
+    moves a month's sum by a few per cent. Stamps are read as in `plane_irradiance` and may cover any period.
+    """
+    from pvlib import clearsky
+    from scipy.interpolate import PchipInterpolator
+
+    observed = np.asarray(monthly_kwh_per_m2, dtype=float)
+    if observed.shape != (12,) or not (observed >= 0).all():
+        raise InputError(f"monthly_kwh_per_m2 needs twelve values of 0 or more, not {observed.tolist()}")
+
+    def clear(starts: pd.DatetimeIndex, hours: float) -> np.ndarray:
+        sun = _sun(_mid_step(starts, hours, longitude), latitude, longitude)
+        return clearsky.haurwitz(sun["apparent_zenith"])["ghi"].to_numpy()
+
+    year = pd.date_range("2001-01-01", periods=8760, freq="h")
+    month = year.month.to_numpy() - 1
+    possible = np.bincount(month, clear(year, 1.0)) / 1000
+    # A month of polar night has no clear-sky energy to scale.
+    factors = np.divide(observed, possible, out=np.zeros(12), where=possible > 0)
+    middles = np.bincount(month, year.dayofyear) / np.bincount(month)
+    factor = PchipInterpolator(np.concatenate([middles - 365, middles, middles + 365]), np.tile(factors, 3))
+    return clear(stamps, step_hours) * factor(pd.DatetimeIndex(stamps).dayofyear)
+
+
+def _positive(values: ArrayLike) -> np.ndarray:
+    return np.maximum(np.asarray(values, dtype=float), 0.0)
+
+
+def _mid_step(stamps: pd.DatetimeIndex, step_hours: float, longitude: float) -> pd.DatetimeIndex:
+    middles = pd.DatetimeIndex(stamps) + pd.Timedelta(hours=step_hours / 2)
+    if middles.tz is None:
+        return (middles - pd.Timedelta(hours=round(longitude / 15))).tz_localize("UTC")
+    return middles
+
+
+def _sun(times: pd.DatetimeIndex, latitude: float, longitude: float) -> pd.DataFrame:
+    from pvlib import solarposition
+
+    if not (abs(latitude) <= 90 and abs(longitude) <= 180):
+        raise InputError(f"latitude {latitude} and longitude {longitude} must lie within ±90° and ±180°")
+    return solarposition.get_solarposition(times, latitude, longitude)
