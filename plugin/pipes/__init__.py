@@ -1,0 +1,1 @@
+"""Everything that touches pandapipes' solver. It knows nothing of assets or dispatch."""
