@@ -1,0 +1,226 @@
+"""Cells as dates and times of day."""
+
+import datetime as dt
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pandahybrid.errors import InputError
+from pandahybrid.profiles.options import parse_zone
+
+# Stand-ins for a year that a file does not give. Both start on a Monday.
+COMMON_YEAR, LEAP_YEAR = 2018, 2024
+
+_MONTHS = (
+    "jan|jän|ene|gen",
+    "feb|fév|fev",
+    "mar|mär|mrz|mrt",
+    "apr|avr|abr",
+    "may|mai|mei|mag",
+    "jun|juin|giu",
+    "jul|juil|lug",
+    "aug|aoû|ago",
+    "sep|set",
+    "oct|okt|ott|out",
+    "nov",
+    "dec|dez|déc|dic",
+)
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[^\W\d]*\.?"
+_DAY = r"\d\d?(?:st|nd|rd|th)?"
+_DATE = (
+    r"\d{4}[-/.] ?\d\d?[-/.] ?\d\d?\.?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d(?![:\d]))"
+    rf"|{_DAY}\.?[- /]?{_MONTH}(?:[- /,]*(?:\d{{4}}|\d\d(?![:\d])))?|{_MONTH} {_DAY}(?:,? \d{{4}})?"
+    r"|\d\d?/\d\d?(?= )|\d\d?\.\d\d?\.(?= )"
+)
+_TIME = r"\d\d?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s?[ap]\.?m\.?)?|\d\d?\s?[ap]\.?m\.?"
+_ZONE = r"z|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?|utc|gmt|ces?t|mes?z|ees?t|wes?t|bst|[ecmp][sd]t"
+_RANGE_END = r"(?:(?:\s+(?:-|\u2013|to|bis)\s+|\s*[/\u2013]\s*|-(?=\d\d?:))\d.*)?"
+_WEEKDAY = r"(?:[^\W\d]{2,10}\.?,?\s+)??"
+_DATED = re.compile(
+    rf"{_WEEKDAY}(?P<date>{_DATE})(?:(?:[t_,]|,?\s+(?:at\s)?)(?P<time>{_TIME}|\d\d?\.\d\d(?:\.\d\d)?|\d\d)"
+    rf"(?: uhr)?\s*\(?(?P<zone>{_ZONE})?\)?)?{_RANGE_END}",
+    re.IGNORECASE,
+)
+_COMPACT = re.compile(
+    r"(?P<date>(?:19|20)\d\d[01]\d[0-3]\d)(?:[t:_ ]?(?P<time>\d\d(?::?\d\d){0,2}))?"
+    rf"(?P<zone>{_ZONE})?",
+    re.IGNORECASE,
+)
+_TIME_ONLY = re.compile(rf"(?P<time>{_TIME})(?: uhr)?{_RANGE_END}", re.IGNORECASE)
+_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?")
+_OFFSETS_H = {
+    **{"CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "WET": 0, "WEST": 1, "BST": 1},
+    **{"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
+}
+
+
+@dataclass
+class Stamps:
+    """The time stamps of a file's rows, and what the file says about them."""
+
+    times: pd.DatetimeIndex
+    zone: dt.tzinfo | None = None  # of naive `times`, where the file names it
+    at_end: bool = False
+    typical: bool = False  # the year means nothing
+    undated: bool = False  # nor does the day
+
+
+def is_date(cell: str) -> bool:
+    return bool(_DATED.fullmatch(cell) or (_COMPACT.fullmatch(cell) and not cell.isdigit()))
+
+
+def is_time_of_day(cell: str) -> bool:
+    return bool(_TIME_ONLY.fullmatch(cell))
+
+
+def is_stamp(cell: str) -> bool:
+    return is_date(cell) or is_time_of_day(cell)
+
+
+def is_compact_date(cell: str) -> bool:
+    return bool(_COMPACT.fullmatch(cell))
+
+
+def parse_stamps(
+    cells: Sequence[str], lines: Sequence[int], day_first: bool | None, notes: list[str]
+) -> Stamps:
+    """Read dates, with or without a time and an offset. Of a range, the start is taken."""
+    if _PLAIN_ISO.fullmatch(cells[0]) and len(set(map(len, cells))) == 1:
+        try:
+            return Stamps(pd.DatetimeIndex(pd.to_datetime(list(cells), format="ISO8601")))
+        except ValueError:
+            pass  # 24:00, or a mistake that the slower way below will place
+    parts = []
+    for cell, line in zip(cells, lines, strict=True):
+        if not (found := _DATED.fullmatch(cell) or _COMPACT.fullmatch(cell)):
+            raise InputError(f"line {line}: {cell[:40]!r} is not a date and time")
+        parts.append(found.group("date", "time", "zone"))
+    dates, times, zones = zip(*parts, strict=True)
+
+    days, yearless = _parse_dates(_first_lines(dates, lines), day_first, notes)
+    seconds = _parse_times(times, lines)
+    clock = np.array([days[date] for date in dates], "datetime64[s]") + seconds.astype("timedelta64[s]")
+    stamps = Stamps(pd.DatetimeIndex(clock), at_end=_run_to_24(seconds), typical=yearless)
+    if any(zones):
+        stamps.times = _with_offsets(stamps.times, zones, lines)
+    return stamps
+
+
+def parse_times_of_day(cells: Sequence[str], lines: Sequence[int]) -> tuple[np.ndarray, bool]:
+    """Seconds since midnight, and whether they mark the ends of steps."""
+    texts = []
+    for cell, line in zip(cells, lines, strict=True):
+        # Excel writes 24:00 as the first day of its calendar.
+        found = _TIME_ONLY.fullmatch("24:00" if cell == "1900-01-01 00:00:00" else cell)
+        if not found:
+            raise InputError(f"line {line}: {cell[:40]!r} is not a time of day")
+        texts.append(found["time"])
+    seconds = _parse_times(texts, lines)
+    return seconds, _run_to_24(seconds)
+
+
+def _run_to_24(seconds: np.ndarray) -> bool:
+    return bool(seconds.max() == 86400 and seconds.min() > 0)
+
+
+def _first_lines(cells: Sequence[str], lines: Sequence[int]) -> dict[str, int]:
+    """Each distinct cell, in order, with the line where it first stands."""
+    first: dict[str, int] = {}
+    for cell, line in zip(cells, lines, strict=True):
+        first.setdefault(cell, line)
+    return first
+
+
+def _parse_times(cells: Sequence[str], lines: Sequence[int]) -> np.ndarray:
+    seconds = {}
+    for cell, line in _first_lines(cells, lines).items():
+        text = (cell or "0").lower()  # spreadsheets leave out the time at midnight
+        hour, minute, second, *_ = [*map(int, re.findall(r"\d\d?", text)), 0, 0]
+        if text.rstrip(".").endswith("m") and hour <= 12:
+            hour = hour % 12 + 12 * ("p" in text)
+        seconds[cell] = 3600 * hour + 60 * minute + second
+        if minute > 59 or second > 59 or seconds[cell] > 86400:
+            raise InputError(f"line {line}: {cell!r} is not a time of day")
+    return np.array([seconds[cell] for cell in cells])
+
+
+def _parse_dates(
+    lines: dict[str, int], day_first: bool | None, notes: list[str]
+) -> tuple[dict[str, np.datetime64], bool]:
+    """The day that each text means, and whether the texts lack a year."""
+    fields = {text: _date_fields(text) for text in lines}
+    open_order = {text: (a, b) for text, (_, a, b, settled) in fields.items() if not settled}
+    if day_first is None:
+        day_first = _find_day_first(open_order, lines, notes)
+    parts = {
+        text: (year, b, a) if day_first and not settled else (year, a, b)
+        for text, (year, a, b, settled) in fields.items()
+    }
+    stand_in = LEAP_YEAR if (None, 2, 29) in parts.values() else COMMON_YEAR
+    days = {}
+    for text, (year, month, day) in parts.items():
+        try:
+            date = dt.date(year or stand_in, month, day)
+        except ValueError:
+            date = dt.date.min
+        if not 1700 < date.year < 2250:
+            order = f", read with the {'day' if day_first else 'month'} first" if text in open_order else ""
+            raise InputError(f"line {lines[text]}: {text!r} is not a date{order}")
+        days[text] = np.datetime64(date, "s")
+    return days, all(year is None for year, _, _ in parts.values())
+
+
+def _date_fields(text: str) -> tuple[int | None, int, int, bool]:
+    """The year, the two other fields, and whether these are known to be month and day."""
+    if text.isdigit():
+        return int(text[:4]), int(text[4:6]), int(text[6:]), True
+    digits = re.findall(r"\d+", text)
+    numbers = [int(field) for field in digits]
+    if len(digits[0]) == 4:
+        return numbers[0], numbers[1], numbers[2], True
+    named = [month for month, names in enumerate(_MONTHS, 1) if re.search(names, text, re.IGNORECASE)]
+    first, second, *rest = named[:1] + numbers
+    year = rest[0] if rest else None
+    if year is not None and year < 100:
+        year += 2000 if year < 69 else 1900
+    return year, first, second, bool(named)
+
+
+def _find_day_first(pairs: dict[str, tuple[int, int]], lines: dict[str, int], notes: list[str]) -> bool:
+    differing = [text for text, (a, b) in pairs.items() if a != b]
+    if not differing:
+        return True
+    for a, b in pairs.values():
+        if max(a, b) > 12:
+            return a > 12
+    if "." in differing[0]:  # dates with dots are not written month first
+        return True
+    firsts, seconds = (set(field) for field in zip(*pairs.values(), strict=True))
+    days = max(firsts, seconds, key=len)
+    if min(len(firsts), len(seconds)) == 1 < len(days) == max(days) - min(days) + 1:
+        order = "day" if days is firsts else "month"
+        notes.append(f"Dates were read with the {order} first, since only then do the days follow on.")
+        return days is firsts
+    raise InputError(
+        f"line {lines[differing[0]]}: {differing[0]!r} may have the day or the month first. "
+        "Pass day_first=true or day_first=false"
+    )
+
+
+def _with_offsets(clock: pd.DatetimeIndex, zones: Sequence[str], lines: Sequence[int]) -> pd.DatetimeIndex:
+    """Stamps that each carry an offset, in the standard (lowest) one among them."""
+    offsets = {}
+    for text, line in _first_lines(zones, lines).items():
+        if not text:
+            raise InputError(f"line {line}: this stamp has no UTC offset, though others have")
+        hours = _OFFSETS_H.get(text.upper())
+        try:
+            zone = parse_zone(text if hours is None else f"{hours:+}")
+        except InputError:
+            raise InputError(f"line {line}: {text!r} is not a UTC offset") from None
+        offsets[text] = dt.datetime(COMMON_YEAR, 1, 1, tzinfo=zone).utcoffset() or dt.timedelta()
+    utc = clock - pd.TimedeltaIndex([offsets[text] for text in zones])
+    return utc.tz_localize(dt.UTC).tz_convert(dt.timezone(min(offsets.values())))

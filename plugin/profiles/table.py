@@ -1,0 +1,133 @@
+"""The table within a file: its header and its body, without titles and footers."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from pandahybrid.errors import InputError
+from pandahybrid.profiles.cells import Grid, sample_step
+from pandahybrid.profiles.stamps import is_date, is_stamp
+from pandahybrid.profiles.values import holds_numbers, is_missing, is_number
+
+_UNIT = re.compile(
+    r"[\[(].*[\])]|units?|-|%|p\.?u\.?|(deg|°) ?[cf]?|[ck]|m/s|bar|[hk]?pa|h|utc"
+    r"|[ymdhs]{2,4}([-:./ ][ymdhs]+)+|[kmg]?(wh?|va|varh?)(/\S+)?|\S+/[km]wh",
+    re.IGNORECASE,
+)
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|mittelwert|min|max)\b", re.IGNORECASE)
+_HEADER_REACH = 5
+
+
+@dataclass
+class Table:
+    """Columns of cells. A column without a header has the name ""."""
+
+    names: list[str]
+    columns: list[Sequence[str]]
+    lines: list[int]
+    delimiter: str
+    preamble: str
+
+
+def find_table(grid: Grid, notes: list[str]) -> Table:
+    rows = grid.rows
+    sample = [row for row in rows[:: sample_step(len(rows))] if any(is_number(c) or is_stamp(c) for c in row)]
+    sampled = list(zip_longest(*sample, fillvalue=""))
+    numeric = [at for at, cells in enumerate(sampled) if holds_numbers(cells) and _is_in_use(cells)]
+    if not numeric:
+        raise InputError("there is no column of numbers" if rows else "the file is empty")
+    stamped = [at for at, cells in enumerate(sampled) if 2 * sum(map(is_stamp, cells)) > len(cells)]
+    key = next((at for at in stamped if any(map(is_date, sampled[at]))), stamped[0] if stamped else None)
+
+    def is_data(row: list[str]) -> bool:
+        if key is not None:
+            return is_stamp(_cell(row, key))
+        cells = [_cell(row, at) for at in numeric]
+        readable = all(is_number(cell) or is_missing(cell) for cell in cells)
+        return (
+            readable and any(cell.strip("-") or cell == "-" for cell in cells) and not _SUMMARY.match(row[0])
+        )
+
+    first, stop = _find_body(rows, is_data)
+    header = _find_header(grid, first, numeric)
+    for at in (*range(first if header is None else header + 1, first), *range(stop, len(rows))):
+        _refuse_broken_row(rows[at], grid.lines[at], numeric, key)
+    if any(is_number(_cell(row, at)) for row in rows[stop:] for at in numeric):
+        notes.append(f"The lines from {grid.lines[stop]} on were skipped as a footer.")
+
+    heading = [] if header is None else rows[header]
+    # Exports that were joined or paged repeat their header.
+    body = [at for at in range(first, stop) if rows[at] != heading and not rows[at][0].startswith("# ")]
+    lines = [grid.lines[at] for at in body]
+    columns: list[Sequence[str]] = list(zip_longest(*(rows[at] for at in body), fillvalue=""))
+    if heading:
+        _refuse_extra_fields(columns[len(heading) :], lines, len(heading))
+        columns = columns[: len(heading)]
+    names = [" ".join(_cell(heading, at).removeprefix("# ").split()) for at in range(len(columns))]
+    preamble = "\n".join(" ".join(row) for row in rows[: first if header is None else header])
+    return Table(names, columns, lines, grid.delimiter, preamble)
+
+
+def _cell(row: list[str], at: int) -> str:
+    return row[at] if at < len(row) else ""
+
+
+def _is_in_use(cells: Sequence[str]) -> bool:
+    """Whether a column belongs to the body, and not just to a wide line of the preamble."""
+    return 4 * sum(map(bool, cells)) > len(cells)
+
+
+def _find_body(rows: list[list[str]], is_data: Callable[[list[str]], bool]) -> tuple[int, int]:
+    starts = (at for at in range(len(rows)) if all(map(is_data, rows[at : at + 2])))
+    first = next(starts, None)
+    if first is None:
+        raise InputError("there are no two rows of data in a row")
+    return first, next(at for at in range(len(rows), first, -1) if is_data(rows[at - 1]))
+
+
+def _find_header(grid: Grid, first: int, numeric: list[int]) -> int | None:
+    """The nearest row above the body that names its columns; a row of units gives way to one above it."""
+    above = range(first - 1, max(first - 1 - _HEADER_REACH, -1), -1)
+    wide = [at for at in above if len(grid.rows[at]) > numeric[-1] and _has_names(grid.rows[at], numeric)]
+    if not wide:
+        if first and len(grid.rows[first - 1]) > 1 and len(grid.rows[first - 1]) <= numeric[-1]:
+            raise _too_many_fields(grid.lines[first], len(grid.rows[first - 1]))
+        return None
+    named = [at for at in wide if not all(_UNIT.fullmatch(cell) for cell in grid.rows[at][1:] if cell)]
+    header = named[0] if named and len(grid.rows[wide[0]]) > 1 else wide[0]
+    if header and all(map(is_number, grid.rows[header - 1])) and len(grid.rows[header]) == 1:
+        raise InputError(f"line {grid.lines[header]}: {grid.rows[header][0][:40]!r} is not a number")
+    return header
+
+
+def _has_names(row: list[str], numeric: list[int]) -> bool:
+    cells = [row[at] for at in numeric]
+    # Columns may be named by numbers, such as those of buses; a row of data starts with a digit.
+    looks_like_data = row[0][:1].isdigit() and any(map(is_number, row))
+    return any(cell.strip("-=") for cell in cells) and not looks_like_data
+
+
+def _refuse_broken_row(row: list[str], line: int, numeric: list[int], key: int | None) -> None:
+    """A mistyped first or last row must not pass for a title or a footer."""
+    lead = _cell(row, numeric[0] if key is None else key)
+    if not lead[:1].isdigit():
+        return
+    if key is not None and any(is_number(_cell(row, at)) for at in numeric):
+        raise InputError(f"line {line}: {lead[:40]!r} is not a date and time, or stands apart from the rest")
+    if key is None and " " not in lead:
+        raise InputError(f"line {line}: {', '.join(row)[:60]!r} is not a row of numbers")
+
+
+def _refuse_extra_fields(extra: Sequence[Sequence[str]], lines: list[int], width: int) -> None:
+    for cells in extra:
+        for cell, line in zip(cells, lines, strict=True):
+            if cell and is_number(cell):
+                raise _too_many_fields(line, width)
+
+
+def _too_many_fields(line: int, width: int) -> InputError:
+    return InputError(
+        f"line {line} has more fields than the header's {width}. "
+        "If numbers hold commas, save the file with semicolons between fields"
+    )
