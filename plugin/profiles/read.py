@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
@@ -11,16 +12,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandahybrid.errors import InputError, unknown
+from pandahybrid.errors import InputError, unknown, warn
 from pandahybrid.profiles import cells, weather
 from pandahybrid.profiles.align import align_profiles
 from pandahybrid.profiles.gaps import close_gaps
 from pandahybrid.profiles.options import Fill, Options, matching, parse_zone
 from pandahybrid.profiles.source import Source, from_table
 from pandahybrid.profiles.table import find_table
-from pandahybrid.profiles.timeline import stamped_timeline, unstamped_timeline
+from pandahybrid.profiles.timeline import Timeline, stamped_timeline, unstamped_timeline
 
 File = str | os.PathLike[str] | Mapping[str, Any]
+
+# A unit of energy, but not one in a price such as EUR/MWh.
+_ENERGY_UNIT = re.compile(
+    r"^(?!.*(/|per|price|preis|cost|tariff|eur|usd)).*(?<![a-z])[kmg]?wh(?![a-z])", re.I
+)
 
 
 @dataclass
@@ -116,7 +122,7 @@ def _naming(path: Path) -> Iterator[None]:
 
 
 def _open(entry: object, shared: Options) -> _OpenFile:
-    own = dict(entry) if isinstance(entry, Mapping) else {"file": entry}
+    own: dict[str, Any] = dict(entry) if isinstance(entry, Mapping) else {"file": entry}
     location = own.pop("file", None)
     if not isinstance(location, str | os.PathLike):
         raise InputError(f"a profile file must be a path, or a table with the key 'file'; got {entry!r:.80}")
@@ -143,7 +149,7 @@ def _read_source(path: Path, options: Options, notes: list[str]) -> Source:
         return source
     table = find_table(content, notes)
     source = from_table(table, path.stem, options, notes)
-    weather.name_power_columns(source, table.preamble, notes)
+    weather.recognise_table(source, table.preamble, notes)
     return source
 
 
@@ -191,42 +197,51 @@ def _wanted(opened: _OpenFile) -> list[str]:
 
 def _frame(opened: _OpenFile, alone: bool) -> pd.DataFrame | None:
     """One file's profiles; None if it has none of the wanted columns."""
-    options, source, notes = opened.options, opened.source, opened.notes
+    options = opened.options
     with _naming(opened.path):
         if not (names := _wanted(opened)):
             return None
-        values = np.column_stack([source.values(name) for name in names])
-        if source.stamps is None:
-            shared_step = not alone and "step_minutes" not in opened.own_keys
-            line = unstamped_timeline(source, options, shared_step, notes)
-        else:
-            if (
-                options.start is not None
-                and not source.stamps.undated
-                and (alone or "start" in opened.own_keys)
-            ):
-                raise InputError("start= is for rows without dates, and this file has its own")
-            line = stamped_timeline(source.stamps, source.lines, np.isnan(values).all(axis=1), options, notes)
-
-        used = line.positions >= 0
-        table = np.full((len(line.steps), len(names)), np.nan)
-        table[line.positions[used]] = values[used]
-        lines = np.full(len(line.steps), -1)
-        lines[line.positions[used]] = 0 if source.lines is None else np.asarray(source.lines)[used]
-        index = line.steps
-        if options.timezone and index.tz is not None:
-            index = index.tz_convert(parse_zone(options.timezone))
-        frame = pd.DataFrame(table, index=index, columns=names)
-        frame = close_gaps(frame, lines, _by_column(options.fill, names, opened), notes)
-
-        frame *= [
-            1.0 if factor is None else factor for factor in _by_column(options.scale, names, opened).values()
-        ]
-        renamed = [new or name for name, new in _by_column(options.rename, names, opened).items()]
-        if len(set(renamed)) < len(renamed):
-            raise InputError(f"rename= gives two columns the name {max(renamed, key=renamed.count)!r}")
-        frame.columns = pd.Index(renamed)
-    frame.attrs = {"notes": [f"{opened.path.name}: {note}" for note in notes], "calendar": line.calendar}
-    if source.site:
-        frame.attrs["site"] = source.site
+        values = np.column_stack([opened.source.values(name) for name in names])
+        timeline = _timeline(opened, np.isnan(values).all(axis=1), alone)
+        frame = pd.DataFrame(timeline.spread(values, np.nan), index=timeline.steps, columns=names)
+        if options.timezone and timeline.steps.tz is not None:
+            frame = frame.tz_convert(parse_zone(options.timezone))
+        lines = np.asarray(opened.source.lines or np.zeros(len(values), int))
+        frame = close_gaps(
+            frame, timeline.spread(lines, -1), _by_column(options.fill, names, opened), opened.notes
+        )
+        frame = _scaled_and_renamed(frame, timeline.step_minutes, opened)
+    frame.attrs = {
+        "notes": [f"{opened.path.name}: {note}" for note in opened.notes],
+        "calendar": timeline.calendar,
+    }
+    if opened.source.site:
+        frame.attrs["site"] = opened.source.site
     return align_profiles([frame], options.step_minutes) if "step_minutes" in opened.own_keys else frame
+
+
+def _timeline(opened: _OpenFile, empty: np.ndarray, alone: bool) -> Timeline:
+    options, source = opened.options, opened.source
+    if source.stamps is None:
+        shared_step = not alone and "step_minutes" not in opened.own_keys
+        return unstamped_timeline(source, options, shared_step, opened.notes)
+    if options.start is not None and not source.stamps.undated and (alone or "start" in opened.own_keys):
+        raise InputError("start= is for rows without dates, and this file has its own")
+    return stamped_timeline(source.stamps, source.lines, empty, options, opened.notes)
+
+
+def _scaled_and_renamed(frame: pd.DataFrame, step_minutes: int, opened: _OpenFile) -> pd.DataFrame:
+    names = list(frame.columns)
+    factors = _by_column(opened.options.scale, names, opened)
+    for name, factor in factors.items():
+        if factor is None and step_minutes != 60 and _ENERGY_UNIT.search(name):
+            opened.notes.append(
+                f"Column {name!r} seems to hold energy per {step_minutes} min, and was read as power; "
+                f"scale= {60 / step_minutes:g} converts it."
+            )
+            warn(opened.notes[-1])
+    renamed = [new or name for name, new in _by_column(opened.options.rename, names, opened).items()]
+    if len(set(renamed)) < len(renamed):
+        raise InputError(f"rename= gives two columns the name {max(renamed, key=renamed.count)!r}")
+    scaled = frame * [1.0 if factor is None else factor for factor in factors.values()]
+    return scaled.set_axis(renamed, axis=1)

@@ -14,7 +14,7 @@ from pandahybrid.profiles import stamps as text
 from pandahybrid.profiles.options import Options, fold, parse_zone
 from pandahybrid.profiles.stamps import COMMON_YEAR, LEAP_YEAR, Stamps
 from pandahybrid.profiles.table import Table
-from pandahybrid.profiles.values import find_decimal, holds_numbers, is_missing, parse_numbers
+from pandahybrid.profiles.values import find_decimal, holds_numbers, is_missing, is_number, parse_numbers
 
 _CALENDAR_FIELDS = {
     "year": r"year|yr|yyyy|jahr",
@@ -95,9 +95,8 @@ class _Columns:
         dates = self._take(lambda at: self._mostly(at, text.is_date) or self._is_compact(at))
         times = self._take(lambda at: self._mostly(at, text.is_time_of_day))
         used = [self._starting(group) for group in (dates, times) if group]
-        if dates:
-            stamps = self._from_dates(used[0])
-        elif not (stamps := self._from_calendar_fields() or self._from_serial_numbers(used)):
+        stamps = self._from_dates(used[0]) if dates else self._from_calendar_fields()
+        if not (stamps := stamps or self._from_serial_numbers(used)):
             return self._from_times_alone(used[0]) if times else None
 
         if (stamps.times == stamps.times.normalize()).all():
@@ -106,24 +105,27 @@ class _Columns:
                 stamps.times += pd.to_timedelta(seconds, unit="s")
             else:
                 used += self._add_hour_fields(stamps)
-        self._take(lambda at: any(self._is_field(at, name) for name in _CALENDAR_FIELDS))
+        self._take(self._repeats_the_stamp)
         stamps.at_end = stamps.at_end or any(self._marks_end(at) for at in used[-1:])
         stamps.zone = self._named_zone(used)
         return stamps
 
     def take_counter(self, checked: bool) -> tuple[bool, int | None]:
         """Drop a column that only numbers the rows. One that counts hours or minutes gives the step."""
-        for at in self.left[: min(2, len(self.left) - 1)]:
+        for at in self.left if len(self.left) > 1 else ():
             minutes = 60 if self._is_field(at, "hour") else 1 if self._is_field(at, "minute") else None
             if not (minutes or _COUNTER_NAME.fullmatch(self.labels[at])):
                 continue
-            if not holds_numbers(self.table.columns[at]) or len(self.table.lines) < 2:
+            if len(self.table.lines) < 2 or not all(map(is_number, self.table.columns[at])):
                 continue
-            steps = np.diff(self.numbers(at))
+            counts = self.numbers(at)
+            if len(self.labels[at]) < 2 and not (0 <= counts[0] <= 1 and at == 0):
+                continue  # "T" may be a temperature, and an unnamed column anything
+            steps = np.diff(counts)
             steps = steps % 24 if minutes == 60 else steps
             step = np.median(steps)
             odd = np.flatnonzero(~np.isclose(steps, step, rtol=0.05))
-            if not step > 0 or odd.size > len(steps) / 4 or (step != 1 and not self.labels[at]):
+            if not step > 0 or odd.size > len(steps) / 4 or (not self.labels[at] and step != 1):
                 continue
             if odd.size and checked:
                 raise InputError(
@@ -153,6 +155,11 @@ class _Columns:
     def _is_field(self, at: int, name: str) -> bool:
         # "min" alone is as likely a minimum.
         return self.labels[at] != "min" and bool(re.fullmatch(_CALENDAR_FIELDS[name], self.labels[at]))
+
+    def _repeats_the_stamp(self, at: int) -> bool:
+        # Beside full stamps, "H" is more likely heat than the hour.
+        named = len(self.labels[at]) > 2 and any(self._is_field(at, name) for name in _CALENDAR_FIELDS)
+        return named and self._mostly(at, str.isdigit)
 
     def _marks_end(self, at: int) -> bool:
         name = fold(self.table.names[at])

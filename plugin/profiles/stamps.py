@@ -104,7 +104,8 @@ def parse_stamps(
     seconds = _parse_times(times, lines)
     clock = np.array([days[date] for date in dates], "datetime64[s]") + seconds.astype("timedelta64[s]")
     stamps = Stamps(pd.DatetimeIndex(clock), at_end=_run_to_24(seconds), typical=yearless)
-    if any(zones):
+    # ENTSO-E names the zone only beside a clock change; the order of the rows says the same.
+    if all(zones) or any(zone and not zone.isalpha() for zone in set(zones)):
         stamps.times = _with_offsets(stamps.times, zones, lines)
     return stamps
 
@@ -160,7 +161,7 @@ def _parse_dates(
         for text, (year, a, b, settled) in fields.items()
     }
     stand_in = LEAP_YEAR if (None, 2, 29) in parts.values() else COMMON_YEAR
-    days = {}
+    days: dict[str, np.datetime64] = {}
     for text, (year, month, day) in parts.items():
         try:
             date = dt.date(year or stand_in, month, day)

@@ -8,7 +8,7 @@ from itertools import zip_longest
 from pandahybrid.errors import InputError
 from pandahybrid.profiles.cells import Grid, sample_step
 from pandahybrid.profiles.stamps import is_date, is_stamp
-from pandahybrid.profiles.values import holds_numbers, is_missing, is_number
+from pandahybrid.profiles.values import holds_numbers, is_missing, is_number, without_unit
 
 _UNIT = re.compile(
     r"[\[(].*[\])]|units?|-|%|p\.?u\.?|(deg|°) ?[cf]?|[ck]|m/s|bar|[hk]?pa|h|utc"
@@ -33,7 +33,9 @@ class Table:
 def find_table(grid: Grid, notes: list[str]) -> Table:
     rows = grid.rows
     sample = [row for row in rows[:: sample_step(len(rows))] if any(is_number(c) or is_stamp(c) for c in row)]
-    sampled = list(zip_longest(*sample, fillvalue=""))
+    stripped = [without_unit(cells) for cells in zip_longest(*sample, fillvalue="")]
+    sampled = [cells for cells, _ in stripped]
+    units = {at: unit for at, (_, unit) in enumerate(stripped) if unit and holds_numbers(sampled[at])}
     numeric = [at for at, cells in enumerate(sampled) if holds_numbers(cells) and _is_in_use(cells)]
     if not numeric:
         raise InputError("there is no column of numbers" if rows else "the file is empty")
@@ -43,7 +45,7 @@ def find_table(grid: Grid, notes: list[str]) -> Table:
     def is_data(row: list[str]) -> bool:
         if key is not None:
             return is_stamp(_cell(row, key))
-        cells = [_cell(row, at) for at in numeric]
+        cells = [_cell(row, at).replace(units.get(at, ""), "").strip() for at in numeric]
         readable = all(is_number(cell) or is_missing(cell) for cell in cells)
         return (
             readable and any(cell.strip("-") or cell == "-" for cell in cells) and not _SUMMARY.match(row[0])
@@ -65,6 +67,9 @@ def find_table(grid: Grid, notes: list[str]) -> Table:
         _refuse_extra_fields(columns[len(heading) :], lines, len(heading))
         columns = columns[: len(heading)]
     names = [" ".join(_cell(heading, at).removeprefix("# ").split()) for at in range(len(columns))]
+    for at in units.keys() & range(len(columns)):
+        columns[at] = [cell.replace(units[at], "").strip() for cell in columns[at]]
+        notes.append(f"The unit {units[at]!r} beside the numbers in column {names[at]!r} was not applied.")
     preamble = "\n".join(" ".join(row) for row in rows[: first if header is None else header])
     return Table(names, columns, lines, grid.delimiter, preamble)
 
@@ -91,14 +96,28 @@ def _find_header(grid: Grid, first: int, numeric: list[int]) -> int | None:
     above = range(first - 1, max(first - 1 - _HEADER_REACH, -1), -1)
     wide = [at for at in above if len(grid.rows[at]) > numeric[-1] and _has_names(grid.rows[at], numeric)]
     if not wide:
-        if first and len(grid.rows[first - 1]) > 1 and len(grid.rows[first - 1]) <= numeric[-1]:
-            raise _too_many_fields(grid.lines[first], len(grid.rows[first - 1]))
+        if first and 1 < (width := len(grid.rows[first - 1])) <= numeric[-1]:
+            wider = next((at for at in range(first, len(grid.rows)) if len(grid.rows[at]) > width), first)
+            raise _too_many_fields(grid.lines[wider], width)
         return None
-    named = [at for at in wide if not all(_UNIT.fullmatch(cell) for cell in grid.rows[at][1:] if cell)]
+    named = [at for at in wide if not _are_units([grid.rows[at][column] for column in numeric])]
     header = named[0] if named and len(grid.rows[wide[0]]) > 1 else wide[0]
-    if header and all(map(is_number, grid.rows[header - 1])) and len(grid.rows[header]) == 1:
+    if (
+        len(grid.rows[header]) == 1
+        and header
+        and _is_mistyped_value(grid.rows[header][0], grid.rows[header - 1])
+    ):
         raise InputError(f"line {grid.lines[header]}: {grid.rows[header][0][:40]!r} is not a number")
     return header
+
+
+def _are_units(cells: list[str]) -> bool:
+    return 2 * sum(not cell or bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells)
+
+
+def _is_mistyped_value(cell: str, above: list[str]) -> bool:
+    """Whether the text above a bare column is one of its values gone wrong, and not its name."""
+    return all(map(is_number, above)) or bool(re.search(r"^[-+]?inf(inity)?$|\d\W\d+$", cell, re.IGNORECASE))
 
 
 def _has_names(row: list[str], numeric: list[int]) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pandahybrid import bounds
-from pandahybrid.errors import InputError
+from pandahybrid.errors import InputError, warn
 from pandahybrid.profiles.options import Options, parse_start, parse_zone
 from pandahybrid.profiles.source import Source
 from pandahybrid.profiles.stamps import COMMON_YEAR, LEAP_YEAR, Stamps
@@ -33,7 +33,14 @@ class Timeline:
 
     steps: pd.DatetimeIndex
     positions: np.ndarray
+    step_minutes: int
     calendar: str  # "real"; "typical" if the year means nothing; "none" if the dates mean nothing
+
+    def spread(self, rows: np.ndarray, missing: float) -> np.ndarray:
+        """The file's rows at their steps, with `missing` where a step has none."""
+        steps = np.full((len(self.steps), *rows.shape[1:]), missing)
+        steps[self.positions[self.positions >= 0]] = rows[self.positions >= 0]
+        return steps
 
 
 def minutes_of(times: pd.DatetimeIndex) -> np.ndarray:
@@ -77,6 +84,8 @@ def unstamped_timeline(source: Source, options: Options, shared_step: bool, note
     given = None if shared_step and of_year else options.step_minutes
     step = int(source.step_minutes or given or of_year or 60)
     _check_step_length(step)
+    if count * step > MINUTES_PER_DAY and count * step % MINUTES_PER_DAY and options.start is None:
+        warn(f"{count:,} rows without stamps do not make whole days of {step} min steps; is a row missing?")
     start = parse_start(options.start)
     leap = count * step == 366 * MINUTES_PER_DAY
     first = pd.Timestamp(LEAP_YEAR if leap else COMMON_YEAR, 1, 1) if start is None else start
@@ -87,7 +96,7 @@ def unstamped_timeline(source: Source, options: Options, shared_step: bool, note
     notes.append(
         f"There are no time stamps: {count:,} rows were read as steps of {step} min{reason} from {origin}."
     )
-    return Timeline(regular_index(first, count, step), positions, "none" if start is None else "real")
+    return Timeline(regular_index(first, count, step), positions, step, "none" if start is None else "real")
 
 
 def stamped_timeline(
@@ -252,4 +261,4 @@ def _positions(
         notes.append("The rows were put in order of time.")
     positions = np.full(len(times), -1)
     positions[rows] = (minutes - minutes.min()) // step
-    return Timeline(regular_index(times.min(), count, step), positions, "real")
+    return Timeline(regular_index(times.min(), count, step), positions, step, "real")

@@ -10,6 +10,7 @@ from pandahybrid.errors import InputError, warn
 _MISSING = re.compile(
     r"[-\u2013\u2014?*.]*|-?nan|n[./]? ?[aev]\.?|null|none|nil|missing|<na>|#[a-z/0 ]+[!?]?", re.IGNORECASE
 )
+_WITH_UNIT = re.compile(r"-?(?P<before>[$€£]).*\d|[-+]?\d[\d.,' ]*?\s?(?P<after>[^-+\d\s.,()']\S*)")
 _MISSING_CODES = (-999.0, -999.9, -999.99, -9900.0, -9999.0, -9999.9, -99999.0)
 _SUSPECT_CODES = (999.9, 9999.0, 9999.9, 99999.0)
 _OTHER_MARK = {".": ",", ",": "."}
@@ -20,7 +21,8 @@ def _number_pattern(decimal: str) -> re.Pattern[str]:
     group = f"[{_OTHER_MARK[decimal]}{_SPACERS}]"
     whole = rf"\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"  # last: lakhs
     digits = rf"(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+"
-    return re.compile(rf"[-+\u2212\u2013]?(?:{digits})(?:[eE][-+]?\d+)?")
+    # Accounts and meter exports also write a negative number as (5) or 5-.
+    return re.compile(rf"[-+\u2212\u2013]?(?:{digits})(?:[eE][-+]?\d+)?|\((?:{digits})\)|(?:{digits})-")
 
 
 _NUMBER = {decimal: _number_pattern(decimal) for decimal in ".,"}
@@ -48,6 +50,17 @@ def holds_numbers(cells: Sequence[str]) -> bool:
     distinct = list(dict.fromkeys(cells))
     filled = [cell for cell in distinct[:: len(distinct) // 50 + 1] if not is_missing(cell)]
     return bool(filled) and 2 * sum(map(is_number, filled)) >= len(filled)
+
+
+def without_unit(cells: Sequence[str]) -> tuple[Sequence[str], str]:
+    """The cells without the unit that stands beside every number, as in "12 kW", and that unit."""
+    first = next((cell for cell in cells if not is_missing(cell)), "")
+    found = _WITH_UNIT.fullmatch(first)
+    unit = found and (found["before"] or found["after"])
+    if not unit or not all(unit in cell or is_missing(cell) for cell in cells):
+        return cells, ""
+    bare = [cell.replace(unit, "").strip() for cell in cells]
+    return (bare, unit) if all(is_number(cell) or is_missing(cell) for cell in bare) else (cells, "")
 
 
 def proven_decimal(cells: Sequence[str]) -> str | None:
@@ -105,7 +118,8 @@ def _number(name: str, cell: str, line: int, decimal: str) -> float:
     if isinstance(cell, StoredNumber):
         return float(cell)
     if _NUMBER[decimal].fullmatch(cell):
-        return float(cell.translate(_TO_PYTHON[decimal]))
+        plain = cell.translate(_TO_PYTHON[decimal])
+        return -float(plain.strip("()-")) if plain[-1] in ")-" else float(plain)
     if is_missing(cell):
         return np.nan
     cause = f" with {decimal!r} as the decimal mark" if is_number(cell) else ""

@@ -5,6 +5,7 @@ import datetime as dt
 import io
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,15 @@ import pandas as pd
 
 from pandahybrid.errors import InputError
 from pandahybrid.profiles.cells import Grid
+from pandahybrid.profiles.options import fold
 from pandahybrid.profiles.source import Source
 from pandahybrid.profiles.stamps import Stamps
 from pandahybrid.profiles.values import is_number
 
-_USUAL = ("ghi", "dni", "dhi", "temp_air", "wind_speed")
+_USUAL = (
+    *("ghi", "dni", "dhi", "temp_air", "wind_speed"),
+    *("poa_global", "poa_direct", "poa_sky_diffuse", "poa_ground_diffuse", "P"),  # PVGIS, for a given plant
+)
 _TMY3_MISSING = -9900
 _EPW_MISSING_FROM = {
     **dict.fromkeys(("ghi", "dni", "dhi", "etr", "etrn", "ghi_infrared"), 9999),
@@ -48,31 +53,36 @@ def read_weather(content: str | Grid, notes: list[str]) -> Source | None:
         if row[0] == "source" and {"latitude", "time zone", "local time zone"} <= set(row):
             return _guarded("NSRDB", _read_nsrdb, _as_csv(content, top), notes)
         if row[0].startswith("latitude (decimal degrees)"):
-            return _guarded("PVGIS", _read_pvgis, _as_csv(content, top), "csv", notes)
+            with suppress(InputError):  # edited since: still a plain table, in which faults have a line
+                return _guarded("PVGIS", _read_pvgis, _as_csv(content, top), "csv", notes)
     return None
 
 
-def name_power_columns(source: Source, preamble: str, notes: list[str]) -> None:
-    """If the table is from NASA POWER, give it pvlib's names and units, its site and its zone."""
-    if "-BEGIN HEADER-" not in preamble.upper() or source.stamps is None:
+def recognise_table(source: Source, preamble: str, notes: list[str]) -> None:
+    """Give a table from NASA POWER, or an edited one from PVGIS, its site and pvlib's names and units."""
+    from_power = "-begin header-" in preamble.lower()
+    if source.stamps is None or not (from_power or "latitude (decimal degrees)" in preamble.lower()):
         return
-    from pvlib.iotools.nasa_power import VARIABLE_MAP
+    from pvlib.iotools import nasa_power, pvgis
 
     def stated(label: str) -> float | None:
-        found = re.search(rf"{label}\s*(-?\d+(?:\.\d+)?)", preamble, re.IGNORECASE)
-        return float(found[1]) if found else None
+        found = re.search(rf"{label}[^-\d\n]*(-?\d+(?:[.,]\d+)?)", preamble, re.IGNORECASE)
+        return float(found[1].replace(",", ".")) if found else None
 
     latitude, longitude = stated("latitude"), stated("longitude")
     if latitude is not None and longitude is not None:
-        altitude = stated("elevation.*=") or 0.0
+        altitude = stated("elevation(?:.*=)?") or 0.0
         source.site = _site({"latitude": latitude, "longitude": longitude, "altitude": altitude})
-    if re.search(r"\bUTC\b", preamble):
+    if not from_power:
+        source.stamps.times, source.stamps.zone = _at_start_of_step(source.stamps.times, notes), dt.UTC
+    elif re.search(r"\bUTC\b", preamble):
         source.stamps.zone = dt.UTC
     elif longitude is not None:
         source.stamps.zone = solar_zone(longitude)
         notes.append(f"NASA POWER's local solar time was read as {source.stamps.zone}.")
 
-    spelled = {VARIABLE_MAP.get(name.upper(), name): name for name in source.columns}
+    pvlib_names = {fold(old): new for old, new in (nasa_power if from_power else pvgis).VARIABLE_MAP.items()}
+    spelled = {pvlib_names.get(fold(name), name): name for name in source.columns}
     as_written = source.values
 
     def values(name: str) -> np.ndarray:
@@ -84,6 +94,7 @@ def name_power_columns(source: Source, preamble: str, notes: list[str]) -> None:
         return column
 
     source.columns, source.values = list(spelled), values
+    source.usual = None if from_power else [name for name in _USUAL if name in spelled]
 
 
 def solar_zone(longitude: float) -> dt.timezone:
@@ -97,7 +108,7 @@ def _guarded(kind: str, read: Callable[..., Source], *arguments: object) -> Sour
     except (ValueError, KeyError, IndexError, TypeError, AttributeError, StopIteration) as error:
         cause = str(error).split("\n")[0][:120]
         raise InputError(
-            f"this looks like a {kind} file, but it is cut short or was edited ({cause}). "
+            f"this looks like {kind} weather, but it is cut short or was edited ({cause}). "
             "Use it as it was downloaded, or delete the lines above the column names"
         ) from None
 
@@ -125,9 +136,9 @@ def _site(meta: Mapping[str, Any]) -> dict[str, float]:
     }
 
 
-def _source(data: pd.DataFrame, meta: Mapping[str, Any], stamps: Stamps, everything: bool = False) -> Source:
-    numbers = data.apply(pd.to_numeric, errors="coerce")
-    usual = None if everything else [name for name in _USUAL if name in data] or None
+def _source(data: pd.DataFrame, meta: Mapping[str, Any], stamps: Stamps) -> Source:
+    numbers = data.apply(pd.to_numeric, errors="coerce").replace([np.inf, -np.inf], np.nan)
+    usual = [name for name in _USUAL if name in data] or None
     return Source(
         [name for name in data if name in _USUAL or numbers[name].notna().any()],
         lambda name: numbers[name].to_numpy(float) + 0.0,
@@ -179,13 +190,17 @@ def _read_pvgis(text: str, form: str, notes: list[str]) -> Source:
         data, meta = read_pvgis_tmy(io.BytesIO(text.encode()), pvgis_format=form, map_variables=True)
     else:
         data, meta = read_pvgis_hourly(io.StringIO(text), pvgis_format=form, map_variables=True)
+    if data.index.hasnans:
+        raise ValueError("rows are missing")
     stamps = Stamps(_at_start_of_step(data.index, notes), typical=typical)
-    return _source(data, meta["inputs"].get("location", meta["inputs"]), stamps, everything=True)
+    return _source(data.mask(data <= -999), meta["inputs"].get("location", meta["inputs"]), stamps)
 
 
 def _at_start_of_step(times: pd.DatetimeIndex, notes: list[str]) -> pd.DatetimeIndex:
     """Satellite data are stamped when the image was taken, and stand for the step around that instant."""
-    step = pd.Timedelta(pd.Series(times).diff().median())
+    step = pd.Series(times).diff().median()
+    if not pd.Timedelta(0) < step <= pd.Timedelta(hours=1):
+        return times
     starts = times.floor(step)
     if late := (times[0] - starts[0]) // pd.Timedelta(minutes=1):
         notes.append(f"Values stamped {late} minutes into a step were taken to hold for that step.")
