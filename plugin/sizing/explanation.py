@@ -1,0 +1,96 @@
+"""Why the chosen design, and not a cheaper one."""
+
+import html
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandahybrid.errors import SimulationError
+from pandahybrid.sizing.archive import Check
+from pandahybrid.sizing.criteria import FAILED_STEP, Goal, ranked
+from pandahybrid.sizing.record import Record
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Explanation:
+    """The limits that bind, and the cheaper designs that failed.
+
+    Attributes
+    ----------
+    summary
+        One or two sentences.
+    limits
+        A row for each limit: the chosen design's ``value``, how many ``cheaper_designs`` break it, and
+        whether it ``binds``, which it does if a cheaper design breaks this limit alone. ``saving`` is
+        then how much better the objective would be without it, among the designs tried.
+    rejected
+        Cheaper designs, by their row in ``designs``: variables, ``saving``, ``why`` each failed, and
+        ``where``: the bus, line or hour at fault. With nothing feasible, the nearest designs.
+    """
+
+    summary: str
+    limits: pd.DataFrame
+    rejected: pd.DataFrame
+
+    def __repr__(self) -> str:
+        tables = [table.to_string() for table in (self.limits, self.rejected) if len(table)]
+        return "\n\n".join([self.summary, *tables])
+
+    def _repr_html_(self) -> str:
+        with pd.option_context("display.max_colwidth", None):
+            tables = [table.to_html() for table in (self.limits, self.rejected) if len(table)]
+        return f"<p>{html.escape(self.summary)}</p>{''.join(tables)}"
+
+
+def explain(record: Record, goal: Goal, best: int, reason: str, count: int) -> Explanation:
+    cost = goal.cost(record.kpis)
+    solved = record.violation[best] == 0
+    # A design whose power flow failed has no cost, and may have been a cheaper one.
+    failed = (record.violation > 0) & (~(cost >= cost[best]) if solved else True)
+    alone = failed & (sum(record.broken.values()) == 1) & solved
+
+    limits, examples = {}, []
+    for limit in record.problem.criteria.limits:
+        values = record.kpis[limit.kpi]
+        breaks = failed & record.broken[limit.kpi] & (limit.violation(values) > 0)
+        only = np.flatnonzero(breaks & alone)
+        if len(only):
+            examples.append(int(only[cost[only].argmin()]))
+        saving = cost[best] - cost[examples[-1]] if len(only) else np.nan
+        limits[str(limit)] = (values[best], int(breaks.sum()), len(only) > 0, saving)
+    table = pd.DataFrame.from_dict(limits, "index", columns=["value", "cheaper_designs", "binds", "saving"])
+
+    nearest = ranked(np.flatnonzero(failed), cost, record.violation)[:count].tolist()
+    rows = np.array(list(dict.fromkeys([*(examples if solved else [best]), *nearest]))[:count], dtype=np.intp)
+    rejected = pd.DataFrame(record.problem.space.columns(record.points[rows]), index=rows)
+    rejected["saving"] = cost[best] - cost[rows]
+    rejected["why"] = ["; ".join(record.breaches(row).values()) for row in rows]
+    rejected["where"] = [_where(record, row) for row in rows]
+    return Explanation(reason or _summary(record, table, failed), table.rename_axis("limit"), rejected)
+
+
+def _summary(record: Record, limits: pd.DataFrame, failed: np.ndarray) -> str:
+    if not failed.any():
+        return "No limit binds: none of the designs tried is cheaper and breaks one."
+    summary = f"Cheaper designs that failed: {failed.sum():,} of the {len(failed):,} tried."
+    if binding := [name for name, binds in limits["binds"].items() if binds]:
+        summary += f" Binding: {', '.join(map(str, binding))}."
+    if diverged := record.broken[FAILED_STEP].sum():
+        summary += f" Of those, {diverged:,} had a power flow that did not converge, and so have no cost."
+    return summary
+
+
+def _where(record: Record, row: int) -> str:
+    breaches = record.breaches(row)
+    if FAILED_STEP in breaches:
+        return f"step {int(record.kpis[FAILED_STEP][row])}"
+    check = record.check[row]
+    try:
+        year: Any = record.problem.simulate(
+            record.points[row], bool(check > Check.one_bus), bool(check == Check.reference)
+        )
+    except SimulationError as error:
+        return str(error)
+    return "; ".join(filter(None, (year.locate(kpi) for kpi in breaches)))

@@ -1,0 +1,201 @@
+"""Two objectives: the weighted sweep, the non-dominated front and the fuzzy compromise."""
+
+import html
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandahybrid.errors import InputError
+from pandahybrid.sizing.api import Options
+from pandahybrid.sizing.archive import Check
+from pandahybrid.sizing.checks import finite, is_number, whole
+from pandahybrid.sizing.conclusion import Finals, conclude
+from pandahybrid.sizing.criteria import Goal
+from pandahybrid.sizing.problem import read_problem
+from pandahybrid.sizing.result import Sizing
+from pandahybrid.sizing.search import Search
+
+_MOST_WEIGHTS = 1001
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Front:
+    """What ``front`` found. Both tables are indexed by the row in ``compromise.designs``.
+
+    Attributes
+    ----------
+    objectives
+        The two KPIs.
+    designs
+        The feasible designs that no other one tried beats in both, from the best in the first objective
+        to the best in the second. ``membership`` is the smaller of a design's two memberships.
+    weighted
+        For each ``weight`` of the first objective, the best design.
+    compromise
+        The design with the largest ``membership``, with every design tried in its ``designs``. If
+        nothing is feasible the tables are empty, and this has the nearest design and the reason.
+    """
+
+    objectives: tuple[str, str]
+    designs: pd.DataFrame
+    weighted: pd.DataFrame
+    compromise: Sizing
+
+    def _table(self) -> pd.DataFrame:
+        variables = [name for name in self.compromise.design if name in self.designs]
+        return self.designs[[*variables, *self.objectives, "membership"]]
+
+    def _headline(self) -> str:
+        return f"{len(self.designs):,} designs on the front of {' and '.join(self.objectives)}."
+
+    def __repr__(self) -> str:
+        return f"{self._headline()}\n{self._table()!r}\n\nThe compromise, of {self.compromise!r}"
+
+    def _repr_html_(self) -> str:
+        table = self._table().to_html(max_rows=30)
+        return f"<p>{html.escape(self._headline())}</p>{table}{self.compromise._repr_html_()}"
+
+
+def front(
+    net: Any,
+    variables: Mapping[str, Any],
+    limits: Mapping[str, Any] | None = None,
+    *,
+    objectives: Sequence[str] = ("annual_cost", "emissions_t"),
+    weights: int | Sequence[float] = 21,
+    normalize: bool = True,
+    **options: Any,
+) -> Front:
+    """Trade one objective against another, by minimising w × first + (1 − w) × second for each weight.
+
+    The searches share their designs, and the front is taken over all of them, so it also holds points
+    that no weight can reach. An enumerated space is evaluated once, and its front is exact.
+
+    Parameters
+    ----------
+    objectives
+        Two KPIs.
+    weights
+        The values of w, or how many to spread evenly from 1 to 0.
+    normalize
+        Divide each objective by its range between the two single-objective optima. ``False`` weights the
+        raw units.
+    **options
+        Those of ``size``. The budget holds for each weight.
+    """
+    named = isinstance(objectives, list | tuple) and all(isinstance(kpi, str) for kpi in objectives)
+    if not named or len(objectives) != 2 or objectives[0] == objectives[1]:
+        raise InputError(f"objectives must be two different KPIs, not {objectives!r}.")
+    if not isinstance(normalize, bool):
+        raise InputError(f"normalize must be true or false, not {normalize!r}.")
+    shares = _read_weights(weights)
+    settings = Options.read(options, "front", without=["objective"])
+    problem = read_problem(net, variables, limits, objectives, settings.uncertainty)
+    plan = settings.plan(problem)
+    with settings.resources(problem) as resources:
+        search = Search(problem, plan, resources)
+        for goal in problem.goals:
+            search.run(goal, settings.seed)
+        scale = _ranges(_costs(search)[_front_rows(search)]) if normalize else np.ones(2)
+        for number, share in enumerate(shares, start=1):
+            if 0 < share < 1:
+                search.run(_weighted(search, share, scale), settings.seed + number)
+        _screen_front(search)
+        finals = Finals(search)
+        best = _compromise(search, finals)
+        rows, costs = _front_rows(search), _costs(search)
+        if normalize:
+            scale = _ranges(costs[rows])
+        compromise = conclude(
+            search, finals, best, _weighted(search, 0.5, scale), settings.seed, settings.verify
+        )
+
+    designs = compromise.designs.iloc[rows].assign(membership=_membership(costs[rows], costs[rows]))
+    shares = shares if len(rows) else []
+    winners = [rows[((costs[rows] / scale) * (share, 1 - share)).sum(axis=1).argmin()] for share in shares]
+    weighted = compromise.designs.iloc[winners].copy()
+    weighted.insert(0, "weight", shares)
+    return Front((objectives[0], objectives[1]), designs, weighted, compromise)
+
+
+def _read_weights(weights: Any) -> list[float]:
+    if is_number(weights):
+        count = whole("the number of weights", weights, least=2)
+        shares = [step / (count - 1) for step in reversed(range(min(count, _MOST_WEIGHTS + 1)))]
+    elif np.iterable(weights) and not isinstance(weights, str | Mapping):
+        shares = [finite("a weight", share) for share in weights]
+    else:
+        raise InputError(f"weights must be a count or a list of numbers from 0 to 1, not {weights!r}.")
+    if not 0 < len(shares) <= _MOST_WEIGHTS:
+        raise InputError(f"a front takes from 1 to {_MOST_WEIGHTS:,} weights.")
+    if outside := [share for share in shares if not 0 <= share <= 1]:
+        raise InputError(f"a weight must be from 0 to 1, not {outside[0]}.")
+    return shares
+
+
+def _costs(search: Search) -> np.ndarray:
+    return np.column_stack([goal.cost(search.archive.kpis) for goal in search.problem.goals])
+
+
+def _ranges(costs: np.ndarray) -> np.ndarray:
+    ranges = np.ptp(costs, axis=0) if len(costs) else np.zeros(2)
+    return np.where(ranges > 0, ranges, 1.0)
+
+
+def _weighted(search: Search, share: float, scale: np.ndarray) -> Goal:
+    factors = zip(search.problem.goals, np.array([share, 1 - share]) / scale, strict=True)
+    return Goal({kpi: float(sign * factor) for goal, factor in factors for kpi, sign in goal.weights.items()})
+
+
+def non_dominated(costs: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Of these rows, those that no other beats in both columns, by the first column. One of any equals."""
+    rows = rows[np.lexsort((costs[rows, 1], costs[rows, 0]))]
+    second = costs[rows, 1]
+    return rows[second < np.minimum.accumulate(np.concatenate([[np.inf], second]))[:-1]]
+
+
+def _front_rows(search: Search) -> np.ndarray:
+    feasible = (search.archive.violation == 0) & (search.archive.check >= search.least_check)
+    return non_dominated(_costs(search), np.flatnonzero(feasible))
+
+
+def _screen_front(search: Search) -> None:
+    """Check every design that may belong to the front, also where no weight leads."""
+    if (screen := search.screen) is None:
+        return
+    stop = screen.checked + search.most_checks
+    while True:
+        (first, violation), (second, _) = (screen.hopes(goal) for goal in search.problem.goals)
+        costs, known = np.column_stack([first, second]), _front_rows(search)
+        rows = np.flatnonzero((violation == 0) & (search.archive.check == Check.one_bus))
+        # The front is a staircase: a design is beaten if the last step to its left is no higher.
+        steps = np.concatenate([[np.inf], second[known]])
+        rows = rows[second[rows] < steps[np.searchsorted(first[known], first[rows], side="right")]]
+        if not len(rows) or screen.checked >= stop:
+            screen.complete &= not len(rows)
+            return
+        screen.check(non_dominated(costs, rows))
+
+
+def _membership(costs: np.ndarray, of_front: np.ndarray) -> np.ndarray:
+    """The smaller of two memberships, each falling from 1 at the front's best to 0 at its worst."""
+    if not len(of_front):
+        return np.zeros(len(costs))
+    return (1 - (costs - of_front.min(axis=0)) / _ranges(of_front)).clip(0, 1).min(axis=1)
+
+
+def _compromise(search: Search, finals: Finals) -> int:
+    rows, costs, archive = _front_rows(search), _costs(search), search.archive
+    of_front = costs[rows]
+    rows = rows[np.argsort(-_membership(of_front, of_front), kind="stable")]
+    if finals.needed:
+        for row in rows:
+            if not finals.rerun_if_useful(int(row)):
+                break
+        rows = rows[(archive.check[rows] == Check.reference) & (archive.violation[rows] == 0)]
+    if not len(rows):
+        return finals.choose(search.problem.goals[0])
+    return int(rows[_membership(_costs(search)[rows], of_front).argmax()])

@@ -1,0 +1,74 @@
+"""What is kept of a search once it is over."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pandahybrid.sizing.archive import Archive, Check
+from pandahybrid.sizing.criteria import FAILED_STEP
+from pandahybrid.sizing.model import Table
+from pandahybrid.sizing.problem import Problem
+
+UNCHECKED = "unchecked"
+
+
+@dataclass(frozen=True)
+class Record:
+    problem: Problem
+    points: np.ndarray
+    kpis: Table
+    violation: np.ndarray
+    check: np.ndarray
+    least_check: Check
+
+    @classmethod
+    def of(cls, archive: Archive, least_check: Check) -> "Record":
+        return cls(
+            archive.problem, archive.points, archive.kpis, archive.violation, archive.check, least_check
+        )
+
+    @property
+    def feasible(self) -> np.ndarray:
+        return (self.violation == 0) & (self.check >= self.least_check)
+
+    @cached_property
+    def broken(self) -> Table:
+        """By KPI, which designs break its limit."""
+        violations = self.problem.criteria.violations(self.kpis, self.check > Check.one_bus)
+        return {kpi: violation > 0 for kpi, violation in violations.items()}
+
+    def breaches(self, row: int) -> dict[str, str]:
+        """By KPI, in words, what one design breaks."""
+        found = {}
+        for kpi in (kpi for kpi, broken in self.broken.items() if broken[row]):
+            value = self.kpis[kpi][row]
+            if kpi == FAILED_STEP:
+                found[kpi] = f"the power flow does not converge at step {int(value)}"
+            elif not np.isfinite(value):
+                found[kpi] = f"{kpi} has no value"
+            else:
+                limit = next(x for x in self.problem.criteria.limits if x.kpi == kpi and x.violation(value))
+                side = "above" if limit.sign > 0 else "below"
+                found[kpi] = f"{kpi} is {value:.6g}, {side} its limit of {limit.bound:g}"
+        return found
+
+    def frame(self) -> pd.DataFrame:
+        """Shares the KPI arrays, so that a million designs are in memory once."""
+        columns = self.problem.space.columns(self.points) | self.kpis
+        columns[FAILED_STEP] = columns[FAILED_STEP].astype(np.int64)
+        columns["feasible"] = self.feasible
+        columns["broken_limit"] = self._broken_limits()
+        columns["network"] = np.array([check.name for check in Check], dtype=object)[self.check]
+        return pd.DataFrame(columns, copy=False)
+
+    def _broken_limits(self) -> np.ndarray:
+        """Equal texts are one object, built once."""
+        broken = self.broken | {UNCHECKED: (self.violation == 0) & (self.check < self.least_check)}
+        codes, texts = np.zeros(len(self.points), dtype=np.intp), [""]
+        for name, rows in broken.items():
+            before, position = np.unique(codes[rows], return_inverse=True)
+            codes[rows] = len(texts) + position
+            texts += [f"{texts[code]}, {name}" if code else name for code in before]
+        return np.array(texts, dtype=object)[codes]

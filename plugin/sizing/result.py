@@ -1,0 +1,130 @@
+"""The result of a search."""
+
+import html
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from pandahybrid.errors import InputError
+from pandahybrid.sizing.archive import Check
+from pandahybrid.sizing.checks import whole
+from pandahybrid.sizing.criteria import Goal
+from pandahybrid.sizing.explanation import Explanation, explain
+from pandahybrid.sizing.model import write_design
+from pandahybrid.sizing.record import Record
+from pandahybrid.sizing.space import label
+
+_HEADLINE_KPIS = ("npc", "annual_cost", "lcoe", "lpsp", "renewable_share")
+_NETWORK_IN_WORDS = {
+    "all": "each on the network",
+    "screen": "ranked on one bus, then checked on the network",
+    "none": "on one bus",
+}
+
+
+def shown(value: Any) -> str:
+    if isinstance(value, list):
+        return " ".join(f"{entry:.3g}" if isinstance(entry, float) else str(entry) for entry in value)
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.6g}"
+    return str(label(value))
+
+
+@dataclass(repr=False, eq=False)
+class Sizing:
+    """What ``size`` found.
+
+    Attributes
+    ----------
+    feasible, reason
+        Whether ``design`` keeps every limit; if not, why, and otherwise an empty text.
+    design, kpis
+        The best design, or the nearest if none is feasible. Under uncertainty the KPIs are expected
+        values, and ``npc_std`` and its like give the spread.
+    designs
+        A row for each design tried: variables, KPIs, ``feasible``, ``broken_limit`` and ``network``.
+    best_row
+        The row of ``design`` in ``designs``.
+    objective
+        The weight of each KPI in what was minimised; negative where more is better.
+    network, optimizer, seed
+        What was used, with ``"auto"`` settled where it could be.
+    evaluations, search_seconds
+        How many designs were tried, and the time for that, without compiling and verifying.
+    convergence
+        By iteration: ``evaluations`` so far, and the best feasible ``objective`` (NaN until there is one).
+    verification
+        By name, the error of the heat net's tables against real pipe flows.
+    notes
+        What a reader of the result should know.
+    """
+
+    feasible: bool
+    reason: str
+    design: dict[str, Any]
+    kpis: dict[str, float]
+    designs: pd.DataFrame
+    best_row: int
+    objective: dict[str, float]
+    network: str
+    optimizer: str
+    seed: int
+    evaluations: int
+    search_seconds: float
+    convergence: pd.DataFrame
+    verification: dict[str, float]
+    notes: list[str]
+    _record: Record
+    _simulation: Any = field(default=None)
+
+    @property
+    def simulation(self) -> Any:
+        """The best design step by step, simulated on first use. Uncertain inputs are at their mean."""
+        if self._simulation is None:
+            record, check = self._record, self._record.check[self.best_row]
+            self._simulation = record.problem.simulate(
+                record.points[self.best_row], bool(check > Check.one_bus), bool(check == Check.reference)
+            )
+        return self._simulation
+
+    def explain(self, count: int = 5) -> Explanation:
+        """The limits that bind, and up to ``count`` cheaper designs, each simulated to find its fault."""
+        goal = Goal(self.objective)
+        return explain(self._record, goal, self.best_row, self.reason, whole("count", count, least=0))
+
+    def apply(self, net: Any, *, allow_infeasible: bool = False) -> None:
+        """Write the design into a net, whole or not at all."""
+        if not (self.feasible or allow_infeasible):
+            raise InputError(f"{self.reason} Pass allow_infeasible=True to apply it all the same.")
+        write_design(net, self.design)
+
+    def _headline(self) -> str:
+        how = (
+            "enumerated"
+            if self.optimizer == "enumerate"
+            else f"searched ({self.optimizer}, seed {self.seed})"
+        )
+        designs = f"{self.evaluations:,} design{'s' * (self.evaluations != 1)}"
+        search = f"{designs} {how} in {self.search_seconds:.2f} s, {_NETWORK_IN_WORDS[self.network]}."
+        return f"{search}\n{self.reason or 'The best:'}"
+
+    def _lines(self) -> dict[str, str]:
+        limited = [limit.kpi for limit in self._record.problem.criteria.limits]
+        kpis = [name for kpi in (*self.objective, *_HEADLINE_KPIS, *limited) for name in (kpi, f"{kpi}_std")]
+        values = self.design | {kpi: self.kpis[kpi] for kpi in kpis if kpi in self.kpis}
+        return {name: shown(value) for name, value in values.items()}
+
+    def __repr__(self) -> str:
+        lines = self._lines()
+        width = max(map(len, lines))
+        table = [f"  {name:<{width}}  {value}" for name, value in lines.items()]
+        return "\n".join([self._headline(), *table, *(f"Note: {note}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f"<tr><th>{html.escape(name)}</th><td>{html.escape(value)}</td></tr>"
+            for name, value in self._lines().items()
+        )
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
+        return f"<p>{html.escape(self._headline())}</p><table>{rows}</table><ul>{notes}</ul>"

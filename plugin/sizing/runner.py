@@ -1,0 +1,180 @@
+"""From points to KPIs, chunk by chunk: here, on an executor, or out of a checkpoint."""
+
+import hashlib
+import os
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from pandahybrid.errors import warn
+from pandahybrid.sizing.checkpoint import Journal
+from pandahybrid.sizing.checks import whole
+from pandahybrid.sizing.model import Model, Table
+from pandahybrid.sizing.problem import Problem
+from pandahybrid.sizing.progress import Progress, ProgressOption
+from pandahybrid.sizing.storage import Columns, PointIndex
+from pandahybrid.sizing.workers import Workers
+
+# Enough to keep a large cluster busy, and few enough that waiting results stay small.
+_MOST_IN_FLIGHT = 256
+_LARGEST_CHUNK = 20_000
+
+
+class Resources:
+    """Threads, workers, checkpoint folder and progress bar, which the searches of one call share."""
+
+    def __init__(
+        self,
+        model: Model,
+        threads: int | None = None,
+        executor: Any = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        progress: ProgressOption = False,
+    ) -> None:
+        self.threads = None if threads is None else whole("threads", threads, least=1)
+        self.checkpoint = checkpoint
+        self.progress = Progress(progress)
+        self.cleanup = ExitStack()
+        self.cleanup.callback(self.progress.close)
+        self.workers = None if executor is None else Workers(executor, model, self.cleanup)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.cleanup.close()
+
+
+class Totals:
+    """The yearly totals of the designs simulated so far, for pricing them again."""
+
+    def __init__(self) -> None:
+        self.index = {network: PointIndex() for network in (False, True)}
+        self.columns = {network: Columns() for network in (False, True)}
+
+
+@dataclass
+class _Job:
+    points: np.ndarray
+    key: bytes = b""
+    stored: Table | None = None
+    future: Any = None
+
+
+class Runner:
+    def __init__(self, problem: Problem, resources: Resources, totals: Totals | None = None) -> None:
+        self.problem, self.resources, self._totals = problem, resources, totals
+        self._method = "evaluate" if totals is None else "operate"
+        self._journal = None
+        if resources.checkpoint is not None:
+            self._journal = Journal(resources.checkpoint, problem.identity())
+            resources.cleanup.callback(self._journal.close)
+        self._chunk_sizes: dict[bool, int] = {}
+        self._broken_executor = False
+        self.simulated = self.resumed = 0
+
+    def chunk_size(self, network: bool) -> int:
+        """Designs in a chunk. It never depends on threads or workers, and so neither does a result."""
+        if network not in self._chunk_sizes:
+            runs = min(self.problem.model.chunk_size(network), _LARGEST_CHUNK)
+            self._chunk_sizes[network] = max(1, runs // self.problem.runs_per_design)
+        return self._chunk_sizes[network]
+
+    def assess(self, points: np.ndarray, network: bool) -> Iterator[Table]:
+        """The KPIs of the points, in order, a chunk at a time."""
+        tables = self._compute(points, network) if self._totals is None else self._price(points, network)
+        return map(self.problem.kpis, tables)
+
+    def close(self) -> None:
+        if self._journal is not None:
+            self._journal.close()
+
+    def notes(self) -> list[str]:
+        notes = []
+        if self.resumed:
+            notes.append(f"Resumed: {self.resumed:,} evaluations were read from the checkpoint.")
+        if self._broken_executor:
+            notes.append("The executor broke down, and the search went on in this process.")
+        if self._journal is not None and self._journal.holds_other_studies and not self.problem.fixed:
+            notes.append("The checkpoint folder holds another study, which was not resumed.")
+        return notes
+
+    def _price(self, points: np.ndarray, network: bool) -> Iterator[Table]:
+        assert self._totals is not None
+        problem, kept = self.problem, self._totals.columns[network]
+        rows, new = self._totals.index[network].add(points)
+        for totals in self._compute(new, network):
+            kept.append(totals)
+        size, runs = self.chunk_size(network), np.arange(problem.runs_per_design)
+        for start in range(0, len(points), size):
+            chunk = slice(start, start + size)
+            totals = kept.take((rows[chunk, None] * len(runs) + runs).ravel())
+            yield problem.model.price(problem.runs(points[chunk]), totals)
+
+    def _compute(self, points: np.ndarray, network: bool) -> Iterator[Table]:
+        size = self.chunk_size(network)
+        waiting: deque[_Job] = deque()
+        try:
+            for start in range(0, len(points), size):
+                waiting.append(self._start(points[start : start + size], network))
+                if self.resources.workers is None or len(waiting) >= _MOST_IN_FLIGHT:
+                    yield self._finish(waiting.popleft(), network)
+            while waiting:
+                yield self._finish(waiting.popleft(), network)
+        finally:
+            for job in waiting:
+                if job.future is not None:
+                    job.future.cancel()
+
+    def _start(self, points: np.ndarray, network: bool) -> _Job:
+        job = _Job(points)
+        if self._journal is not None:
+            job.key = hashlib.sha256(f"{self._method} {network} ".encode() + points.tobytes()).digest()
+            job.stored = self._journal.read(job.key)
+        if job.stored is None:
+            job.future = self._submit(points, network)
+        return job
+
+    def _finish(self, job: _Job, network: bool) -> Table:
+        if (table := job.stored) is not None:
+            self.resumed += len(job.points)
+        else:
+            table = self._collect(job.future)
+            if table is None and job.future is not None:
+                table = self._collect(self._submit(job.points, network, with_model=True))
+            if table is None:
+                method = getattr(self.problem.model, self._method)
+                table = method(self.problem.runs(job.points), network, self.resources.threads)
+            if self._journal is not None:
+                self._journal.write(job.key, table)
+            self.simulated += len(job.points)
+        self.resources.progress.advance(len(job.points))
+        return table
+
+    def _submit(self, points: np.ndarray, network: bool, with_model: bool = False) -> Any:
+        if (workers := self.resources.workers) is None:
+            return None
+        runs, threads = self.problem.runs(points), self.resources.threads or 1
+        try:
+            return workers.submit(self._method, runs, network, threads, with_model=with_model)
+        except BrokenExecutor as error:
+            self._go_on_alone(error)
+            return None
+
+    def _collect(self, future: Any) -> Table | None:
+        try:
+            return None if future is None else future.result()
+        except BrokenExecutor as error:
+            self._go_on_alone(error)
+            return None
+
+    def _go_on_alone(self, error: BrokenExecutor) -> None:
+        """A process pool that loses one worker is lost as a whole; the search need not be."""
+        if self.resources.workers is not None:
+            self.resources.workers, self._broken_executor = None, True
+            warn(f"the executor broke down, so the search goes on in this process: {error}")

@@ -1,0 +1,117 @@
+"""One search: the optimiser, then the network's verdict."""
+
+import math
+import time
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pandahybrid import bounds
+from pandahybrid.sizing.archive import Archive, Check
+from pandahybrid.sizing.criteria import Goal
+from pandahybrid.sizing.optimizers import OPTIMIZERS
+from pandahybrid.sizing.optimizers.evolution import adaptive_evolution
+from pandahybrid.sizing.optimizers.polish import polish
+from pandahybrid.sizing.optimizers.run import Run
+from pandahybrid.sizing.problem import Plan, Problem
+from pandahybrid.sizing.runner import Resources, Runner, Totals
+from pandahybrid.sizing.screening import Screen
+
+# How ``auto`` shares its budget: the rest polishes, first on one bus and then, if screening, on the network.
+_EXPLORING_SHARE = 0.6
+_ONE_BUS_SHARE = 0.85
+_LEAST_NETWORK_CHECKS = 256
+
+
+class Search:
+    """Can be run for one goal after another; it evaluates no design twice."""
+
+    def __init__(
+        self, problem: Problem, plan: Plan, resources: Resources, totals: Totals | None = None
+    ) -> None:
+        self.problem, self.plan = problem, plan
+        self.runner = Runner(problem, resources, totals)
+        self.archive = Archive(self.runner, network=plan.network == "all")
+        self.screen = Screen(self.archive) if plan.network == "screen" else None
+        self.progress = resources.progress
+        self.history: list[tuple[int, float]] = []
+        self.seconds = 0.0
+        samples = replace(problem, scenarios=None).runs(problem.space.samples())
+        if plan.network != "all":
+            problem.model.prepare(samples, False)
+        if plan.network != "none":
+            problem.model.prepare(samples, True)
+
+    @property
+    def least_check(self) -> Check:
+        """The check without which a design is not called feasible."""
+        return Check.one_bus if self.plan.network == "none" else Check.full
+
+    @property
+    def most_checks(self) -> float:
+        """For screening. Only an enumeration promises the optimum, and so only it is not bounded."""
+        if self.plan.optimizer == "enumerate":
+            return math.inf
+        return max(_LEAST_NETWORK_CHECKS, int(self.problem.affordable(True)))
+
+    def ranking(self, goal: Goal) -> np.ndarray:
+        return self.archive.ranking(goal, self.least_check)
+
+    def run(self, goal: Goal, seed: int) -> int:
+        """Returns the row of the best design."""
+        started = time.perf_counter()
+        plan, archive = self.plan, self.archive
+        rng = np.random.default_rng(seed)
+        full_at = min(len(archive) + plan.budget, bounds.MAX_DESIGNS)
+        if plan.optimizer != "enumerate":
+            self._optimize(goal, rng, full_at - len(archive))
+        elif not len(archive):
+            self.progress.start("Enumerating", int(self.problem.space.size))
+            archive.enumerate()
+            self.history = [(len(archive), float(archive.scores(np.arange(len(archive)), goal).min()))]
+        if self.screen is not None:
+            self.progress.start("Checking on the network", None)
+            self.screen.run(goal, self.most_checks)
+            if plan.optimizer == "auto":
+                rate = partial(self._rate_on_network, goal, self.screen, full_at)
+                start = archive.points[self.ranking(goal)[0]]
+                Run(self.problem.space, rate, rng, 0, 0, int(self.most_checks), start).drive(polish)
+                self.screen.run(goal, _LEAST_NETWORK_CHECKS)
+        best = int(self.ranking(goal)[0])
+        self.progress.close()
+        self.seconds += time.perf_counter() - started
+        return best
+
+    def _optimize(self, goal: Goal, rng: np.random.Generator, budget: int) -> None:
+        plan, archive, space = self.plan, self.archive, self.problem.space
+        populations = (plan.iterations + 1) * (2 if plan.optimizer == "tlbo" else 1)
+        self.progress.start(
+            f"Searching ({plan.optimizer})", int(min(budget, plan.population * populations, space.size))
+        )
+        start = archive.points[archive.ranking(goal)[0]] if len(archive) else None
+        run = Run(
+            space, partial(self._rate, goal), rng, plan.population, plan.iterations, max(budget, 1), start
+        )
+        if plan.optimizer == "auto":
+            run.budget = max(1, int(_EXPLORING_SHARE * budget))
+            run.drive(adaptive_evolution)
+            run.budget = max(1, budget if self.screen is None else int(_ONE_BUS_SHARE * budget))
+            self.progress.start("Polishing", None)
+            run.drive(polish)
+        else:
+            run.drive(OPTIMIZERS[plan.optimizer])
+        self.history = run.history
+
+    def _rate(self, goal: Goal, points: np.ndarray, room: int) -> tuple[np.ndarray, int]:
+        before = len(self.archive)
+        rows = self.archive.rows(points, room)
+        return self.archive.scores(rows, goal), len(self.archive) - before
+
+    def _rate_on_network(
+        self, goal: Goal, screen: Screen, full_at: int, points: np.ndarray, room: int
+    ) -> tuple[np.ndarray, int]:
+        before = screen.checked
+        rows = self.archive.rows(points if room > 0 else points[:0], full_at - len(self.archive))
+        screen.check(rows)
+        return self.archive.scores(rows, goal), screen.checked - before

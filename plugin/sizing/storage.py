@@ -1,0 +1,70 @@
+"""Plain-array stores for the search loop, in which a DataFrame would cost more than the physics."""
+
+import math
+
+import numpy as np
+
+from pandahybrid.sizing.model import Table
+
+
+class Columns:
+    """A table that grows at its end."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        #: Longer than ``size``: index these by row, or use ``filled``.
+        self.buffers: Table = {}
+        self._capacity = 0
+
+    def reserve(self, rows: int) -> None:
+        if self.size + rows > self._capacity:
+            self._capacity = max(self.size + rows, 2 * self._capacity)
+            for name, buffer in self.buffers.items():
+                self.buffers[name] = self._allocate(buffer)
+                self.buffers[name][: self.size] = buffer[: self.size]
+
+    def append(self, table: Table) -> None:
+        rows = len(next(iter(table.values())))
+        self.reserve(rows)
+        if not self.buffers:
+            self.buffers = {name: self._allocate(values) for name, values in table.items()}
+        added = slice(self.size, self.size + rows)
+        for name, buffer in self.buffers.items():
+            buffer[added] = table[name]
+        self.size += rows
+
+    def filled(self) -> Table:
+        return {name: buffer[: self.size] for name, buffer in self.buffers.items()}
+
+    def take(self, rows: np.ndarray) -> Table:
+        return {name: buffer[rows] for name, buffer in self.buffers.items()}
+
+    def _allocate(self, like: np.ndarray) -> np.ndarray:
+        return np.empty((self._capacity, *like.shape[1:]), like.dtype)
+
+
+class PointIndex:
+    """Numbers points in the order in which they are first seen."""
+
+    def __init__(self) -> None:
+        self._rows: dict[bytes, int] = {}
+
+    def add(self, points: np.ndarray, room: float = math.inf) -> tuple[np.ndarray, np.ndarray]:
+        """The row of each point, and the new points. Stops at the first new one that has no room."""
+        raw, width = points.tobytes(), points.shape[1] * points.itemsize
+        known = self._rows
+        rows: list[int] = []
+        new: list[int] = []
+        for position in range(len(points)):
+            key = raw[position * width : (position + 1) * width]
+            if (row := known.get(key)) is None:
+                if len(new) >= room:
+                    break
+                row = known[key] = len(known)
+                new.append(position)
+            rows.append(row)
+        return np.array(rows, dtype=np.intp), points[new]
+
+    def forget_from(self, row: int) -> None:
+        while len(self._rows) > row:
+            self._rows.popitem()

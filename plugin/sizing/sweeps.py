@@ -1,0 +1,95 @@
+"""What if: the best design for each value of some inputs."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from pandahybrid.errors import InputError
+from pandahybrid.sizing.api import Options
+from pandahybrid.sizing.result import Sizing
+from pandahybrid.sizing.runner import Totals
+from pandahybrid.sizing.search import Search
+from pandahybrid.sizing.space import Space
+
+_MOST_CASES = 10_000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sweep:
+    """What ``sweep`` found.
+
+    Attributes
+    ----------
+    table
+        A row for each combination of the inputs, the last changing fastest: the inputs, the best design,
+        its KPIs, ``feasible``, ``broken_limit``, and how many designs had to be ``simulated`` for it.
+    results
+        The ``Sizing`` behind each row.
+    """
+
+    table: pd.DataFrame
+    results: list[Sizing]
+
+    def __repr__(self) -> str:
+        return repr(self.table)
+
+    def _repr_html_(self) -> str:
+        return self.table.to_html(max_rows=60)
+
+
+def sweep(
+    net: Any,
+    variables: Mapping[str, Any],
+    limits: Mapping[str, Any] | None = None,
+    *,
+    over: Mapping[str, Any],
+    **options: Any,
+) -> Sweep:
+    """Size once for each combination of the values in ``over``.
+
+    Combinations that differ only in prices on which dispatch does not depend share their simulations:
+    each design is run once, and priced again for the others.
+
+    Parameters
+    ----------
+    over
+        Any key that could be a design variable, such as ``"diesel.fuel_price_per_l"``,
+        ``"economics.discount_rate"`` or ``"conditions.demand_factor"``, to a list or ``Steps``.
+    **options
+        Those of ``size``.
+    """
+    settings = Options.read(options)
+    if not isinstance(over, Mapping) or not over:
+        raise InputError(f'over must be a dict like {{"diesel.fuel_price_per_l": [1, 2]}}, not {over!r}.')
+    cases = Space(over)
+    if cases.size == math.inf or cases.dimensions != len(over):
+        raise InputError("a sweep takes a list of values or steps for each input, not a continuous range.")
+    if cases.size > _MOST_CASES:
+        raise InputError(f"a sweep may have at most {_MOST_CASES:,} combinations, not {cases.size:,}.")
+    problem = settings.problem(net, variables, limits)
+    for key, values in cases.decode(cases.samples()).items():
+        if key in variables:
+            raise InputError(f"{key} cannot be both a design variable and swept.")
+        problem.model.check(key, values)
+    plan, points = settings.plan(problem), cases.grid()
+
+    dispatching = [problem.model.affects_dispatch(key) for key in over]
+    alike: dict[bytes, list[int]] = {}
+    for number, point in enumerate(points):
+        alike.setdefault(point[dispatching].tobytes(), []).append(number)
+    found: dict[int, tuple[Sizing, int]] = {}
+    with settings.resources(problem) as resources:
+        for numbers in alike.values():
+            totals = Totals() if len(numbers) > 1 else None
+            for number in numbers:
+                search = Search(replace(problem, fixed=cases.design(points[number])), plan, resources, totals)
+                found[number] = settings.solve(search), search.runner.simulated
+                search.runner.close()
+
+    results, simulated = zip(*(found[number] for number in range(len(points))), strict=True)
+    best = pd.concat([result.designs.iloc[[result.best_row]] for result in results], ignore_index=True)
+    table = pd.concat([pd.DataFrame(cases.columns(points)), best], axis=1).assign(simulated=simulated)
+    return Sweep(table, list(results))
