@@ -18,7 +18,7 @@ _SQUARE: Point = (0.0, 60.0)
 _COLLECTOR_FIELD: Point = (-110.0, -50.0)
 _STREETS = {"west": (-1.0, 0.0), "north": (0.0, 1.0), "east": (1.0, 0.0)}
 _PLOTS_PER_STREET = 8
-_PLOT_SPACING_M = 60.0
+_PLOT_SPACING_M = 70.0
 _SERVICE_PIPE_M = 18.0
 # Peak heat and peak electric demand in kW of a plot: a terrace, a farm or a block of flats.
 _PEAKS_KW = ((55, 16), (30, 9), (42, 12), (24, 7), (36, 11), (48, 14), (27, 8))
@@ -63,11 +63,9 @@ def village_profiles() -> pd.DataFrame:
     """
     import pvlib
 
-    weather, _ = pvlib.iotools.read_tmy3(
-        Path(pvlib.__file__).parent / "data" / "703165TY.csv", coerce_year=2021
-    )
-    year = weather[["ghi", "dni", "dhi", "temp_air", "wind_speed"]].astype(float)
-    year.index = year.index - pd.Timedelta(hours=1)
+    from pandahybrid.profiles import read_profiles
+
+    year = read_profiles(Path(pvlib.__file__).parent / "data" / "703165TY.csv")
     hour, day = year.index.hour.to_numpy() + 0.5, np.arange(len(year)) / 24
 
     def peak(at_hour: float, width_hours: float) -> np.ndarray:

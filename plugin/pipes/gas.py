@@ -19,7 +19,7 @@ def heating_value_mj_per_kg(net: Any) -> float:
     if fluid is None or "lhv" not in fluid.all_properties:
         raise InputError(
             f"the gas net's fluid {getattr(fluid, 'name', None)!r} has no lower heating value. Use 'hgas', "
-            "'lgas', 'methane' or 'hydrogen', or add one with create_constant_property(net, 'lhv', kwh_per_kg)"
+            "'lgas', 'methane' or 'hydrogen', or give the fluid the property 'lhv' in kWh/kg"
         )
     return 3.6 * float(np.ravel(fluid.get_property("lhv"))[0])
 

@@ -16,11 +16,11 @@ LOSSES, PUMP, TEMPERATURE, PRESSURE, VELOCITY = range(len(QUANTITIES))
 
 _BATCH = 8
 _MAX_POINTS = 240
-_GOAL_K, _GOAL_HEAT = 0.1, 0.002  # sampling ends when new points are predicted this well
+_GOAL_K, _GOAL_HEAT = 0.1, 0.002  # sampling ends when two batches in a row are predicted this well
 _WARN_K, _WARN_HEAT = 0.5, 0.005
 _FEED_POINTS = 8
 # Shares of the most that the net accepts. They crowd near zero, where a site's own cold pipe warms up.
-_FEED_SHARES = np.array([0.0, 0.005, 0.015, 0.04, 0.12, 0.3, 0.5, 0.7, 0.87, 1.0])
+_FEED_SHARES = np.array([0.0, 0.005, 0.015, 0.04, 0.12, 0.25, 0.37, 0.5, 0.65, 0.82, 1.0])
 _ENDLESS_MW = 1e6
 
 
@@ -65,7 +65,7 @@ def build_surrogate(
     change = np.zeros((*largest.shape, levels, len(QUANTITIES)))
     try:
         base = builder.base()
-        for site in np.flatnonzero(largest.max(axis=0, initial=0.0) >= NO_HEAT_MW):
+        for site in np.flatnonzero(largest.max(axis=0, initial=0.0) >= NO_HEAT_MW).tolist():
             room[:, site], change[:, site] = builder.feed_in(site, largest[:, site], base, levels)
     finally:
         conditions.heat.restore()
@@ -93,10 +93,10 @@ class _Builder:
         ends = [self.demand_mw.argmax(), self.demand_mw.argmin(), supply_c.argmin(), self.span_k.argmin()]
         rows = self.base_rows(sample.add(ends) + sample.spread(_BATCH))
         random = np.random.default_rng(0)
-        miss_k = miss_heat = np.inf
+        miss_k, miss_heat, passed = np.inf, np.inf, 0
         while True:
             fitted = interpolate(self.points[sample.steps], rows, self.points)
-            if sample.complete or (miss_k < _GOAL_K and miss_heat < _GOAL_HEAT):
+            if sample.complete or passed == 2:
                 return fitted
             if len(rows) >= _MAX_POINTS:
                 break
@@ -110,11 +110,12 @@ class _Builder:
             miss = np.abs(real - predicted[batch])
             miss_k = miss[:, TEMPERATURE].max()
             miss_heat = _ratio(miss[:, LOSSES].sum(), (self.demand_mw[batch] + real[:, LOSSES]).sum()).item()
+            passed = passed + 1 if miss_k < _GOAL_K and miss_heat < _GOAL_HEAT else 0
         if miss_k > _WARN_K or miss_heat > _WARN_HEAT:
             warn(
-                f"the heat demand varies in too many ways for {len(rows)} operating points: the last few were "
-                f"missed by up to {miss_k:.2f} K, and by {miss_heat:.2%} of the heat. Check the result with "
-                "pipe flows at all steps"
+                f"the heat demand varies in too many ways for {len(rows)} operating points: the last "
+                f"few were missed by up to {miss_k:.2f} K, and by {miss_heat:.2%} of the heat. Check the "
+                "result with pipe flows at all steps"
             )
         return fitted
 

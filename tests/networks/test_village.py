@@ -1,0 +1,57 @@
+import numpy as np
+import pandapipes as ppi
+import pandapower as pp
+import pytest
+
+from pandahybrid.networks.village import village, village_profiles
+from pandahybrid.pipes.conditions import Conditions
+from pandahybrid.pipes.heat_net import HeatNet
+from pandahybrid.pipes.surrogate import build_surrogate
+
+
+def test_the_stock_solvers_carry_its_peak_after_a_round_trip(tmp_path):
+    ppi.to_json(village(gas=True), str(tmp_path / "village.json"))
+    power, heat, gas = (
+        ppi.from_json(str(tmp_path / "village.json")).nets[n] for n in ("power", "heat", "gas")
+    )
+    pp.runpp(power, numba=False)
+    assert 0.93 < power.res_bus.vm_pu.min() < 0.97
+    assert power.res_line.loading_percent.max() < 70
+    ppi.pipeflow(heat, use_numba=False)
+    assert len(heat.heat_consumer) >= 20
+    assert 0.5 < heat.res_pipe.v_mean_m_per_s.abs().max() < 1.5
+    assert (heat.res_heat_consumer.p_from_bar - heat.res_heat_consumer.p_to_bar).min() > 0.5
+    ppi.pipeflow(gas, use_numba=False)
+    assert gas.converged
+
+
+@pytest.mark.parametrize(
+    ("bus", "fits_mw", "too_much_mw"), [("pv field", 0.15, 0.45), ("wind turbine", 0.3, 0.5)]
+)
+def test_the_feeder_limits_large_plant(bus, fits_mw, too_much_mw):
+    def within_limits(p_mw):
+        net = village().nets["power"]
+        net.load["scaling"] = 0.4
+        pp.create_sgen(net, net.bus.index[net.bus["name"] == bus][0], p_mw)
+        pp.runpp(net, numba=False)
+        loading = max(net.res_line.loading_percent.max(), net.res_trafo.loading_percent.max())
+        return net.res_bus.vm_pu.max() < 1.05 and loading < 100
+
+    assert within_limits(fits_mw)
+    assert not within_limits(too_much_mw)
+
+
+def test_its_year_is_hourly_and_loses_a_usual_share_of_the_heat():
+    year = village_profiles()
+    assert len(year) == 8760
+    assert (year.index[0].dayofyear, year.index[0].hour) == (1, 0)
+    assert (np.diff(year.index.to_numpy()) == np.timedelta64(1, "h")).all()
+    assert year.notna().all(axis=None)
+    assert year["heat_demand"].max() == year["electric_demand"].max() == 1
+    assert year["heat_demand"].corr(year["temp_air"]) < -0.8
+    heat = HeatNet(village().nets["heat"])
+    demand = np.outer(year["heat_demand"], heat.base_demand_mw)
+    losses = (
+        build_surrogate(Conditions(heat, demand, year["temp_ground"], year["temp_supply"])).base[:, 0].sum()
+    )
+    assert 0.10 < losses / (losses + demand.sum()) < 0.15
