@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
 
@@ -54,6 +54,14 @@ class Problem:
             return self.scenarios.expand(designs, len(points))
         # The engine counts designs by their columns, so a study without variables needs a neutral one.
         return designs or {"conditions.demand_factor": np.ones(len(points))}
+
+    def sample_runs(self) -> Table:
+        """A few runs with every key and every rule, for the engine to compile what it will need."""
+        points = self.space.samples()
+        factors = (
+            {} if self.scenarios is None else dict.fromkeys(self.scenarios.factors, np.ones(len(points)))
+        )
+        return factors | replace(self, scenarios=None).runs(points)
 
     def kpis(self, of_runs: Table) -> Table:
         """The KPIs of designs from those of their runs."""
@@ -118,7 +126,8 @@ def make_plan(
     """Check the options, and settle each ``"auto"`` and default."""
     one_of("optimizer", optimizer, ("auto", "enumerate", *OPTIMIZERS))
     one_of("network option", network, ("auto", "all", "screen", "none"))
-    space, notes = problem.space, []
+    space = problem.space
+    notes: list[str] = []
     if population is None:
         population = 40 if space.dimensions <= 5 else 80
     if (population := whole("population", population, least=_LEAST_POPULATION)) > _MOST_POPULATION:

@@ -2,7 +2,6 @@
 
 import math
 import time
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -37,7 +36,7 @@ class Search:
         self.progress = resources.progress
         self.history: list[tuple[int, float]] = []
         self.seconds = 0.0
-        samples = replace(problem, scenarios=None).runs(problem.space.samples())
+        samples = problem.sample_runs()
         if plan.network != "all":
             problem.model.prepare(samples, False)
         if plan.network != "none":

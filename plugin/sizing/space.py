@@ -110,7 +110,7 @@ class Space:
 
     def columns(self, points: np.ndarray) -> Table:
         """The values of the variables, as a table shows them."""
-        columns = {}
+        columns: Table = {}
         for key, values in self.decode(points).items():
             variable, first = self.variables[key], self._first[key]
             if isinstance(variable, Schedule):
