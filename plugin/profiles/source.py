@@ -23,7 +23,9 @@ _CALENDAR_FIELDS = {
     "hour": r"hours?|hr|h|hh|stunde|heure|hora|hour[ _]?(ending|of[ _]day)|he",
     "minute": r"minutes?|min",
 }
-_TIME_NAME = re.compile(r"(date|time|datum|zeit|unix|epoch|utc|mess_datum)[ _]?(time|stamp|stempel|utc|m?s)?")
+_TIME_NAME = re.compile(
+    r"(date|time|datum|zeit|unix|epoch|utc|stamp|mess_datum)[ _]?(time|stamp|stempel|utc|m?s)?"
+)
 _COUNTER_NAME = re.compile(r"|#|t|no\.?|nr\.?|id|row|index|unnamed: 0|(time[ _]?)?step|period|time")
 _END_NAME = re.compile(r"(?<![a-z])(end|ending|ende|bis|to|he)(?![a-z])")
 _START_NAME = re.compile(r"start|begin|from|von")
@@ -50,8 +52,9 @@ def from_table(table: Table, stem: str, options: Options, notes: list[str]) -> S
     reader = _Columns(table, options, notes)
     stamps = reader.take_stamps()
     counted, step_minutes = reader.take_counter(checked=stamps is None)
-
     numeric = [at for at in reader.left if holds_numbers(table.columns[at])]
+    if stamps is None and not (step_minutes or options.step_minutes):
+        _refuse_unread_stamps(table, [at for at in reader.left if at not in numeric])
     unnamed = [at for at in numeric if not table.names[at]]
     positions: dict[str, int] = {}
     for at in numeric:
@@ -74,6 +77,28 @@ def from_table(table: Table, stem: str, options: Options, notes: list[str]) -> S
         step_minutes=step_minutes,
         counted=counted,
     )
+
+
+def _recognise_ends(stamps: Stamps) -> None:
+    """Two ways in which meters mark the end of a step: 00:14:59, and 00:00 under the date that it closes."""
+    times = stamps.times
+    days = times.normalize()
+    midnight = np.asarray(times == days)
+    closing = midnight & np.append(False, (days[1:] == days[:-1]) & (times[:-1].hour >= 23))
+    if closing.any():
+        stamps.times = times + pd.to_timedelta(closing.astype(int), unit="D")
+        stamps.at_end = bool((closing == midnight).all())
+    stamps.at_end = stamps.at_end or bool((times.second == 59).all())
+
+
+def _refuse_unread_stamps(table: Table, texts: list[int]) -> None:
+    """Dropping stamps as text, and then assuming hours, would misread the file."""
+    for cells in (table.columns[at] for at in texts):
+        if all(re.search(r"\d:\d\d|\d{4}\D\d\d?\D\d", cell) for cell in cells[:5]):
+            raise InputError(
+                f"line {table.lines[0]}: {cells[0][:40]!r} is a time in an unknown form. Write it as "
+                "2024-01-31 13:00, or pass step_minutes= to read the rows without their stamps"
+            )
 
 
 class _Columns:
@@ -106,6 +131,7 @@ class _Columns:
             else:
                 used += self._add_hour_fields(stamps)
         self._take(self._repeats_the_stamp)
+        _recognise_ends(stamps)
         stamps.at_end = stamps.at_end or any(self._marks_end(at) for at in used[-1:])
         stamps.zone = self._named_zone(used)
         return stamps
@@ -196,6 +222,7 @@ class _Columns:
         days = pd.to_datetime(pd.DataFrame({"year": year, "month": month, "day": day}), errors="coerce")
         if (bad := np.flatnonzero(days.isna())).size:
             raise InputError(f"line {self.table.lines[bad[0]]}: year, month and day do not make a date")
+        self._take(lambda at: at in found.values())
         return Stamps(pd.DatetimeIndex(days), typical="year" not in found)
 
     def _from_serial_numbers(self, used: list[int]) -> Stamps | None:

@@ -37,7 +37,7 @@ _DATE = (
 )
 _TIME = r"\d\d?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s?[ap]\.?m\.?)?|\d\d?\s?[ap]\.?m\.?"
 _ZONE = r"z|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?|utc|gmt|ces?t|mes?z|ees?t|wes?t|bst|[ecmp][sd]t"
-_RANGE_END = r"(?:(?:\s+(?:-|\u2013|to|bis)\s+|\s*[/\u2013]\s*|-(?=\d\d?:))\d.*)?"
+_RANGE_END = r"(?:(?:\s+(?:-|\u2013|to|bis)\s+|\s*[/\u2013]\s*|-(?=\d\d?:))\d[-+\w :./()]*)?"
 _WEEKDAY = r"(?:[^\W\d]{2,10}\.?,?\s+)??"
 _DATED = re.compile(
     rf"{_WEEKDAY}(?P<date>{_DATE})(?:(?:[t_,]|,?\s+(?:at\s)?)(?P<time>{_TIME}|\d\d?\.\d\d(?:\.\d\d)?|\d\d)"

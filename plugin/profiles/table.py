@@ -33,14 +33,18 @@ class Table:
 def find_table(grid: Grid, notes: list[str]) -> Table:
     rows = grid.rows
     sample = [row for row in rows[:: sample_step(len(rows))] if any(is_number(c) or is_stamp(c) for c in row)]
+    key = _find_stamp_column(sample)
+    if key is not None:
+        sample = [row for row in sample if is_stamp(_cell(row, key))]
     stripped = [without_unit(cells) for cells in zip_longest(*sample, fillvalue="")]
-    sampled = [cells for cells, _ in stripped]
-    units = {at: unit for at, (_, unit) in enumerate(stripped) if unit and holds_numbers(sampled[at])}
-    numeric = [at for at, cells in enumerate(sampled) if holds_numbers(cells) and _is_in_use(cells)]
+    numeric = [
+        at
+        for at, (cells, _) in enumerate(stripped)
+        if holds_numbers(cells) and (key is not None or _is_in_use(cells))
+    ]
     if not numeric:
         raise InputError("there is no column of numbers" if rows else "the file is empty")
-    stamped = [at for at, cells in enumerate(sampled) if 2 * sum(map(is_stamp, cells)) > len(cells)]
-    key = next((at for at in stamped if any(map(is_date, sampled[at]))), stamped[0] if stamped else None)
+    units = {at: stripped[at][1] for at in numeric if stripped[at][1].lower() not in ("", "am", "pm")}
 
     def is_data(row: list[str]) -> bool:
         if key is not None:
@@ -78,6 +82,12 @@ def _cell(row: list[str], at: int) -> str:
     return row[at] if at < len(row) else ""
 
 
+def _find_stamp_column(sample: list[list[str]]) -> int | None:
+    columns = list(zip_longest(*sample, fillvalue=""))
+    stamped = [at for at, cells in enumerate(columns) if 2 * sum(map(is_stamp, cells)) > len(cells)]
+    return min(stamped, key=lambda at: not any(map(is_date, columns[at])), default=None)
+
+
 def _is_in_use(cells: Sequence[str]) -> bool:
     """Whether a column belongs to the body, and not just to a wide line of the preamble."""
     return 4 * sum(map(bool, cells)) > len(cells)
@@ -100,7 +110,7 @@ def _find_header(grid: Grid, first: int, numeric: list[int]) -> int | None:
             wider = next((at for at in range(first, len(grid.rows)) if len(grid.rows[at]) > width), first)
             raise _too_many_fields(grid.lines[wider], width)
         return None
-    named = [at for at in wide if not _are_units([grid.rows[at][column] for column in numeric])]
+    named = [at for at in wide if not _are_units(grid.rows[at], numeric)]
     header = named[0] if named and len(grid.rows[wide[0]]) > 1 else wide[0]
     if (
         len(grid.rows[header]) == 1
@@ -111,7 +121,10 @@ def _find_header(grid: Grid, first: int, numeric: list[int]) -> int | None:
     return header
 
 
-def _are_units(cells: list[str]) -> bool:
+def _are_units(row: list[str], numeric: list[int]) -> bool:
+    if re.search("time|date|datum|zeit|hour", row[0], re.IGNORECASE):
+        return False
+    cells = [row[at] for at in numeric]
     return 2 * sum(not cell or bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells)
 
 

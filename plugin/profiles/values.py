@@ -10,7 +10,7 @@ from pandahybrid.errors import InputError, warn
 _MISSING = re.compile(
     r"[-\u2013\u2014?*.]*|-?nan|n[./]? ?[aev]\.?|null|none|nil|missing|<na>|#[a-z/0 ]+[!?]?", re.IGNORECASE
 )
-_WITH_UNIT = re.compile(r"-?(?P<before>[$€£]).*\d|[-+]?\d[\d.,' ]*?\s?(?P<after>[^-+\d\s.,()']\S*)")
+_WITH_UNIT = re.compile(r"-?(?P<before>[$€£]).*\d|[-+]?\d[\d.,' ]*?\s?(?P<after>[a-zA-Z°%$€£][^\s\d]*)")
 _MISSING_CODES = (-999.0, -999.9, -999.99, -9900.0, -9999.0, -9999.9, -99999.0)
 _SUSPECT_CODES = (999.9, 9999.0, 9999.9, 99999.0)
 _OTHER_MARK = {".": ",", ",": "."}

@@ -15,7 +15,7 @@ from pandahybrid.errors import InputError
 from pandahybrid.profiles.cells import Grid
 from pandahybrid.profiles.options import fold
 from pandahybrid.profiles.source import Source
-from pandahybrid.profiles.stamps import Stamps
+from pandahybrid.profiles.stamps import Stamps, is_date
 from pandahybrid.profiles.values import is_number
 
 _USUAL = (
@@ -53,6 +53,10 @@ def read_weather(content: str | Grid, notes: list[str]) -> Source | None:
         if row[0] == "source" and {"latitude", "time zone", "local time zone"} <= set(row):
             return _guarded("NSRDB", _read_nsrdb, _as_csv(content, top), notes)
         if row[0].startswith("latitude (decimal degrees)"):
+            if not any(is_date(cell) for cells in content.rows[top : top + 40] for cell in cells):
+                raise InputError(
+                    "this PVGIS file has no rows with time stamps. Download hourly data or a TMY"
+                )
             with suppress(InputError):  # edited since: still a plain table, in which faults have a line
                 return _guarded("PVGIS", _read_pvgis, _as_csv(content, top), "csv", notes)
     return None
@@ -105,7 +109,7 @@ def solar_zone(longitude: float) -> dt.timezone:
 def _guarded(kind: str, read: Callable[..., Source], *arguments: object) -> Source:
     try:
         return read(*arguments)
-    except (ValueError, KeyError, IndexError, TypeError, AttributeError, StopIteration) as error:
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, StopIteration) as error:
         cause = str(error).split("\n")[0][:120]
         raise InputError(
             f"this looks like {kind} weather, but it is cut short or was edited ({cause}). "
@@ -137,6 +141,8 @@ def _site(meta: Mapping[str, Any]) -> dict[str, float]:
 
 
 def _source(data: pd.DataFrame, meta: Mapping[str, Any], stamps: Stamps) -> Source:
+    if data.empty:
+        raise ValueError("there are no rows")
     numbers = data.apply(pd.to_numeric, errors="coerce").replace([np.inf, -np.inf], np.nan)
     usual = [name for name in _USUAL if name in data] or None
     return Source(

@@ -28,6 +28,8 @@ def assert_hours_from(frame, start, count):
         ("time", "%Y%m%d:%H%M"),
         ("timestamp", "%Y%m%d%H%M"),
         ("Date;Time", "%Y-%m-%d;%H:%M"),
+        ("Date;Time", "%m/%d/%Y;%I %p"),
+        ("Date;Heure", "%d/%m/%Y;%Hh%M"),
         ("Date;Hour", "%Y%m%d;%H"),
         ("Year;Month;Day;Hour;Minute", "%Y;%m;%d;%H;%M"),
     ],
@@ -208,3 +210,16 @@ def test_energy_per_quarter_hour_draws_a_warning_unless_scaled(read):
 def test_profiles_named_like_parts_of_a_stamp_are_kept(read):
     lines = ["time,T,H,min", *(f"2024-01-01 0{n}:00,{10 + n},{5 + n},{n}" for n in range(4))]
     assert list(read(lines)) == ["T", "H", "min"]
+
+
+def test_meter_stamps_that_close_a_step_are_ends(read):
+    midnight_last = [f"{day}.01.2024;{hour % 24:02}:00" for day in (14, 15) for hour in range(1, 25)]
+    assert_hours_from(read(numbered(midnight_last, "Datum;Zeit")), "2024-01-14", 48)
+    assert_hours_from(read(numbered(f"2024-01-14 0{hour}:59:59" for hour in range(3))), "2024-01-14", 3)
+
+
+def test_stamps_in_an_unknown_form_are_not_passed_over(read):
+    lines = numbered(f"2024年1月1日 00:{minute:02}" for minute in (0, 15, 30))
+    with pytest.raises(InputError, match=r"line 2.*unknown form"):
+        read(lines)
+    assert read(lines, step_minutes=15).index.freq == "15min"

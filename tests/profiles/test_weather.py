@@ -85,6 +85,8 @@ def test_an_edited_pvgis_file_keeps_its_names_and_site_and_has_its_gap_placed(re
 def test_a_broken_weather_file_is_refused_as_such(read):
     with pytest.raises(InputError, match=r"EPW.*cut short"):
         read(epw([1, 2])[:4])
+    with pytest.raises(InputError, match="PVGIS file has no rows"):
+        read(pvgis_tmy()[:18])
 
 
 def test_pvgis_hourly_series_start_on_the_hour_in_csv_and_json(read):
