@@ -1,0 +1,191 @@
+"""Solve a problem as one block, as representative periods, or on a rolling horizon."""
+
+import math
+import os
+import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pandahybrid.errors import InputError, warn
+from pandahybrid.scheduling import checks
+from pandahybrid.scheduling.formulation import Formulation
+from pandahybrid.scheduling.highs import Effort, minimise
+from pandahybrid.scheduling.infeasible import InfeasibleError, failure
+from pandahybrid.scheduling.problem import Converter, History, Problem, Supply
+from pandahybrid.scheduling.result import Schedule, first_steps, joined, read_schedule
+from pandahybrid.scheduling.single_store import head_start
+
+HOURS_PER_MONTH = 730.0
+
+
+@dataclass(frozen=True)
+class Periods:
+    """Independent periods of `steps` steps, such as one week of each month, solved in parallel.
+
+    Each counts `weights` times; by default they share the whole problem's length equally. A period pays
+    a demand charge on its own peak, for its share of a 730-hour month.
+    """
+
+    starts: Sequence[int]
+    steps: int
+    weights: Sequence[float] | float | None = None
+
+
+@dataclass(frozen=True)
+class Rolling:
+    """Solve `steps + look_ahead` steps, keep the first `steps`, and go on from the state they leave.
+
+    A store without a start level takes the one that closes the first window, and ends no lower than that.
+    """
+
+    steps: int
+    look_ahead: int = 0
+
+
+def solve(
+    problem: Problem,
+    horizon: Periods | Rolling | None = None,
+    *,
+    gap: float = 1e-4,
+    time_limit_s: float | None = None,
+    threads: int | None = None,
+) -> Schedule:
+    """The least-cost schedule. `gap` (relative) and `time_limit_s` hold for each period or window.
+
+    Raises `InfeasibleError`, with the carrier and the first hours, if there is none.
+    """
+    checks.check(problem)
+    effort = checked_effort(gap, time_limit_s)
+    if threads is not None:
+        checks.count("threads", threads)
+    if horizon is None:
+        return _solve_block(problem, effort)
+    if isinstance(horizon, Periods):
+        return _solve_periods(problem, horizon, effort, threads or _cores())
+    if isinstance(horizon, Rolling):
+        return _solve_rolling(problem, horizon, effort)
+    raise InputError(f"horizon must be Periods, Rolling or None, not {horizon!r}")
+
+
+def checked_effort(gap: float, time_limit_s: float | None) -> Effort:
+    limit_s = (
+        math.inf if time_limit_s is None else checks.numbers("time_limit_s", time_limit_s, checks.POSITIVE)
+    )
+    return Effort(checks.numbers("gap", gap, checks.SHARE), limit_s)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _solve_block(problem: Problem, effort: Effort, first_step: int = 0, weight: float = 1.0) -> Schedule:
+    began = time.perf_counter()
+    model = Formulation(problem)
+    known = head_start(model, effort)
+    left_s = effort.time_limit_s - (time.perf_counter() - began)
+    solution = minimise(model.program, model.objective, replace(effort, time_limit_s=left_s), known)
+    if solution.x is None:
+        raise failure(problem, solution, effort, first_step)
+    return read_schedule(
+        model, solution, first_step=first_step, weight=weight, seconds=time.perf_counter() - began
+    )
+
+
+def _solve_periods(problem: Problem, periods: Periods, effort: Effort, threads: int) -> Schedule:
+    starts, steps = list(periods.starts), periods.steps
+    checks.count("the steps of a period", steps)
+    checks.count("the number of periods", len(starts))
+    for start in starts:
+        checks.count("the start of a period", start, least=0)
+        if start + steps > problem.steps:
+            raise InputError(f"the period from step {start} ends after the last step, {problem.steps - 1}")
+    if np.any(np.diff(starts) < steps):
+        raise InputError(f"periods of {steps} steps must be in order and not overlap; they start at {starts}")
+    given = problem.steps / (steps * len(starts)) if periods.weights is None else periods.weights
+    weights = np.broadcast_to(checks.numbers("weights", given, checks.POSITIVE, len(starts)), len(starts))
+    months = steps * problem.step_h / HOURS_PER_MONTH
+    supplies = [
+        replace(
+            supply, demand_charge_per_mw_month=supply.demand_charge_per_mw_month * months, paid_peak_mw={}
+        )
+        for supply in problem.supplies
+    ]
+    problem, effort = replace(problem, supplies=supplies, month=0), replace(effort, threads=1)
+
+    def solve_one(start: int, weight: float) -> Schedule:
+        return _solve_block(problem.window(start, start + steps), effort, start, weight)
+
+    with ThreadPoolExecutor(threads) as pool:  # HiGHS releases the interpreter lock
+        return joined(list(pool.map(solve_one, starts, weights)))
+
+
+def _solve_rolling(problem: Problem, rolling: Rolling, effort: Effort) -> Schedule:
+    checks.count("the steps of a rolling window", rolling.steps)
+    checks.count("look_ahead", rolling.look_ahead, least=0)
+    final_mwh = {store.name: store.end_min_mwh for store in problem.stores}
+    closing_mwh: dict[str, float] = {}
+    parts: list[Schedule] = []
+    for start in range(0, problem.steps, rolling.steps):
+        stop = min(start + rolling.steps + rolling.look_ahead, problem.steps)
+        window, last = problem.window(start, stop), stop == problem.steps
+        try:
+            part = _solve_block(
+                _ending(window, final_mwh, closing_mwh) if last else _ending(window), effort, start
+            )
+        except InfeasibleError:
+            if not (last and closing_mwh):
+                raise
+            part = _solve_block(_ending(window, final_mwh), effort, start)
+            warn(f"the last window cannot refill {', '.join(closing_mwh)} to the level at the start")
+        if not parts:
+            cyclic = [store.name for store in problem.stores if store.start_mwh is None]
+            closing_mwh = {name: float(part.start_mwh[name].iloc[0]) for name in cyclic}
+        if last:
+            parts.append(part)
+            break
+        parts.append(first_steps(part, rolling.steps))
+        problem = _after(problem, parts[-1])
+    return joined(parts)
+
+
+def _ending(problem: Problem, *targets_mwh: dict[str, float]) -> Problem:
+    stores = [
+        replace(store, end_min_mwh=max((target.get(store.name, 0.0) for target in targets_mwh), default=0.0))
+        for store in problem.stores
+    ]
+    return replace(problem, stores=stores)
+
+
+def _after(problem: Problem, done: Schedule) -> Problem:
+    """The problem with the state that `done` leaves: levels, on/off history, outputs and peaks."""
+    month = np.broadcast_to(problem.month, problem.steps)[done.p_mw.index]
+
+    def billed(supply: Supply) -> Supply:
+        if not supply.demand_charge_per_mw_month:
+            return supply
+        paid = dict(supply.paid_peak_mw)
+        for label, peak in done.p_mw[supply.name].groupby(month).max().items():
+            paid[label] = max(paid.get(label, 0.0), peak)
+        return replace(supply, paid_peak_mw=paid)
+
+    def continued(unit: Converter) -> Converter:
+        states = done.on[unit.name].to_numpy()
+        on = bool(states[-1])
+        changes = np.flatnonzero(states != on)
+        for_h = (len(states) - 1 - (changes[-1] if len(changes) else -1)) * problem.step_h
+        if not len(changes) and (unit.history is None or unit.history.on == on):
+            for_h += math.inf if unit.history is None else unit.history.for_h
+        p_mw = max(float(done.p_mw[unit.name].iloc[-1]), unit.min_mw) if on else 0.0
+        return replace(unit, history=History(on, for_h, p_mw))
+
+    return replace(
+        problem,
+        supplies=[billed(supply) for supply in problem.supplies],
+        converters=[continued(unit) for unit in problem.converters],
+        stores=[
+            replace(store, start_mwh=float(done.level_mwh[store.name].iloc[-1])) for store in problem.stores
+        ],
+    )

@@ -1,0 +1,178 @@
+"""Read and check the description of a hub: its inputs, outputs, converters and stores."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from pandahybrid.errors import InputError, unknown
+from pandahybrid.reliability.rates import unavailability
+from pandahybrid.scheduling.checks import AMOUNT, EFFICIENCY, FINITE, LIMIT, POSITIVE, Range, numbers
+from pandahybrid.scheduling.problem import Carrier, Converter, Problem, Series, Store, Supply
+
+_RATES = {"failures_per_year": 0.0, "repairs_per_year": 0.0}
+_REQUIRED = object()
+_KEYS: dict[str, dict[str, Any]] = {
+    "inputs": {"price": 0.0, "quadratic_price": 0.0, "max_power": inf},
+    "outputs": {"load": 0.0, "dump": False},
+    "converters": {"input": _REQUIRED, "efficiency": _REQUIRED, "max_input": inf, **_RATES},
+    "stores": {"carrier": _REQUIRED, "capacity": _REQUIRED, "efficiency": 1.0, "max_power": inf, **_RATES},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """One output of one converter. Paths fail independently."""
+
+    converter: str
+    source: str
+    output: str
+    efficiency: Series
+    max_input: Series
+    failures_per_year: float
+    repairs_per_year: float
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """The hub as a scheduling problem. An asset there is named by its section too, as "stores.gas"."""
+
+    problem: Problem
+    inputs: list[str]
+    outputs: list[str]
+    paths: list[Path]
+
+
+class _Entry:
+    def __init__(self, section: str, name: str, given: Any, profiles: Any) -> None:
+        self.name, self.label, self.profiles = name, f"{section}.{name}", profiles
+        if not isinstance(given, Mapping):
+            raise InputError(f"{self.label} must be a table of keys and values, not {given!r}")
+        for key in given:
+            if key not in _KEYS[section]:
+                raise InputError(f"{self.label}: {unknown('key', key, _KEYS[section])}")
+        self.values = {**_KEYS[section], **given}
+        if missing := [key for key, value in self.values.items() if value is _REQUIRED]:
+            raise InputError(f"{self.label} needs {missing[0]!r}")
+        self.lengths: dict[str, int] = {}
+
+    def _value(self, key: str, output: str | None) -> tuple[str, Any]:
+        value = self.values[key]
+        if output is not None and isinstance(value, Mapping):
+            return f"{self.label}.{key}.{output}", value.get(output, 0.0)
+        return f"{self.label}.{key}", value
+
+    def number(self, key: str, allowed: Range, output: str | None = None) -> float:
+        return numbers(*self._value(key, output), allowed)
+
+    def series(self, key: str, allowed: Range, output: str | None = None) -> Series:
+        """A number, a list with one number a step, or the name of a profile."""
+        what, value = self._value(key, output)
+        if isinstance(value, str):
+            if value not in self.profiles:
+                raise InputError(f"{what}: {unknown('profile', value, self.profiles)}")
+            value = self.profiles[value]
+        series = numbers(what, value, allowed, len(list(value)) if np.iterable(value) else None)
+        if np.ndim(series):
+            self.lengths[what] = len(series)
+        return series
+
+    def known(self, what: str, name: Any, known: list[str]) -> str:
+        if name not in known:
+            raise InputError(f"{self.label}: {unknown(what, name, known)}")
+        return name
+
+    def rates(self, output: str | None = None) -> tuple[float, float]:
+        failures, repairs = (self.number(key, AMOUNT, output) for key in _RATES)
+        if failures and not repairs:
+            raise InputError(f"{self.label} has failures_per_year, so it needs repairs_per_year above zero")
+        return failures, repairs
+
+
+def read_parts(sections: Mapping[str, Any], step_h: float, profiles: Any) -> Parts:
+    entries = {}
+    for section, given in sections.items():
+        if not isinstance(given, Mapping):
+            raise InputError(f"the hub's {section} must be a table with one entry for each name")
+        entries[section] = [_Entry(section, name, keys, profiles) for name, keys in given.items()]
+        if not given and section != "stores":
+            raise InputError(f"the hub has no {section}")
+    inputs, outputs = list(sections["inputs"]), list(sections["outputs"])
+    if both := [name for name in inputs if name in outputs]:
+        raise InputError(f"{both[0]!r} is both an input and an output; use two names and a converter between")
+    supplies = [
+        Supply(
+            entry.label,
+            entry.name,
+            max_mw=entry.series("max_power", LIMIT),
+            price_per_mwh=entry.series("price", FINITE),
+            quadratic_price_per_mw2_h=entry.series("quadratic_price", AMOUNT),
+        )
+        for entry in entries["inputs"]
+    ]
+    carriers = [*map(Carrier, inputs), *map(_output, entries["outputs"])]
+    paths, converters = [], []
+    for entry in entries["converters"]:
+        own = _paths(entry, inputs, outputs)
+        flows = {path.output: path.efficiency for path in own}
+        converters.append(
+            Converter(entry.label, inputs={own[0].source: 1.0}, outputs=flows, max_mw=own[0].max_input)
+        )
+        paths += own
+    stores = [_store(entry, inputs + outputs) for entry in entries["stores"]]
+
+    lengths = {
+        what: n for section in entries.values() for entry in section for what, n in entry.lengths.items()
+    }
+    steps = max(lengths.values(), default=1)
+    for what, length in lengths.items():
+        if length != steps or not length:
+            raise InputError(f"{what} has {length} values, but the hub has {steps or 'to have'} steps")
+    problem = Problem(
+        steps, carriers, supplies, converters, stores, step_h=numbers("step_h", step_h, POSITIVE)
+    )
+    return Parts(problem, inputs, outputs, paths)
+
+
+def _output(entry: _Entry) -> Carrier:
+    if not isinstance(dump := entry.values["dump"], bool):
+        raise InputError(f"{entry.label}.dump must be true or false, not {dump!r}")
+    return Carrier(entry.name, entry.series("load", AMOUNT), dump_max_mw=inf if dump else 0.0)
+
+
+def _paths(entry: _Entry, inputs: list[str], outputs: list[str]) -> list[Path]:
+    source = entry.known("carrier", entry.values["input"], inputs + outputs)
+    if not isinstance(made := entry.values["efficiency"], Mapping) or not made:
+        raise InputError(f"{entry.label}.efficiency must name each output, as in {{{outputs[0]} = 0.9}}")
+    if source in made:
+        raise InputError(f"{entry.label} turns {source!r} into itself")
+    for key in _RATES:
+        for output in entry.values[key] if isinstance(entry.values[key], Mapping) else ():
+            entry.known(f"output in {key}", output, list(made))
+    return [
+        Path(
+            entry.label,
+            source,
+            entry.known("output", output, outputs),
+            entry.series("efficiency", POSITIVE, output),
+            entry.series("max_input", LIMIT),
+            *entry.rates(output),
+        )
+        for output in made
+    ]
+
+
+def _store(entry: _Entry, carriers: list[str]) -> Store:
+    power = entry.series("max_power", LIMIT) * (1 - float(unavailability(*entry.rates())))
+    efficiency = entry.number("efficiency", EFFICIENCY)
+    return Store(
+        entry.label,
+        entry.known("carrier", entry.values["carrier"], carriers),
+        max_mwh=entry.number("capacity", AMOUNT),
+        charge_max_mw=power,
+        discharge_max_mw=power,
+        charge_efficiency=efficiency,
+        discharge_efficiency=efficiency,
+    )

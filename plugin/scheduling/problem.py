@@ -1,0 +1,176 @@
+"""A scheduling problem as plain data: carriers, and the supplies, converters and stores between them.
+
+Power is in MW, energy in MWh, and prices are per MWh. A `Series` is one number, or one number per step.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields, is_dataclass, replace
+from math import inf
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Series: TypeAlias = float | NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Carrier:
+    """A node that balances at every step. Without an unserved price, all demand must be met."""
+
+    name: str
+    demand_mw: Series = 0.0
+    _: KW_ONLY
+    unserved_price_per_mwh: Series | None = None
+    dump_max_mw: Series = 0.0
+    dump_price_per_mwh: Series = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Supply:
+    """A grid, a fuel or a renewable source. It never imports and exports in the same step.
+
+    An hour at import p costs `price × p + quadratic_price × p²`. `min_mw` must be taken. The demand charge
+    is paid on each month's highest import, beyond what `paid_peak_mw` says is already paid for that month.
+    """
+
+    name: str
+    carrier: str
+    _: KW_ONLY
+    max_mw: Series = inf
+    min_mw: Series = 0.0
+    price_per_mwh: Series = 0.0
+    quadratic_price_per_mw2_h: Series = 0.0
+    export_max_mw: Series = 0.0
+    export_price_per_mwh: Series = 0.0
+    demand_charge_per_mw_month: float = 0.0
+    paid_peak_mw: Mapping[int, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """A flow of `while_on_mw + per_mw × p` from or to a converter that runs at p."""
+
+    per_mw: Series
+    while_on_mw: Series = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A flow interpolated between points that span the converter's range. It need not be convex."""
+
+    p_mw: tuple[float, ...]
+    flow_mw: tuple[float, ...]
+
+
+Flow: TypeAlias = Series | Line | Curve
+
+
+@dataclass(frozen=True)
+class History:
+    """A converter's state before the first step: on or off for so long, and its last operating point."""
+
+    on: bool = False
+    for_h: float = inf
+    p_mw: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Converter:
+    """A unit that is off, or runs at an operating point p between `min_mw` and `max_mw`.
+
+    `inputs` and `outputs` give each carrier's flow as a factor on p, a `Line` or a `Curve`; so p is
+    whichever flow has the factor 1. The unit may start at up to the larger of its minimum and one step's
+    ramp, and stop from there. With `history=None` it begins in whatever state suits the schedule.
+    """
+
+    name: str
+    _: KW_ONLY
+    inputs: Mapping[str, Flow] = field(default_factory=dict)
+    outputs: Mapping[str, Flow] = field(default_factory=dict)
+    max_mw: Series = inf
+    min_mw: float = 0.0
+    cost_per_mwh: Series = 0.0
+    no_load_cost_per_h: Series = 0.0
+    start_cost: float = 0.0
+    min_up_h: float = 0.0
+    min_down_h: float = 0.0
+    ramp_up_mw_per_h: float = inf
+    ramp_down_mw_per_h: float = inf
+    history: History | None = History()
+
+    @property
+    def flows(self) -> list[Flow]:
+        return [*self.inputs.values(), *self.outputs.values()]
+
+    @property
+    def curves(self) -> list[Curve]:
+        return [flow for flow in self.flows if isinstance(flow, Curve)]
+
+    @property
+    def switched(self) -> bool:
+        """Whether being on differs from running at zero, so that the unit needs on/off decisions."""
+        return bool(
+            self.min_mw
+            or self.start_cost
+            or self.min_up_h
+            or self.min_down_h
+            or np.any(self.no_load_cost_per_h)
+            or any(np.any(flow.while_on_mw) for flow in self.flows if isinstance(flow, Line))
+            or any(curve.flow_mw[0] for curve in self.curves)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Store:
+    """A store that never charges and discharges in the same step. Powers are measured at the carrier.
+
+    Each step the level first shrinks to `(1 − loss_per_h) ** step_h` of itself and then takes the step's
+    flow. With no `start_mwh` it starts where it ends.
+    """
+
+    name: str
+    carrier: str
+    _: KW_ONLY
+    max_mwh: float
+    min_mwh: float = 0.0
+    charge_max_mw: Series = inf
+    discharge_max_mw: Series = inf
+    charge_efficiency: float = 1.0
+    discharge_efficiency: float = 1.0
+    loss_per_h: float = 0.0
+    discharge_cost_per_mwh: Series = 0.0
+    start_mwh: float | None = None
+    end_min_mwh: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What to schedule over `steps` steps. `month` numbers each step's billing month for demand charges."""
+
+    steps: int
+    carriers: Sequence[Carrier]
+    supplies: Sequence[Supply] = ()
+    converters: Sequence[Converter] = ()
+    stores: Sequence[Store] = ()
+    _: KW_ONLY
+    step_h: float = 1.0
+    month: int | NDArray[Any] = 0
+
+    def window(self, start: int, stop: int) -> "Problem":
+        """The same problem on the steps from `start` up to `stop`."""
+        return replace(_cut(self, slice(start, stop)), steps=stop - start)
+
+
+def _cut(value: Any, steps: slice) -> Any:
+    if isinstance(value, Curve):
+        return value
+    if isinstance(value, np.ndarray):
+        return value[steps] if value.ndim else value
+    if is_dataclass(value) and not isinstance(value, type):
+        return replace(value, **{key.name: _cut(getattr(value, key.name), steps) for key in fields(value)})
+    if isinstance(value, Mapping):
+        return {key: _cut(entry, steps) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_cut(entry, steps) for entry in value]
+    return value

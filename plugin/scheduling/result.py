@@ -1,0 +1,128 @@
+"""A solved schedule."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandahybrid.errors import unknown
+from pandahybrid.scheduling.formulation import Formulation
+from pandahybrid.scheduling.highs import Solution, relative_gap
+
+_BY_STEP = ("flows_mw", "p_mw", "on", "level_mwh", "costs", "weight")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Schedule:
+    """Tables with one row a step, indexed by the step's position in the problem."""
+
+    flows_mw: pd.DataFrame
+    """By carrier and asset, positive into the carrier, with "demand", "unserved" and "dumped"."""
+    p_mw: pd.DataFrame
+    """A supply's net import, a converter's operating point, a store's net charging."""
+    on: pd.DataFrame
+    level_mwh: pd.DataFrame
+    """At the end of the step."""
+    costs: pd.DataFrame
+    """By asset, unweighted. A demand charge is booked in the steps that raise the month's peak."""
+    weight: pd.Series
+    """How many times each step counts."""
+    blocks: pd.DataFrame
+    """One row a solve, by first step: its objective, bound, gap, status and seconds."""
+    start_mwh: pd.DataFrame
+    """Each store's level at the start of each block."""
+    step_h: float
+
+    @property
+    def cost(self) -> float:
+        return float(self.costs.sum(axis=1) @ self.weight)
+
+    @property
+    def gap(self) -> float:
+        """The largest relative gap that a block was left with."""
+        return float(self.blocks["gap"].max())
+
+    @property
+    def status(self) -> str:
+        """ "optimal" (within the gap asked for), or "time_limit" if any block is only the best so far."""
+        return "optimal" if (self.blocks["status"] == "optimal").all() else "time_limit"
+
+    @property
+    def energy_mwh(self) -> pd.Series:
+        """The weighted totals of `flows_mw`."""
+        return self.flows_mw.mul(self.weight, axis=0).sum() * self.step_h
+
+    def balance(self, carrier: str) -> pd.DataFrame:
+        """The flows of one carrier, in MW. Each row sums to zero."""
+        if carrier not in (carriers := self.flows_mw.columns.unique(0)):
+            raise unknown("carrier", carrier, carriers)
+        return self.flows_mw[carrier]
+
+    def __repr__(self) -> str:
+        state = "optimal" if self.status == "optimal" else "best found within the time limit"
+        energy = self.energy_mwh.unstack(0).round(3).to_string(na_rep="")
+        head = f"Schedule of {len(self.weight)} steps: cost {self.cost:,.2f}, {state}, gap {self.gap:.3%}"
+        return f"{head}\nMWh into each carrier:\n{energy}"
+
+
+def read_schedule(
+    model: Formulation, solution: Solution, *, first_step: int = 0, weight: float = 1.0, seconds: float = 0.0
+) -> Schedule:
+    assert solution.x is not None
+    problem, x = model.problem, solution.x.copy()
+    for _, bought, sold in model.trades:  # a solution short of the optimum may do both at a loss
+        both = np.minimum(bought.value(x), sold.value(x))
+        x[bought.columns] -= both
+        x[sold.columns] -= both
+    index = pd.RangeIndex(first_step, first_step + problem.steps, name="step")
+    block = pd.Index([first_step], name="first_step")
+
+    def values(expressions: Mapping[Any, Any]) -> dict[Any, Any]:
+        return {key: expression.value(x) + 0.0 for key, expression in expressions.items()}  # no -0.0
+
+    p_mw, costs, levels, on = map(values, (model.p_mw, model.costs, model.level_mwh, model.on))
+    month = np.broadcast_to(problem.month, problem.steps)
+    for supply in problem.supplies:
+        for label in np.unique(month) if supply.demand_charge_per_mw_month else ():
+            peaks = np.append(supply.paid_peak_mw.get(label, 0.0), p_mw[supply.name][month == label])
+            rises = np.diff(np.maximum.accumulate(peaks))
+            costs[supply.name][month == label] += supply.demand_charge_per_mw_month * rises
+    running = {
+        unit.name: on[unit.name] > 0.5 if unit.name in on else p_mw[unit.name] > 1e-9
+        for unit in problem.converters
+    }
+    summary = {
+        "objective": solution.objective,
+        "bound": solution.bound,
+        "gap": relative_gap(solution.objective, solution.bound),
+        "status": solution.status,
+        "seconds": seconds,
+    }
+    flows = values(dict(sorted(model.flows_mw.items(), key=lambda item: item[0][0])))
+    return Schedule(
+        flows_mw=pd.DataFrame(flows, index).rename_axis(columns=["carrier", "asset"]),
+        p_mw=pd.DataFrame(p_mw, index),
+        on=pd.DataFrame(running, index),
+        level_mwh=pd.DataFrame({name: level[1:] for name, level in levels.items()}, index),
+        costs=pd.DataFrame(costs, index),
+        weight=pd.Series(weight, index, dtype=float),
+        blocks=pd.DataFrame(summary, block),
+        start_mwh=pd.DataFrame({name: level[0] for name, level in levels.items()}, block),
+        step_h=problem.step_h,
+    )
+
+
+def first_steps(schedule: Schedule, steps: int) -> Schedule:
+    return Schedule(**vars(schedule) | {key: getattr(schedule, key).iloc[:steps] for key in _BY_STEP})
+
+
+def joined(parts: Sequence[Schedule]) -> Schedule:
+    tables = {
+        key: pd.concat([getattr(part, key) for part in parts]) for key in (*_BY_STEP, "blocks", "start_mwh")
+    }
+    for key in ("flows_mw", "costs"):  # a block in which nothing may be dumped has no such column
+        tables[key] = tables[key].fillna(0.0)
+    tables["flows_mw"] = tables["flows_mw"].sort_index(axis=1, level=0, sort_remaining=False)
+    return Schedule(**tables, step_h=parts[0].step_h)
