@@ -127,7 +127,7 @@ def main() -> None:
     warnings.simplefilter("ignore", FutureWarning)
     data, gap, limit_s = site(), arguments.gap, arguments.time_limit
     threads = None if arguments.alone else 1
-    starts = [(pd.Timestamp(2023, month, 10).dayofyear - 1) * 24 for month in sorted(arguments.months)]
+    starts = [(pd.Timestamp(2023, month, 10).day_of_year - 1) * 24 for month in sorted(arguments.months)]
     if not arguments.alone:  # imports and compiling are not timed
         pypsa_week(data[:24], 0.0, 0.0, gap, limit_s)
         solve(our_problem(data[4000:4048], 0.0, 2.0), gap=gap)

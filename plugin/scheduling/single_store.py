@@ -21,7 +21,7 @@ from pandahybrid.scheduling.highs import Effort, Solution, minimise, relaxation
 from pandahybrid.scheduling.linear import Expression, Floats, Program
 from pandahybrid.scheduling.problem import Converter, Problem, Store
 
-MIN_STEPS = 30  # shorter horizons are quick enough for branch and bound
+MIN_STEPS = 12  # shorter horizons are quick enough for branch and bound
 MAX_UNITS = 3
 MAX_STATES = 200
 MAX_POINTS = 3000  # of one function; beyond it, branch and bound is left to itself
