@@ -1,0 +1,56 @@
+"""Dispatch rules, and the controllers that run them under pandapower's `run_timeseries`."""
+
+from pandahybrid.controllers.dispatch import Dispatch
+from pandahybrid.controllers.generators import (
+    cycle_charging,
+    cycle_charging_renewable_stop,
+    frugal,
+    full_power,
+    load_following,
+)
+from pandahybrid.controllers.grid import grid_first, peak_shaving, self_consumption, voltage_support
+from pandahybrid.controllers.heat import heat_led, heat_led_with_backup, power_led, scheduled
+from pandahybrid.controllers.named import (
+    CycleCharging,
+    CycleChargingRenewableStop,
+    Frugal,
+    FullPower,
+    GridFirst,
+    LoadFollowing,
+    PeakShaving,
+    SelfConsumption,
+    VoltageSupport,
+)
+from pandahybrid.engine.interface import HeatSetpoints, HeatStep, Setpoints, Step
+from pandahybrid.engine.units import clip
+
+__all__ = [
+    "CycleCharging",
+    "CycleChargingRenewableStop",
+    "Dispatch",
+    "Frugal",
+    "FullPower",
+    "GridFirst",
+    "HeatSetpoints",
+    "HeatStep",
+    "LoadFollowing",
+    "PeakShaving",
+    "SelfConsumption",
+    "Setpoints",
+    "Step",
+    "VoltageSupport",
+    "clip",
+    "cycle_charging",
+    "cycle_charging_renewable_stop",
+    "frugal",
+    "full_power",
+    "grid_first",
+    "heat_led",
+    "heat_led_with_backup",
+    "load_following",
+    "peak_shaving",
+    "power_led",
+    "scheduled",
+    "self_consumption",
+    "voltage_support",
+]

@@ -1,0 +1,216 @@
+"""The pandapower controller that runs a rule."""
+
+import copy
+import math
+from collections.abc import Callable, Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+from pandapower.control.basic_controller import Controller
+
+from pandahybrid.controllers.catalogue import RuleLike, find_rule, restored, stored_form
+from pandahybrid.controllers.session import Session
+from pandahybrid.controllers.tables import Edits
+from pandahybrid.elements.assets import read_assets
+from pandahybrid.elements.create import create_dump_load
+from pandahybrid.elements.nets import FORMAT, Net, check_format, power_net
+from pandahybrid.elements.parameters import Form, Parameter, checked_values
+from pandahybrid.elements.settings import DISPATCH
+from pandahybrid.engine.rules import Rule
+from pandahybrid.errors import InputError
+from pandahybrid.system.drivers import is_dispatcher
+from pandahybrid.system.system import DispatchSettings, System
+from pandahybrid.system.topology import reference_count
+
+DUMP_LOAD_NAME = "dump"
+
+
+def declared_options(*rules: Rule) -> dict[str, Parameter]:
+    """The dispatch's own options, and the parameters of these rules."""
+    form = Form.NUMBER | Form.PROFILE | Form.FLAG
+    own = {}
+    for rule in rules:
+        for name, default in rule.defaults.items():
+            if name in DISPATCH or name in ("rule", "heat_rule"):
+                raise InputError(
+                    f"rule {rule.name!r} may not call a parameter {name}: the dispatch has that option"
+                )
+            doc = f"a parameter of rule {rule.name!r}"
+            own[name] = Parameter(
+                name,
+                doc,
+                default,
+                low=-math.inf,
+                form=form if isinstance(default, bool) else form & ~Form.FLAG,
+            )
+    return DISPATCH | own
+
+
+class Dispatch(Controller):
+    """Dispatch the net's assets by `rule`, under `run_timeseries` and in `simulate` and `size`.
+
+    `rule` and `heat_rule` are functions or the names of built-in rules. `options` are the rules'
+    parameters, each a number or the name of a profile, and those in the reference: `islanded`,
+    `reserve_load_percent`, `reserve_wind_percent`, `reserve_pv_percent` and `surplus_to_heat`.
+
+    A net has one dispatch, so this one replaces any other. An island gets an `ext_grid` at its first
+    generator or battery if it has none, and a dump load if a minimum load may force a surplus.
+    Between steps, the net's tables hold what the user put there.
+    """
+
+    # These do not outlive the process, and a controller that comes from a file starts without them.
+    _rules: tuple[Rule, Rule] | None = None
+    _session: Session | None = None
+    _edits: Edits | None = None
+    _run: object = None
+    _case: tuple[Mapping[str, Any], int] = ({}, 0)  # conditions, and years gone
+    _step: int | None = None
+    _observer: Callable[[Session], None] | None = None
+
+    def __init__(
+        self,
+        net: Net,
+        rule: RuleLike,
+        heat_rule: RuleLike = "heat_led",
+        *,
+        in_service: bool = True,
+        order: float = 0,
+        level: Any = 0,
+        **options: Any,
+    ) -> None:
+        power = power_net(net)
+        self.format = FORMAT
+        self.configure(find_rule(rule), find_rule(heat_rule, for_heat=True), options)
+        if self.options.get("islanded"):
+            self.equip_island(net)
+        power.controller.drop(
+            [i for i, other in power.controller.object.items() if is_dispatcher(other)], inplace=True
+        )
+        # A net of one bus has no power flow for pandapower to recycle.
+        recycle = (
+            {"bus_pq": True, "gen": len(power.gen) > 0, "trafo": False}
+            if len(power.line) + len(power.trafo)
+            else False
+        )
+        super().__init__(
+            power, name="dispatch", in_service=in_service, order=order, level=level, initial_run=False
+        )
+        power.controller["recycle"] = power.controller["recycle"].astype(object)
+        power.controller.at[self.index, "recycle"] = recycle
+
+    def configure(self, rule: Rule, heat_rule: Rule, options: Mapping[str, Any]) -> None:
+        checked = checked_values(declared_options(rule, heat_rule), options, "dispatch")
+        self.rule, self.heat_rule, self.options = stored_form(rule), stored_form(heat_rule), checked
+        self._rules = rule, heat_rule
+
+    def equip_island(self, net: Net) -> None:
+        assets = [asset for asset in read_assets(net) if asset.in_service]
+        machines = [asset for asset in assets if asset.kind_name in ("genset", "chp")]
+        if not reference_count(power_net(net)):
+            formers = machines + [asset for asset in assets if asset.kind_name == "battery"]
+            if not formers and len(power_net(net).bus) != 1:
+                raise InputError(
+                    "the island has no ext_grid, and no generator or battery to hold its voltage"
+                )
+            bus = formers[0].given["bus"] if formers else power_net(net).bus.index[0]
+            pp.create_ext_grid(power_net(net), bus, name="voltage reference")
+        always = self.rule["name"] == "full_power"
+        forcing = [a for a in machines if always or a.kind_name == "chp" or a.given.get("min_load_percent")]
+        if forcing and not any(
+            asset.kind_name == "dump_load" or asset.name == DUMP_LOAD_NAME for asset in assets
+        ):
+            create_dump_load(net, forcing[0].given["bus"], name=DUMP_LOAD_NAME, before_curtailment=False)
+
+    def dispatch_settings(self) -> DispatchSettings:
+        check_format(self.format, "the dispatch controller")
+        if self._rules is None:
+            self._rules = restored(self.rule, False), restored(self.heat_rule, True)
+        # A rule is read anew, since a global that it names may have changed.
+        rules = [Rule(rule.function, rule.heat) for rule in self._rules]
+        return DispatchSettings(*rules, checked_values(declared_options(*rules), self.options, "dispatch"))
+
+    def watch(
+        self, observer: Callable[[Session], None], conditions: Mapping[str, Any], years_gone: int
+    ) -> None:
+        """Run under these conditions, and show each finished step to `observer`."""
+        self._observer, self._case = observer, (conditions, years_gone)
+
+    # pandapower calls these, in this order.
+
+    def time_step(self, net: Net, time: Any) -> None:
+        if not isinstance(time, Integral):
+            raise InputError(f"time steps are the profiles' row positions 0, 1, 2, ..., not {time!r}")
+        self._step = int(time)
+
+    def initialize_control(self, net: Net) -> None:
+        self.restore_init_state(net)
+        step, run = self._step or 0, _run_of(net)
+        if (
+            self._session is None
+            or run is not self._run
+            or step <= self._session.step
+            or self._session.net is not net
+        ):
+            self._edits, self._run = Edits(), run
+            self._session = Session(System(net, self.dispatch_settings()), self._edits, *self._case)
+        recycle = net.controller.at[self.index, "recycle"] if self.index in net.controller.index else False
+        self._session.begin(step, recycles_gens=not isinstance(recycle, dict) or recycle["gen"])
+
+    def is_converged(self, net: Net) -> bool:
+        return self._session is None or self._session.is_settled()
+
+    def control_step(self, net: Net) -> None:
+        if self._session:
+            self._session.help_along()
+
+    def finalize_control(self, net: Net) -> None:
+        if self._session:
+            self._session.finish()
+            if self._observer:
+                self._observer(self._session)
+        if self._step is None:  # a lone `run_control`, which has no `finalize_step`
+            self.restore_init_state(net)
+
+    def finalize_step(self, net: Net, time: Any) -> None:
+        self._step = None
+        self.restore_init_state(net)
+
+    def restore_init_state(self, net: Net) -> None:
+        """Put the ratings back where the set-points were."""
+        Edits.from_lists(vars(self).pop("unfinished_edits", [])).undo(power_net(net))
+        if self._edits:
+            self._edits.undo(power_net(net))
+
+    # A copy or a file that is made after a time series broke off must be able to undo that step too.
+
+    def to_dict(self) -> dict[str, Any]:
+        state = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return state | ({"unfinished_edits": self._edits.as_lists()} if self._edits else {})
+
+    def __getstate__(self) -> dict[str, Any]:
+        rules = {"_rules": self._rules} if self._rules and "source" not in self.rule | self.heat_rule else {}
+        return copy.deepcopy(self.to_dict()) | rules
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Dispatch":
+        twin = object.__new__(type(self))
+        vars(twin).update(copy.deepcopy(self.to_dict(), memo), _rules=self._rules)
+        return twin
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Dispatch) and self.to_dict() == other.to_dict()
+
+    __hash__ = Controller.__hash__
+
+    def __repr__(self) -> str:
+        options = "".join(f", {name}={value!r}" for name, value in self.options.items())
+        return f"Dispatch({self.rule['name']!r}, {self.heat_rule['name']!r}{options})"
+
+
+def _run_of(net: Net) -> object:
+    """An object that each `run_timeseries` makes anew; pandapower tells a controller of no start."""
+    writers = net.get("output_writer")
+    return (
+        getattr(writers.iat[0, 0], "np_results", None) if writers is not None and np.size(writers) else None
+    )

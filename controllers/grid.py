@@ -1,0 +1,57 @@
+"""Rules for systems on a grid. Generators, if there are any, cover what neither grid nor storage can."""
+
+import math
+
+from pandahybrid.engine.interface import Setpoints, Step
+from pandahybrid.engine.units import clip
+
+
+def _with_backup(
+    step: Step, storage_mw: float, max_export_mw: float, q_mvar: float = 0.0, memory: float = 0.0
+) -> Setpoints:
+    """The set-point for the storage, which also gives what the grid cannot, and generators for the rest."""
+    beyond_grid = step.load_mw - step.renewable_mw - step.can_import_mw
+    storage = clip(min(storage_mw, -beyond_grid), -step.can_discharge_mw, step.can_charge_mw)
+    genset = max(beyond_grid + storage, 0.0)
+    return Setpoints(
+        storage_mw=storage, genset_mw=genset, q_mvar=q_mvar, max_export_mw=max_export_mw, memory=memory
+    )
+
+
+def _sellable_mw(step: Step, min_export_price_per_kwh: float) -> float:
+    return step.can_export_mw if step.export_price_per_kwh >= min_export_price_per_kwh else 0.0
+
+
+def grid_first(step: Step, min_export_price_per_kwh: float = -math.inf) -> Setpoints:
+    """The grid takes and gives all that its limits allow; the storage is the backup."""
+    sellable = _sellable_mw(step, min_export_price_per_kwh)
+    return _with_backup(step, max(step.renewable_mw - step.load_mw - sellable, 0.0), sellable)
+
+
+def self_consumption(step: Step, min_export_price_per_kwh: float = -math.inf) -> Setpoints:
+    """The storage takes and gives all that it can; the grid has the rest."""
+    return _with_backup(step, step.renewable_mw - step.load_mw, _sellable_mw(step, min_export_price_per_kwh))
+
+
+def peak_shaving(step: Step, threshold_mw: float) -> Setpoints:
+    """The storage gives whatever import would exceed the threshold, and refills below it."""
+    return _with_backup(step, threshold_mw - (step.load_mw - step.renewable_mw), math.inf)
+
+
+def voltage_support(
+    step: Step, low_vm_pu: float = 0.96, high_vm_pu: float = 1.04, band_pu: float = 0.1
+) -> Setpoints:
+    """Self-consumption, until the voltage leaves its band: then charge and draw kvar, or discharge and give kvar.
+
+    The effort, from −1 to 1, grows each step by the last step's excess over `band_pu`, and fades the
+    same way once the voltage is back.
+    """
+    lowering = clip(max(step.memory, 0.0) + (step.max_vm_pu - high_vm_pu) / band_pu, 0.0, 1.0)
+    raising = clip(max(-step.memory, 0.0) + (low_vm_pu - step.min_vm_pu) / band_pu, 0.0, 1.0)
+    effort = lowering - raising
+    storage = step.renewable_mw - step.load_mw
+    if effort > 1e-6:
+        storage = max(storage, effort * step.can_charge_mw)
+    elif effort < -1e-6:
+        storage = min(storage, effort * step.can_discharge_mw)
+    return _with_backup(step, storage, math.inf, -effort * step.inverter_mva, effort)

@@ -1,0 +1,1 @@
+"""Life-cycle costs of designs whose operation is known."""

@@ -1,0 +1,41 @@
+"""The time value of money. Every function takes numbers or arrays."""
+
+from typing import Any
+
+import numpy as np
+
+
+def real_rate(discount_rate: Any, inflation_rate: Any) -> Any:
+    """r = (1 + i) / (1 + f) − 1, which discounts amounts in today's prices."""
+    return (1 + discount_rate) / (1 + inflation_rate) - 1
+
+
+def series_value(rate: Any, interval_years: Any, count: Any) -> Any:
+    """The present value of paying 1 after each of `count` intervals: Σ (1 + r)^(−k × interval).
+
+    That is `count` at a rate of zero, and 0 for no payments, even if the interval is endless.
+    With an interval of 1 it is the inverse of the annuity factor:
+
+    >>> round(float(1 / series_value(0.05, 1, 20)), 6)
+    0.080243
+    """
+    growth = np.log1p(rate) * np.where(count > 0, interval_years, 1.0)
+    level = np.abs(growth) < 1e-12
+    growth = np.where(level, 1.0, growth)
+    return np.where(level, count, -np.expm1(-growth * count) / np.expm1(growth))
+
+
+def replacements(life_years: Any, years: Any) -> Any:
+    """How often something is bought again: at each multiple of its life before the project ends."""
+    return np.maximum(np.ceil(years / life_years - 1e-12) - 1, 0)
+
+
+def life_left(life_years: Any, years: Any) -> Any:
+    """The share of its life that the last purchase has left at the project's end; 1 for an endless life."""
+    return np.maximum(replacements(life_years, years) + 1 - years / life_years, 0)
+
+
+def year_weights(simulated_years: np.ndarray, years: int) -> np.ndarray:
+    """How much each simulated year counts in each of the project's years 1 to `years`, interpolating."""
+    project = np.arange(1, years + 1)
+    return np.array([np.interp(project, simulated_years, row) for row in np.eye(len(simulated_years))])

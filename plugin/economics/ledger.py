@@ -1,0 +1,170 @@
+"""What a design buys and what it pays each year, asset by asset.
+
+Totals have a row for each simulated year and a column for each design.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pandahybrid.elements.assets import Asset
+from pandahybrid.elements.groups import CONVERTER, Part
+from pandahybrid.system import machines
+from pandahybrid.system.machines import Use
+from pandahybrid.system.system import System, Values
+from pandahybrid.system.totals import Totals
+
+SYSTEM = "system"  # owns the costs that belong to no asset
+
+
+@dataclass(frozen=True)
+class Purchase:
+    asset: str
+    price: Any
+    replacement_price: Any
+    stated_salvage: Any  # None: in proportion to the life left
+    life_years: Any
+    existing: Any
+
+
+@dataclass
+class Ledger:
+    purchases: list[Purchase] = field(default_factory=list)
+    yearly: dict[tuple[str, str], Any] = field(default_factory=dict)  # by asset and item
+    fuel_l: Any = 0.0
+    fuel_mwh: Any = 0.0
+    emissions_t: Any = 0.0
+    converters: dict[str, Any] = field(default_factory=dict)  # how many, where the peak flow decides
+
+    def pay(self, asset: str, item: str, amount: Any) -> None:
+        self.yearly[asset, item] = self.yearly.get((asset, item), 0.0) + amount
+
+
+def is_zero(value: Any) -> bool:
+    """Whether a price is left out or zero for all designs alike, so that its arithmetic can be skipped."""
+    return value is None or (not isinstance(value, np.ndarray) and value == 0)
+
+
+def draw_up(system: System, values: Values, totals: Totals) -> Ledger:
+    ledger, economics = Ledger(), values["economics"]
+    for name, asset in system.assets.items():
+        own = values[name]
+        for part in asset.kind.parts:
+            _add_part(ledger, asset, part, own, totals, economics)
+        if f"{name}.hours" in totals:
+            _add_running(ledger, name, own, totals, economics["capacity_factor"])
+        if asset.kind_name == "grid":
+            _add_grid(ledger, name, own, totals)
+    for item, price, amount in (
+        ("unserved energy", 1000 * economics["unserved_price_per_kwh"], totals["unserved_mwh"]),
+        (
+            "unserved heat",
+            1000 * economics["unserved_heat_price_per_kwh"],
+            totals.get("heat_unserved_mwh", 0.0),
+        ),
+        ("emissions", economics["emissions_price_per_t"], ledger.emissions_t),
+    ):
+        if not is_zero(price):
+            ledger.pay(SYSTEM, item, price * amount)
+    return ledger
+
+
+def part_prices(part: Part) -> tuple[str, ...]:
+    """The parameters that put a price on this part: purchase, replacement, salvage and upkeep."""
+    return tuple(map(part.key, ("capex_per_{}", "replacement_per_{}", "salvage_per_{}", "om_per_{}_year")))
+
+
+def _add_part(
+    ledger: Ledger,
+    asset: Asset,
+    part: Part,
+    own: Mapping[str, Any],
+    totals: Totals,
+    economics: Mapping[str, Any],
+) -> None:
+    capex, replacement, salvage, upkeep = (own[name] for name in part_prices(part))
+    is_main = part is asset.kind.parts[0]
+    unit_price, unit_upkeep = (own["capex_per_unit"], own["om_per_unit_year"]) if is_main else (0.0, 0.0)
+    by_peak = part is CONVERTER and own["converter_unit_kva"] is not None
+    if not by_peak and all(map(is_zero, (capex, replacement, salvage, upkeep, unit_price, unit_upkeep))):
+        return
+    main_size = own.get(asset.kind.parts[0].size)
+    units = (
+        own["count"] if main_size is None else own["count"] * (main_size > 0)
+    )  # a size of zero costs nothing
+    if by_peak:
+        count = _converter_count(totals[f"{asset.name}.peak_mw"], own["converter_unit_kva"], economics)
+        ledger.converters[asset.name] = count
+        quantity = count * own["converter_unit_kva"]
+    else:
+        size = own.get(part.size)
+        quantity = units * part.units_per_size * (own.get("p_mw", 0.0) if size is None else size)
+    fixed = unit_price * units
+    ledger.purchases.append(
+        Purchase(
+            asset.name,
+            capex * quantity + fixed,
+            (capex if replacement is None else replacement) * quantity + fixed,
+            None if salvage is None else salvage * quantity,
+            _life_years(asset.name, part, own, totals, economics["years"]),
+            own["existing"],
+        )
+    )
+    if not (is_zero(upkeep) and is_zero(unit_upkeep)):
+        ledger.pay(asset.name, "upkeep", upkeep * quantity + unit_upkeep * units)
+
+
+def _converter_count(peak_mw: np.ndarray, unit_kva: Any, economics: Mapping[str, Any]) -> np.ndarray:
+    needed = 1000 * peak_mw.max(axis=0) / unit_kva
+    if economics["converter_count"] == "floor_plus_one":
+        return (np.floor(needed + 1e-9) + 1) * (needed > 0)
+    return np.ceil(needed - 1e-9) + 0.0
+
+
+def _life_years(name: str, part: Part, own: Mapping[str, Any], totals: Totals, years: Any) -> Any:
+    calendar = own[part.key("life_years")]
+    if part.label:
+        return next(life for life in (calendar, own.get("life_years"), years) if life is not None)
+    lives = [*_worn_out_after(name, own, totals), *([] if calendar is None else [calendar])]
+    return years if not lives else lives[0] if len(lives) == 1 else np.minimum(*lives)
+
+
+def _worn_out_after(name: str, own: Mapping[str, Any], totals: Totals) -> Iterator[Any]:
+    if own.get("life_hours") is not None:
+        endured, yearly = own["life_hours"], totals[f"{name}.hours"].mean(axis=0)
+    elif own.get("life_cycles") is not None:
+        endured = own["life_cycles"] * 2 * own["max_e_mwh"] * own["count"]
+        yearly = totals[f"{name}.flow_mwh"].mean(axis=0)
+    else:
+        return
+    yield np.where(yearly > 0, endured / np.maximum(yearly, 1e-200), np.inf)
+
+
+def _add_running(ledger: Ledger, name: str, own: Mapping[str, Any], totals: Totals, counted: Any) -> None:
+    above = [totals[f"{name}.above_{kink}_mwh"] for kink in range(len(machines.kinks_of(own)))]
+    use = Use(totals[f"{name}.hours"], totals[f"{name}.output_mwh"], above)
+    if not (is_zero(own["om_per_kwh"]) and is_zero(own["om_per_kw_hour"])):
+        ledger.pay(name, "upkeep", machines.running_upkeep(own, use))
+    if not is_zero(own.get("start_cost")):
+        ledger.pay(name, "starts", own["start_cost"] * own["count"] * totals[f"{name}.starts"])
+    if machines.burns_fuel(own):
+        litres, fuel_mwh = (counted * amount for amount in machines.fuel_used(own, use))
+        ledger.pay(name, "fuel", machines.fuel_cost(own, litres, fuel_mwh))
+        ledger.fuel_l, ledger.fuel_mwh = ledger.fuel_l + litres, ledger.fuel_mwh + fuel_mwh
+        ledger.emissions_t = ledger.emissions_t + machines.emissions_t(
+            own, litres, fuel_mwh, counted * use.output_mwh
+        )
+
+
+def _add_grid(ledger: Ledger, name: str, own: Mapping[str, Any], totals: Totals) -> None:
+    for way, item, sign in (("import", "purchases", 1000), ("export", "sales", -1000)):
+        price = own[f"{way}_price_per_kwh"]
+        timed = isinstance(price, str | list)
+        ledger.pay(name, item, sign * (totals[f"timed_{item}_k"] if timed else price * totals[f"{way}_mwh"]))
+    if not is_zero(own["demand_charge_per_kw_month"]):
+        ledger.pay(
+            name, "demand charges", 1000 * own["demand_charge_per_kw_month"] * totals["month_peaks_mw"]
+        )
+    ledger.emissions_t = ledger.emissions_t + own["emissions_kg_per_kwh"] * totals["import_mwh"]

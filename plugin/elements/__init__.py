@@ -1,0 +1,1 @@
+"""Assets, profiles and settings, as they are declared and kept in a net."""

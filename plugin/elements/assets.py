@@ -1,0 +1,149 @@
+"""Assets as rows of the net's tables: read them, add them and change them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+
+from pandahybrid.elements import kinds
+from pandahybrid.elements.kinds import KINDS, OWN_TABLE, Kind
+from pandahybrid.elements.nets import Net, members, power_net, read_entry, write_entry
+from pandahybrid.elements.parameters import checked_values, to_cell, with_defaults
+from pandahybrid.errors import InputError, unknown
+
+KIND_COLUMN = "hybrid_kind"
+RESERVED_NAMES = ("dispatch", "economics", "conditions")
+
+
+@dataclass(frozen=True)
+class Asset:
+    name: str
+    kind_name: str
+    member: int  # which net of a multinet holds its row
+    table: str
+    index: int
+    given: dict[str, Any]
+    in_service: bool = True
+    scaling: float = 1.0
+
+    @property
+    def kind(self) -> Kind:
+        return KINDS[self.kind_name]
+
+    @property
+    def label(self) -> str:
+        return f"{self.kind_name} {self.name!r}"
+
+    def values(self, changes: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """Every parameter, with `changes` made and the defaults filled in."""
+        return completed(self.kind, {**self.given, **(changes or {})}, self.label)
+
+
+def completed(kind: Kind, given: Mapping[str, Any], owner: str) -> dict[str, Any]:
+    values = with_defaults(kind.parameters, given)
+    for complete in kind.completions:
+        complete(values, owner)
+    if values["repairs_per_year"] is None and np.any(values["failures_per_year"]):
+        raise InputError(f"{owner}: failures_per_year needs repairs_per_year")
+    return values
+
+
+def _rows(net: Net) -> Iterator[tuple[int, str, int, dict[str, Any]]]:
+    for position, member in enumerate(members(net)):
+        for name, table in member.items():
+            if isinstance(table, pd.DataFrame) and KIND_COLUMN in table.columns:
+                marked = table[
+                    table[KIND_COLUMN].map(lambda cell: isinstance(cell, str) and cell != "").astype(bool)
+                ]
+                yield from ((position, name, index, row) for index, row in marked.to_dict("index").items())
+
+
+def asset_from_row(kind: Kind, member: int, table: str, index: int, row: Mapping[str, Any]) -> Asset:
+    name = str(row["name"])
+    cells = {key: row[key] for key in kind.parameters if key in row and not _is_empty(row[key])}
+    given = checked_values(kind.parameters, cells, f"{kind.name} {name!r}")
+    in_service, scaling = bool(row.get("in_service", True)), float(row.get("scaling", 1.0))
+    return Asset(name, kind.name, member, table, int(index), given, in_service, scaling)
+
+
+def _is_empty(cell: Any) -> bool:
+    return np.ndim(cell) == 0 and bool(pd.isna(cell))
+
+
+def read_assets(net: Net) -> list[Asset]:
+    """The net's assets, checked, those out of service included."""
+    read_entry(net, "assets")
+    assets: dict[str, Asset] = {}
+    for member, table, index, row in _rows(net):
+        if row[KIND_COLUMN] not in KINDS:
+            raise InputError(f"{table} {index}: {unknown('kind of asset', row[KIND_COLUMN], KINDS)}")
+        asset = asset_from_row(KINDS[row[KIND_COLUMN]], member, table, index, row)
+        if assets.setdefault(asset.name, asset) is not asset:
+            raise InputError(f"two assets are named {asset.name!r}; each needs a name of its own")
+    return list(assets.values())
+
+
+def check_bus(net: Net, values: Mapping[str, Any], owner: str) -> None:
+    if values.get("bus") is not None and values["bus"] not in power_net(net).bus.index:
+        raise InputError(f"{owner}: the net has no bus {values['bus']}")
+
+
+def add_asset(net: Net, kind: Kind, name: str | None, in_service: bool, given: Mapping[str, Any]) -> int:
+    """Check everything first, so that a refused asset leaves no trace."""
+    power = power_net(net)
+    taken = {str(row["name"]): row[KIND_COLUMN] for *_, row in _rows(net)}
+    name = _free_name(kind, name, taken)
+    owner = f"{kind.name} {name!r}"
+    values = checked_values(kind.parameters, given, owner)
+    completed(kind, values, owner)
+    check_bus(net, values, owner)
+    if kind is kinds.GRID and kind.name in taken.values():
+        raise InputError(
+            f"{owner}: the net has its grid terms already, and one set covers all external grids"
+        )
+    write_entry(net, "assets", {})  # marks the net with the format
+
+    table = "load" if kind is kinds.BOILER and "bus" in values else kind.table
+    common = {"name": name, "in_service": in_service}
+    if table == "sgen":
+        index = pp.create_sgen(power, values["bus"], 0.0, type=kind.name, **common)
+    elif table == "storage":
+        index = pp.create_storage(power, values["bus"], 0.0, values["max_e_mwh"], type=kind.name, **common)
+    elif table == "load":
+        index = pp.create_load(power, values["bus"], 0.0, **common)
+    else:
+        own = power.get(
+            OWN_TABLE, pd.DataFrame({"name": pd.Series(dtype=object), "in_service": pd.Series(dtype=bool)})
+        )
+        index = int(own.index.max()) + 1 if len(own) else 0
+        power[OWN_TABLE] = pd.concat([own, pd.DataFrame(common, index=[index])])
+    write_cells(power[table], index, {KIND_COLUMN: kind.name, **values})
+    return int(index)
+
+
+def _free_name(kind: Kind, name: str | None, taken: Mapping[str, str]) -> str:
+    if name is None:
+        candidates = (kind.name, *(f"{kind.name}_{number}" for number in range(2, len(taken) + 2)))
+        return next(candidate for candidate in candidates if candidate not in taken)
+    if not isinstance(name, str) or not name.strip():
+        raise InputError(f"{kind.name}: name must be some text, not {name!r}")
+    if name in taken or name in RESERVED_NAMES:
+        raise InputError(f"{kind.name}: the name {name!r} is taken; each asset needs one of its own")
+    return name
+
+
+def write_cells(table: pd.DataFrame, index: Any, values: Mapping[str, Any]) -> None:
+    """Numbers go into float columns and all else into object columns, which both survive JSON."""
+    for column, value in values.items():
+        cell = to_cell(value)
+        is_number = not isinstance(cell, str | bool | None)
+        if column not in table.columns:
+            table[column] = pd.Series(
+                np.nan if is_number else None, table.index, float if is_number else object
+            )
+        elif table[column].dtype != object and column != "bus":
+            table[column] = table[column].astype(float if is_number else object)
+        table.loc[index, column] = cell

@@ -1,0 +1,162 @@
+"""Parameters that several kinds of asset share."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from pandahybrid.elements.parameters import Form, Parameter, Role
+
+
+def size(name: str, doc: str, required: bool = True) -> Parameter:
+    return Parameter(name, doc, required=required, role=Role.SIZE)
+
+
+def price(name: str, doc: str, default: float | None = 0.0) -> Parameter:
+    return Parameter(name, doc, default, role=Role.ACCOUNTS)
+
+
+def life(name: str, doc: str) -> Parameter:
+    return Parameter(name, doc, above_low=True, role=Role.ACCOUNTS)
+
+
+def efficiency(name: str, doc: str, default: float | None) -> Parameter:
+    return Parameter(name, doc, default, above_low=True, high=1.0)
+
+
+def percent(name: str, doc: str, default: float | None) -> Parameter:
+    return Parameter(name, doc, default, high=100.0)
+
+
+def profile(name: str, doc: str) -> Parameter:
+    return Parameter(name, doc, form=Form.PROFILE, role=Role.SHAPE)
+
+
+def shape(name: str, doc: str, default: Any, **more: Any) -> Parameter:
+    return Parameter(name, doc, default, role=Role.SHAPE, **more)
+
+
+def temperature(name: str, doc: str, default: float | None) -> Parameter:
+    return shape(name, doc, default, low=-90.0, high=250.0, form=Form.NUMBER | Form.PROFILE)
+
+
+@dataclass(frozen=True)
+class Part:
+    """A piece of an asset that is bought, kept up and replaced on its own."""
+
+    label: str  # empty for the asset itself; otherwise the prefix of its parameters
+    unit: str  # that prices are quoted per
+    size: str  # the parameter that gives its size
+    units_per_size: float = 1000.0
+
+    def key(self, pattern: str) -> str:
+        return f"{self.label}_{pattern.format(self.unit)}".lstrip("_")
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        per = {"kw": "kW", "kwh": "kWh", "kva": "kVA", "m2": "m²"}[self.unit]
+        of = f" of the {self.label.replace('_', ' ')}" if self.label else ""
+        lasts = "the asset's `life_years`" if self.label else "the project, if no other life is given"
+        return (
+            price(self.key("capex_per_{}"), f"Purchase price{of} per {per}"),
+            price(
+                self.key("replacement_per_{}"),
+                f"Price{of} of a replacement; by default the purchase price",
+                None,
+            ),
+            price(
+                self.key("salvage_per_{}"),
+                f"Worth{of} at the project's end; by default that of the life left",
+                None,
+            ),
+            price(self.key("om_per_{}_year"), f"Upkeep{of} per {per} and year"),
+            life(self.key("life_years"), f"Life{of}; by default {lasts}"),
+        )
+
+
+CONVERTER = Part("converter", "kva", "sn_mva")
+
+BUS = Parameter("bus", "The bus that it is connected to", required=True, whole=True, role=Role.SHAPE)
+
+COMMON = (
+    Parameter("count", "Number of like units; multiplies every size", 1, whole=True, role=Role.SIZE),
+    Parameter("existing", "Already there: no purchase in year 0", False, form=Form.FLAG, role=Role.ACCOUNTS),
+    price("capex_per_unit", "Purchase price of each unit, on top of the price by size"),
+    price("om_per_unit_year", "Upkeep of each unit per year"),
+    price("failures_per_year", "Failure rate of each unit"),
+    Parameter("repairs_per_year", "Repair rate of each unit", above_low=True, role=Role.ACCOUNTS),
+)
+
+CONVERTER_PATH = (
+    efficiency("converter_efficiency", "Efficiency of the converter between it and the bus", 1.0),
+    Parameter(
+        "converter_unit_kva",
+        "Buy the converter in units of this size, as many as the peak flow needs",
+        above_low=True,
+    ),
+)
+
+DEGRADATION = percent("degradation_percent_per_year", "Loss of its size each year, until it is replaced", 0.0)
+
+WEATHER = (
+    profile("irradiance", "Irradiance on the tilted plane, W/m²"),
+    profile("ghi", "Global horizontal irradiance, W/m²"),
+    profile("dni", "Direct normal irradiance, W/m²; estimated from `ghi` if left out"),
+    profile("dhi", "Diffuse horizontal irradiance, W/m²; estimated from `ghi` if left out"),
+    shape(
+        "monthly_ghi_kwh_per_m2",
+        "In place of `ghi`: scale a clear sky to these sums",
+        None,
+        form=Form.LIST,
+        length=12,
+    ),
+    temperature("temp_air", "Air temperature, °C", 20.0),
+    shape("latitude", "Degrees north; by default the weather file's", None, low=-90.0, high=90.0),
+    shape("longitude", "Degrees east; by default the weather file's", None, low=-180.0, high=180.0),
+    shape("tilt_deg", "Tilt from the horizontal", 30.0, high=90.0),
+    shape("azimuth_deg", "Direction faced, clockwise from north; by default the equator", None, high=360.0),
+    shape("albedo", "Reflectance of the ground", 0.2, high=1.0),
+)
+
+STORE = (
+    size("max_e_mwh", "Capacity"),
+    percent("soc_percent", "State of charge at the start; by default where it ends the horizon", None),
+    percent("min_soc_percent", "Lowest state of charge", 0.0),
+    percent("max_soc_percent", "Highest state of charge", 100.0),
+    percent("self_discharge_percent_per_hour", "Share of its energy that it loses each hour", 0.0),
+    life("life_cycles", "Life in full cycles"),
+)
+
+FUEL = (
+    price("fuel_l_per_kw_hour", "Litres per kW of rating and running hour", None),
+    price("fuel_l_per_kwh", "Litres per kWh of output", None),
+    price("fuel_price_per_l", "Price of a litre", None),
+    price(
+        "fuel_kwh_per_kw_hour", "Fuel energy per kW of rating and running hour, on top of `efficiency`", None
+    ),
+    price("fuel_price_per_kwh", "Price of a kWh of fuel, for units that have an `efficiency`", None),
+    price("emissions_kg_per_l", "Emissions per litre; 2.68 if no emissions are given", None),
+    price("emissions_kg_per_kwh_fuel", "Emissions per kWh of fuel; 0.2 if no emissions are given", None),
+    price("emissions_kg_per_kwh", "Emissions per kWh of output", None),
+)
+
+RUNNING = (
+    price("om_per_kwh", "Upkeep per kWh of output"),
+    price("om_per_kw_hour", "Upkeep per kW of rating and running hour"),
+    life("life_hours", "Life in running hours"),
+    Parameter(
+        "priority", "Place in the merit order, lowest first; by default by cost at full load", low=-math.inf
+    ),
+)
+
+MACHINE = (
+    percent("min_load_percent", "Least output while it runs", 0.0),
+    Parameter("min_run_hours", "Once started, it runs for this long", 0.0),
+    Parameter("min_stop_hours", "Once stopped, it rests for this long", 0.0),
+    Parameter("ramp_up_mw_per_hour", "Fastest rise of its output", above_low=True),
+    Parameter("ramp_down_mw_per_hour", "Fastest fall of its output", above_low=True),
+    price("start_cost", "Cost of each start"),
+    Parameter("efficiency", "Electric output over fuel energy", above_low=True, high=1.0, role=Role.ACCOUNTS),
+    shape("fuel_curve", "[load %, fuel as % of that at full load] points", None, form=Form.POINTS),
+    *FUEL,
+    *RUNNING,
+)

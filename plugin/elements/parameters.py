@@ -1,0 +1,155 @@
+"""How a parameter is declared, checked, and kept in a table cell."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from enum import Flag, auto
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pandahybrid.errors import InputError, unknown
+
+
+class Form(Flag):
+    """What a value may be."""
+
+    NUMBER = auto()
+    PROFILE = auto()  # the name of one
+    FLAG = auto()
+    WORD = auto()  # one of the parameter's choices
+    LIST = auto()  # of numbers
+    POINTS = auto()  # [x, y] pairs, with x rising
+
+
+class Role(Flag):
+    """What a change of the value changes."""
+
+    OPERATION = auto()  # the dispatch
+    SIZE = auto()  # the dispatch and the purchase
+    ACCOUNTS = auto()  # only what is made of a year that was already simulated
+    SHAPE = auto()  # inputs that all designs of a batch must share
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    doc: str
+    default: Any = None
+    required: bool = False
+    low: float = 0.0
+    high: float = math.inf
+    above_low: bool = False  # whether `low` itself is refused
+    whole: bool = False
+    form: Form = Form.NUMBER
+    role: Role = Role.OPERATION
+    choices: tuple[str, ...] = ()
+    length: int | None = None  # of a list
+
+    def checked(self, value: Any, owner: str) -> Any:
+        """The value in its plain form: a float, str, bool or list. None stands for left out."""
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, str) and value.startswith("[") and self.form & (Form.LIST | Form.POINTS):
+            value = self._parsed(value, owner)
+        if isinstance(value, str):
+            return self._checked_text(value, owner)
+        if Form.FLAG in self.form and isinstance(value, Real) and value in (0, 1):
+            return bool(value)
+        if Form.NUMBER in self.form and isinstance(value, Real) and not isinstance(value, bool):
+            self.check_numbers(np.array([value], float), owner)
+            return int(value) if self.whole else float(value)  # type: ignore[call-overload]
+        if self.form & (Form.LIST | Form.POINTS) and isinstance(value, Iterable):
+            return self._checked_list(value, owner)
+        raise self._error(owner, f"must be {self.expected}, not {value!r}")
+
+    def check_numbers(self, values: np.ndarray, owner: str) -> None:
+        wrong = ~np.isfinite(values) | (values < self.low) | (values > self.high)
+        wrong |= (values == self.low) & self.above_low
+        wrong |= (values != np.round(values)) & self.whole
+        if wrong.any():
+            number = "a whole number" if self.whole else "a finite number"
+            raise self._error(
+                owner, f"must be {number} {self.range}".rstrip() + f", not {values[wrong].flat[0]:g}"
+            )
+
+    @property
+    def range(self) -> str:
+        low = f"above {self.low:g}" if self.above_low else f"at least {self.low:g}"
+        bounds = [low] * math.isfinite(self.low) + [f"at most {self.high:g}"] * math.isfinite(self.high)
+        return " and ".join(bounds)
+
+    @property
+    def expected(self) -> str:
+        words = {
+            Form.NUMBER: "a number",
+            Form.PROFILE: "the name of a profile",
+            Form.FLAG: "true or false",
+            Form.WORD: " or ".join(map(repr, self.choices)),
+            Form.LIST: f"a list of {self.length or 'several'} numbers",
+            Form.POINTS: "a list of [x, y] points",
+        }
+        return " or ".join(words[form] for form in self.form)
+
+    def _parsed(self, text: str, owner: str) -> Any:
+        try:
+            return json.loads(text)
+        except ValueError:
+            raise self._error(owner, f"must be {self.expected}, not {text!r}") from None
+
+    def _checked_text(self, text: str, owner: str) -> str:
+        if text in self.choices or Form.PROFILE in self.form:
+            return text
+        raise self._error(owner, f"must be {self.expected}, not {text!r}")
+
+    def _checked_list(self, value: Iterable[Any], owner: str) -> list[Any]:
+        try:
+            array = np.array(list(value), float)
+        except (TypeError, ValueError):
+            raise self._error(owner, f"must be {self.expected}, not {value!r}") from None
+        if Form.POINTS in self.form:
+            fits = (
+                array.ndim == 2
+                and array.shape[1] == 2
+                and len(array) > 1
+                and (np.diff(array[:, 0]) > 0).all()
+            )
+        else:
+            fits = array.ndim == 1 and len(array) == (self.length or max(len(array), 1))
+        if not fits:
+            rising = " with x rising" if Form.POINTS in self.form else ""
+            raise self._error(owner, f"must be {self.expected}{rising}, not {value!r}")
+        self.check_numbers(array, owner)
+        return array.tolist()
+
+    def _error(self, owner: str, problem: str) -> InputError:
+        return InputError(f"{owner}: {self.name} {problem}")
+
+
+def by_name(*parameters: Parameter) -> dict[str, Parameter]:
+    return {parameter.name: parameter for parameter in parameters}
+
+
+def checked_values(declared: Mapping[str, Parameter], given: Mapping[str, Any], owner: str) -> dict[str, Any]:
+    """The given values, checked and plain, without those that are None."""
+    for name in given:
+        if name not in declared:
+            raise InputError(f"{owner}: {unknown('parameter', name, declared)}")
+    values = {
+        name: declared[name].checked(value, owner) for name, value in given.items() if value is not None
+    }
+    for name, parameter in declared.items():
+        if parameter.required and name not in values:
+            raise InputError(f"{owner}: {name} is missing ({parameter.doc})")
+    return values
+
+
+def with_defaults(declared: Mapping[str, Parameter], values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: values.get(name, parameter.default) for name, parameter in declared.items()}
+
+
+def to_cell(value: Any) -> Any:
+    """Lists are kept as JSON text, which every pandapower file format and toolbox function leaves alone."""
+    return json.dumps(value) if isinstance(value, list) else value

@@ -1,0 +1,71 @@
+"""What holds for the whole system: its economics, its dispatch options, and the year's conditions."""
+
+from typing import Any
+
+from pandahybrid.elements.groups import price
+from pandahybrid.elements.nets import Net, read_entry, write_entry
+from pandahybrid.elements.parameters import Form, Parameter, Role, by_name, checked_values
+
+
+def _convention(name: str, doc: str, *choices: str) -> Parameter:
+    return Parameter(name, doc, choices[0], form=Form.WORD, choices=choices, role=Role.ACCOUNTS)
+
+
+def _rate(name: str, doc: str, default: float) -> Parameter:
+    return Parameter(name, doc, default, low=-0.5, high=1.0, role=Role.ACCOUNTS)
+
+
+ECONOMICS = by_name(
+    Parameter("years", "Life of the project", 25, low=1, high=200, whole=True, role=Role.ACCOUNTS),
+    _rate("discount_rate", "Nominal interest a year, as a fraction", 0.05),
+    _rate("inflation_rate", "Rise of all prices a year, as a fraction", 0.0),
+    Parameter("load_growth_percent_per_year", "Growth of the electric load", 0.0, low=-50.0, high=50.0),
+    price("unserved_price_per_kwh", "Value of electric energy that is not served"),
+    price("unserved_heat_price_per_kwh", "Value of heat that is not served"),
+    price("emissions_price_per_t", "Price of emissions"),
+    price("capital_weight", "Weight of purchases, replacements and salvage in the cost", 1.0),
+    price("operating_weight", "Weight of everything else", 1.0),
+    Parameter(
+        "salvage", "Whether the life left at the end is credited", True, form=Form.FLAG, role=Role.ACCOUNTS
+    ),
+    _convention(
+        "annualise", "`straight_line` charges price over life, with no interest", "annuity", "straight_line"
+    ),
+    Parameter(
+        "capacity_factor",
+        "Share of the simulated fuel and emissions that counts",
+        1.0,
+        high=1.0,
+        role=Role.ACCOUNTS,
+    ),
+    _convention(
+        "converter_count", "How a peak flow becomes a number of converters", "round_up", "floor_plus_one"
+    ),
+)
+
+DISPATCH = by_name(
+    Parameter("islanded", "The external grid only holds the voltage", False, form=Form.FLAG, role=Role.SHAPE),
+    Parameter("reserve_load_percent", "Operating reserve, as a share of the load", 0.0),
+    Parameter("reserve_wind_percent", "Operating reserve, as a share of the wind power", 0.0, high=100.0),
+    Parameter("reserve_pv_percent", "Operating reserve, as a share of the PV power", 0.0, high=100.0),
+    Parameter(
+        "surplus_to_heat", "Power that can be neither stored nor sold makes heat", True, form=Form.FLAG
+    ),
+)
+
+CONDITIONS = by_name(
+    Parameter("demand_factor", "Multiplies the electric and heat loads", 1.0),
+    Parameter("wind_factor", "Multiplies the wind power", 1.0),
+    Parameter("pv_factor", "Multiplies the PV power and the solar heat", 1.0),
+)
+
+
+def set_economics(net: Net, **values: Any) -> None:
+    """Set the project's life, rates and cost conventions. What is not named stays as it is."""
+    write_entry(
+        net, "economics", checked_values(ECONOMICS, read_entry(net, "economics") | values, "economics")
+    )
+
+
+def read_economics(net: Net) -> dict[str, Any]:
+    return checked_values(ECONOMICS, read_entry(net, "economics"), "economics")

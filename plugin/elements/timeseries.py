@@ -1,0 +1,199 @@
+"""Keep profiles in a net, and say which elements follow them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandahybrid.bounds import MAX_STEPS
+from pandahybrid.elements.assets import KIND_COLUMN, write_cells
+from pandahybrid.elements.nets import Net, members, power_net, read_entry, write_entry
+from pandahybrid.errors import InputError, unknown
+
+TABLE = "hybrid_profiles"
+HOURS_A_YEAR = 8760
+DEFAULT_START = "2001-01-01T00:00:00"  # a Monday in a common year
+PROFILED_TABLES = ("load", "sgen", "gen", "storage", "heat_consumer")
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The steps of a horizon."""
+
+    steps: int
+    step_minutes: float
+    start: str = DEFAULT_START
+    timezone: str | None = None
+
+    @property
+    def step_hours(self) -> float:
+        return self.step_minutes / 60
+
+    @property
+    def hours(self) -> float:
+        return self.steps * self.step_hours
+
+    @property
+    def year_factor(self) -> float:
+        """What makes a year of the horizon. A leap year is one already."""
+        return 1.0 if abs(self.hours - HOURS_A_YEAR - 24) < 1e-6 else HOURS_A_YEAR / self.hours
+
+    @cached_property
+    def stamps(self) -> pd.DatetimeIndex:
+        start = pd.Timestamp(self.start)
+        start = start.tz_convert(self.timezone) if self.timezone else start
+        return pd.date_range(
+            start, periods=self.steps, freq=pd.Timedelta(minutes=self.step_minutes), name="time"
+        )
+
+    def name(self, step: int) -> str:
+        return f"step {step} ({self.stamps[step]:%Y-%m-%d %H:%M})"
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """The profiles that `set_profiles` stored."""
+
+    clock: Clock
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+    site: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def get(self, name: str, owner: str, low: float = -np.inf) -> np.ndarray:
+        if name not in self.columns:
+            raise InputError(f"{owner}: {unknown('profile', name, self.columns)}")
+        values = self.columns[name]
+        check_finite(values, f"profile {name!r}", self.clock)
+        if (values < low).any():
+            step = int(np.argmax(values < low))
+            raise InputError(
+                f"{owner}: profile {name!r} is {values[step]:g} at {self.clock.name(step)}, below {low:g}"
+            )
+        return values
+
+
+def check_finite(values: np.ndarray, what: str, clock: Clock) -> None:
+    if not (finite := np.isfinite(values)).all():
+        step = int(np.argmin(finite))
+        raise InputError(
+            f"{what} has no usable value ({values[step]}) at {clock.name(step)}; fill the gap first"
+        )
+
+
+def clock_of(index: pd.Index, step_minutes: float | None = None) -> Clock:
+    """The clock of a table's rows: from their stamps, else from `step_minutes`, else hourly."""
+    if not 0 < len(index) <= MAX_STEPS:
+        raise InputError(f"profiles need from 1 to {MAX_STEPS:,} rows, not {len(index):,}")
+    start, timezone = DEFAULT_START, None
+    if isinstance(index, pd.DatetimeIndex):
+        start, timezone = (
+            index[0].isoformat(),
+            getattr(index.tz, "key", None) or getattr(index.tz, "zone", None),
+        )
+        gaps = np.asarray((index[1:] - index[:-1]) / pd.Timedelta(minutes=1))
+        if len(gaps):
+            usual = float(np.median(gaps))
+            if (gaps != usual).any():
+                row = int(np.argmax(gaps != usual))
+                raise InputError(
+                    f"profiles have a gap or an irregular step between {index[row]} and {index[row + 1]}"
+                )
+            if step_minutes not in (None, usual):
+                raise InputError(
+                    f"step_minutes is {step_minutes}, but the stamps are {usual:g} minutes apart"
+                )
+            step_minutes = usual
+    step_minutes = 60.0 if step_minutes is None else step_minutes
+    if not 1 <= step_minutes <= 60:
+        raise InputError(f"the step of the profiles must be from 1 to 60 minutes, not {step_minutes:g}")
+    return Clock(len(index), float(step_minutes), start, timezone)
+
+
+def set_profiles(net: Net, profiles: pd.DataFrame, step_minutes: float | None = None) -> None:
+    """Store `profiles` in the net, in place of earlier ones: a column for each, and a row for each step.
+
+    A row holds for the step that starts at its stamp. Without stamps, steps are `step_minutes` long,
+    or an hour. A table with no columns only sets the clock, for a net that has `ConstControl`s.
+    """
+    if not isinstance(profiles, pd.DataFrame):
+        raise InputError(
+            f"profiles must be a DataFrame with a column for each, not {type(profiles).__name__}"
+        )
+    clock = clock_of(profiles.index, step_minutes)
+    names = [str(name) for name in profiles.columns]
+    if twice := [name for name in set(names) if names.count(name) > 1]:
+        raise InputError(f"two profiles are named {twice[0]!r}")
+    columns = {}
+    for name, (_, column) in zip(names, profiles.items(), strict=True):
+        if not pd.api.types.is_numeric_dtype(column.infer_objects()):
+            raise InputError(f"profile {name!r} holds {column.iloc[0]!r} and the like, not numbers")
+        columns[name] = column.to_numpy(float, na_value=np.nan, copy=True)
+        check_finite(columns[name], f"profile {name!r}", clock)
+    # JSON keeps neither a table's stamps nor its attrs, and turns names such as "01" into numbers.
+    about = {
+        "names": names,
+        "site": dict(profiles.attrs.get("site", {})),
+        "notes": list(profiles.attrs.get("notes", [])),
+    }
+    timing = {
+        "steps": clock.steps,
+        "step_minutes": clock.step_minutes,
+        "start": clock.start,
+        "timezone": clock.timezone,
+    }
+    write_entry(net, "profiles", about | timing)
+    power_net(net)[TABLE] = pd.DataFrame(columns, index=pd.RangeIndex(clock.steps))
+
+
+def stored_profiles(net: Net) -> Profiles | None:
+    if not (entry := read_entry(net, "profiles")):
+        return None
+    table = power_net(net)[TABLE]
+    names = entry["names"] if len(entry["names"]) == table.shape[1] else map(str, table.columns)
+    clock = Clock(
+        len(table) if table.shape[1] else entry["steps"],
+        entry["step_minutes"],
+        entry["start"],
+        entry["timezone"],
+    )
+    columns = {name: column.to_numpy(float) for name, (_, column) in zip(names, table.items(), strict=True)}
+    return Profiles(clock, columns, entry["site"], entry["notes"])
+
+
+def get_profiles(net: Net) -> pd.DataFrame:
+    """A copy of the profiles that `set_profiles` stored, with their stamps."""
+    if (profiles := stored_profiles(net)) is None:
+        raise InputError("the net has no profiles; store some with set_profiles")
+    frame = pd.DataFrame(profiles.columns, index=profiles.clock.stamps, copy=True)
+    frame.attrs = {"site": dict(profiles.site), "notes": list(profiles.notes)}
+    return frame
+
+
+def assign_profile(
+    net: Net, table: str, index: int | Iterable[int], profile: str, q_profile: str | None = None
+) -> None:
+    """Make `profile` multiply `p_mw` and `q_mvar` (or the heat) of these rows; `q_profile` takes over `q_mvar`."""
+    holders = [member for member in members(net) if table in PROFILED_TABLES and table in member]
+    if not holders:
+        raise unknown("table for profiles", table, PROFILED_TABLES)
+    frame = max((holder[table] for holder in holders), key=len)
+    rows: list[Any] = list(index) if isinstance(index, Iterable) else [index]
+    if missing := [row for row in rows if row not in frame.index]:
+        raise InputError(f"the net has no {table} {missing[0]}")
+    known = stored_profiles(net)
+    for name in (profile,) if q_profile is None else (profile, q_profile):
+        if not isinstance(name, str):
+            raise InputError(f"a profile is given by its name, not as {type(name).__name__}")
+        if known is not None:
+            known.get(name, table)
+    if KIND_COLUMN in frame.columns:  # dump loads and heat pumps sit among the loads, and follow the dispatch
+        kind = frame[KIND_COLUMN]
+        rows = [
+            row for row in rows if pd.isna(kind[row]) or kind[row] in ("", "load", "heat_load", "pv", "wind")
+        ]
+    write_cells(frame, rows, {"profile": profile})
+    if q_profile is not None or "q_profile" in frame.columns:
+        write_cells(frame, rows, {"q_profile": q_profile})

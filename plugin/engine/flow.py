@@ -1,0 +1,142 @@
+"""AC power flow for a batch of designs: a fixed-point iteration on one sparse factorisation.
+
+With V = V0 + dV, where V0 is the no-load voltage, each sweep solves Y dV = conj(S / V). Y is the same
+for every design and step, so it is factored once, and a sweep costs two triangular solves.
+"""
+
+from collections.abc import Sequence
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from pandahybrid.engine.lanes import inlined, kernel
+from pandahybrid.engine.state import ENDLESS, NOWHERE, Bus, Plant, Unit
+
+# The classes of the net's own injections, which the designs scale differently.
+DEMAND, EXISTING, FIXED, CLASSES = range(4)
+
+
+class Sparse(NamedTuple):
+    """A complex matrix by rows."""
+
+    starts: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+
+
+class Circuit(NamedTuple):
+    """A net in solving order, reference buses last. Admittances are in MVA at 1 pu."""
+
+    lower: Sparse  # below the unit diagonal
+    upper: Sparse  # above the diagonal, divided by it
+    inverse_diagonal: np.ndarray
+    no_load_pu: np.ndarray
+    is_real_bus: np.ndarray  # as against pandapower's auxiliary ones
+    reference: Sparse  # one row: the reference buses' conj(power) from dV
+    no_load_mva: complex
+    ends: Sparse  # a row for each end of a line or transformer: its current in percent, from dV
+    no_load_percent: np.ndarray
+    injections: Sparse  # a row for each bus and class: its power, from the profiles
+    profiles: np.ndarray  # steps × columns
+
+
+@inlined
+def _subtract_row(matrix: Sparse, row: int, buses: list[Bus], re: float, im: float) -> tuple[float, float]:
+    """(re + j im) − matrix[row] · dV."""
+    for entry in range(matrix.starts[row], matrix.starts[row + 1]):
+        value, bus = matrix.values[entry], buses[matrix.columns[entry]]
+        re = re - value.real * bus.dv_re + value.imag * bus.dv_im
+        im = im - value.real * bus.dv_im - value.imag * bus.dv_re
+    return re, im
+
+
+@inlined
+def read_injections(circuit: Circuit, step: int, injected: np.ndarray) -> None:
+    matrix = circuit.injections
+    for row in range(len(injected)):
+        total = 0j
+        for entry in range(matrix.starts[row], matrix.starts[row + 1]):
+            total += matrix.values[entry] * circuit.profiles[step, matrix.columns[entry]]
+        injected[row] = total
+
+
+@inlined
+def _inject(buses: list[Bus], units: Sequence[Unit], sign: float) -> float:
+    """Bring the units' buses up to date. Returns how far their power has moved."""
+    moved_mw = 0.0
+    for unit in units:
+        p_mw, q_mvar = unit.p_mw - unit.injected_mw, unit.q_mvar - unit.injected_mvar
+        moved_mw += abs(p_mw) + abs(q_mvar)
+        unit.injected_mw, unit.injected_mvar = unit.p_mw, unit.q_mvar
+        if len(buses) and unit.row != NOWHERE:
+            buses[unit.row].p_mw += sign * p_mw
+            buses[unit.row].q_mvar += sign * q_mvar
+    return moved_mw
+
+
+@kernel
+def inject(plant: Plant) -> None:
+    """Put the settled step on the buses, and note in `moved_mw` how much it differs from the last."""
+    buses = plant.buses
+    moved_mw = abs(plant.shortfall_mw - plant.injected_shortfall_mw)
+    plant.injected_shortfall_mw = plant.shortfall_mw
+    moved_mw += _inject(buses, plant.sources, 1.0)
+    moved_mw += _inject(buses, plant.batteries, -1.0)
+    moved_mw += _inject(buses, plant.gensets, 1.0) + _inject(buses, plant.chps, 1.0)
+    moved_mw += _inject(buses, plant.dumps, -1.0) + _inject(buses, plant.heaters, -1.0)
+    plant.moved_mw = moved_mw + _inject(buses, plant.pumps, -1.0)
+
+
+@inlined
+def sweep(plant: Plant, circuit: Circuit, injected: np.ndarray) -> tuple[float, float, float]:
+    """One iteration. Returns the losses in MW and Mvar, and the square of the largest change in voltage."""
+    buses, lower, solved = plant.buses, circuit.lower, len(circuit.inverse_diagonal)
+    served, used = plant.demand_factor * (1.0 - plant.shed_share), 1.0 - plant.curtailed_share
+    for row in range(solved):
+        bus, v0 = buses[row], circuit.no_load_pu[row]
+        demand, existing = injected[CLASSES * row + DEMAND], injected[CLASSES * row + EXISTING]
+        fixed = injected[CLASSES * row + FIXED]
+        p = bus.p_mw + fixed.real + used * existing.real + served * demand.real
+        q = bus.q_mvar + fixed.imag + used * existing.imag + served * demand.imag
+        v_re, v_im = v0.real + bus.dv_re, v0.imag + bus.dv_im
+        inverse = 1.0 / (v_re * v_re + v_im * v_im)
+        re, im = (p * v_re + q * v_im) * inverse, (p * v_im - q * v_re) * inverse
+        bus.i_re, bus.i_im = re, im
+        for entry in range(lower.starts[row], lower.starts[row + 1]):
+            value, earlier = lower.values[entry], buses[lower.columns[entry]]
+            re = re - value.real * earlier.y_re + value.imag * earlier.y_im
+            im = im - value.real * earlier.y_im - value.imag * earlier.y_re
+        bus.y_re, bus.y_im = re, im
+
+    # The losses are summed from the new voltages and their currents, which converges faster than the balance.
+    losses_mw = losses_mvar = change = 0.0
+    for row in range(solved - 1, -1, -1):
+        bus, v0, scale = buses[row], circuit.no_load_pu[row], circuit.inverse_diagonal[row]
+        re, im = scale.real * bus.y_re - scale.imag * bus.y_im, scale.real * bus.y_im + scale.imag * bus.y_re
+        re, im = _subtract_row(circuit.upper, row, buses, re, im)
+        step_re, step_im = re - bus.dv_re, im - bus.dv_im
+        change = max(change, step_re * step_re + step_im * step_im)
+        bus.dv_re, bus.dv_im = re, im
+        v_re, v_im = v0.real + re, v0.imag + im
+        losses_mw = losses_mw + v_re * bus.i_re + v_im * bus.i_im
+        losses_mvar = losses_mvar + v_im * bus.i_re - v_re * bus.i_im
+    re, im = _subtract_row(circuit.reference, 0, buses, -circuit.no_load_mva.real, circuit.no_load_mva.imag)
+    return losses_mw - re, losses_mvar + im, change
+
+
+@inlined
+def measure(plant: Plant, circuit: Circuit) -> None:
+    """The step's lowest and highest voltage and its highest loading."""
+    lowest, highest, loading = ENDLESS, 0.0, 0.0
+    for row in range(len(plant.buses)):
+        if circuit.is_real_bus[row]:
+            bus, v0 = plant.buses[row], circuit.no_load_pu[row]
+            v_re, v_im = v0.real + bus.dv_re, v0.imag + bus.dv_im
+            square = v_re * v_re + v_im * v_im
+            lowest, highest = min(lowest, square), max(highest, square)
+    for row in range(len(circuit.no_load_percent)):
+        idle = circuit.no_load_percent[row]
+        re, im = _subtract_row(circuit.ends, row, plant.buses, -idle.real, -idle.imag)
+        loading = max(loading, re * re + im * im)
+    plant.min_vm_pu, plant.max_vm_pu, plant.max_loading_percent = sqrt(lowest), sqrt(highest), sqrt(loading)

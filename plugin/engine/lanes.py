@@ -1,0 +1,316 @@
+"""Teach numba to run scalar-looking code on many designs at once.
+
+In compiled code, a float field of a `Record` is one LLVM vector with a lane for each design, and
+arithmetic, comparisons, `min`, `max`, `abs` and `sqrt` act on all lanes. So the engine is vectorised
+by construction, whatever its loops over units look like, and the same source runs on plain floats.
+
+The price: code cannot branch on a value that differs by design. It uses `where` and `anywhere`, and
+joins conditions with `&` and `|`.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import RefType, iternext_impl, lower_cast
+from numba.core.typeconv import Conversion
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_jitable,
+    register_model,
+)
+
+from pandahybrid.engine.records import LANES, Record, member_type
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# No reference counting, and no checks for division by zero: neither has a place in the time loop.
+JIT_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+
+
+def kernel(function: F) -> F:
+    """Mark a plain function as callable from compiled code too."""
+    return register_jitable(no_cfunc_wrapper=True, **JIT_OPTIONS)(function)
+
+
+def inlined(function: F) -> F:
+    """A kernel that is so small, or so hot, that a call would cost more than its work."""
+    return register_jitable(no_cfunc_wrapper=True, forceinline=True, **JIT_OPTIONS)(function)
+
+
+def where(condition: bool, if_true: float, if_false: float) -> float:
+    return if_true if condition else if_false
+
+
+def anywhere(condition: bool) -> bool:
+    """Whether the condition holds for any design of the batch."""
+    return condition
+
+
+_DOUBLE, _INT = ir.DoubleType(), ir.IntType(64)
+_POINTER = _DOUBLE.as_pointer()
+_VECTOR, _BITS = ir.VectorType(_DOUBLE, LANES), ir.VectorType(ir.IntType(1), LANES)
+
+
+class _Broadcasting(types.Type):
+    """A vector type that a scalar turns into wherever the two meet."""
+
+    scalars: tuple[type, ...]
+
+    def unify(self, context: Any, other: Any) -> Any:
+        return self if isinstance(other, self.scalars) else None
+
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        return Conversion.safe if isinstance(other, self.scalars) else None
+
+
+class LanesType(_Broadcasting):
+    scalars = (types.Float, types.Integer)
+
+
+class MaskType(_Broadcasting):
+    scalars = (types.Boolean,)
+
+
+class RecordType(types.Type):
+    """A pointer to a packed record: to all its lanes, or to `one_lane`, whose fields are floats."""
+
+    def __init__(self, cls: type[Record], one_lane: bool = False) -> None:
+        self.cls, self.one_lane = cls, one_lane
+        super().__init__(f"{cls.__name__}{'Lane' if one_lane else 'Lanes'}")
+
+    def field_type(self, name: str) -> Any:
+        hint = self.cls.types[name]
+        if member := member_type(hint):
+            return ListType(RecordType(member, self.one_lane))
+        return {float: types.float64 if self.one_lane else lanes, int: types.int64, bool: types.boolean}[hint]
+
+
+class ListType(types.IterableType):
+    def __init__(self, member: RecordType) -> None:
+        self.member = member
+        super().__init__(f"List[{member}]")
+
+    @property
+    def iterator_type(self) -> Any:
+        return IteratorType(self.member)
+
+
+class IteratorType(types.SimpleIteratorType):
+    def __init__(self, member: RecordType) -> None:
+        super().__init__(f"Iterator[{member}]", member)
+
+
+lanes, mask = LanesType("lanes"), MaskType("mask")
+
+
+def _primitive(numba_type: type, llvm_type: Any) -> None:
+    @register_model(numba_type)
+    class Model(models.PrimitiveModel):
+        def __init__(self, manager: Any, instance: Any) -> None:
+            super().__init__(manager, instance, llvm_type)
+
+
+_primitive(LanesType, _VECTOR)
+_primitive(MaskType, _BITS)
+_primitive(RecordType, _POINTER)
+_primitive(ListType, ir.LiteralStructType([_POINTER, _INT]))  # first member, count
+_primitive(IteratorType, ir.LiteralStructType([_POINTER, _INT]).as_pointer())  # next member, how many left
+
+
+# Arithmetic
+
+
+def _splat(builder: Any, vector_type: Any, value: Any) -> Any:
+    first = builder.insert_element(vector_type(ir.Undefined), value, _INT(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+@lower_cast(types.Float, LanesType)
+@lower_cast(types.Integer, LanesType)
+def _number_to_lanes(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    return _splat(builder, _VECTOR, context.cast(builder, value, source, types.float64))
+
+
+@lower_cast(types.Boolean, MaskType)
+def _bool_to_mask(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    return _splat(builder, _BITS, context.cast(builder, value, source, types.boolean))
+
+
+def _define(function: Any, signature: Any, emit: Callable[..., Any], scalars_too: bool = False) -> None:
+    """Give `function` this signature, for calls with at least one vector among the arguments."""
+
+    class Template(AbstractTemplate):
+        def generic(self, args: Any, kws: Any) -> Any:
+            wanted = scalars_too or any(isinstance(arg, _Broadcasting) for arg in args)
+            fits = len(args) == len(signature.args) and all(
+                map(self.context.can_convert, args, signature.args)
+            )
+            if wanted and fits and (not scalars_too or not any(isinstance(a, _Broadcasting) for a in args)):
+                return signature
+
+    infer_global(function)(Template)
+    lower_builtin(function, *signature.args)(lambda context, builder, _, args: emit(builder, *args))
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, value: Any) -> Any:
+        function_type = ir.FunctionType(_VECTOR, [_VECTOR])
+        function = cgutils.get_or_insert_function(builder.module, function_type, f"llvm.{name}.v{LANES}f64")
+        return builder.call(function, [value])
+
+    return emit
+
+
+def _arithmetic(instruction: str) -> Callable[..., Any]:
+    return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",))
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(symbol, a, b)
+
+
+def _extreme(symbol: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, b, a), b, a)
+
+
+def _any_lane(builder: Any, bits: Any) -> Any:
+    return builder.icmp_unsigned("!=", builder.bitcast(bits, ir.IntType(LANES)), ir.IntType(LANES)(0))
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for _function in (getattr(operator, _name), getattr(operator, f"i{_name}")):
+        _define(_function, lanes(lanes, lanes), _arithmetic(_instruction))
+for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
+    _define(getattr(operator, _name), mask(lanes, lanes), _comparison(_symbol))
+_define(min, lanes(lanes, lanes), _extreme("<"))
+_define(max, lanes(lanes, lanes), _extreme(">"))
+_define(abs, lanes(lanes), _llvm("fabs"))
+_define(math.sqrt, lanes(lanes), _llvm("sqrt"))
+_define(operator.neg, lanes(lanes), ir.IRBuilder.fneg)
+_define(operator.and_, mask(mask, mask), ir.IRBuilder.and_)
+_define(operator.or_, mask(mask, mask), ir.IRBuilder.or_)
+_define(where, lanes(mask, lanes, lanes), ir.IRBuilder.select)
+_define(anywhere, types.boolean(mask), _any_lane)
+# Type inference meets a sum as the scalar it starts as, before it learns that it becomes a vector.
+_define(where, types.float64(types.boolean, types.float64, types.float64), ir.IRBuilder.select, True)
+_define(anywhere, types.boolean(types.boolean), lambda builder, flag: flag, True)
+
+
+# Records and lists of them
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = RecordType
+
+    def generic_resolve(self, record: RecordType, name: str) -> Any:
+        return record.field_type(name) if name in record.cls.slots else None
+
+
+def _address(builder: Any, record: RecordType, pointer: Any, name: str, llvm_type: Any) -> Any:
+    slot = builder.gep(pointer, [_INT(record.cls.slots[name] * LANES)], inbounds=True)
+    return builder.bitcast(slot, llvm_type.as_pointer())
+
+
+@lower_getattr_generic(RecordType)
+def _get_field(context: Any, builder: Any, record: RecordType, pointer: Any, name: str) -> Any:
+    field = record.field_type(name)
+    if record.cls.types[name] is float:
+        return builder.load(_address(builder, record, pointer, name, context.get_value_type(field)), align=8)
+    whole = _address(builder, record, pointer, name, _INT)
+    if isinstance(field, ListType):
+        first = builder.gep(pointer, [builder.load(whole)], inbounds=True)
+        return cgutils.make_anonymous_struct(builder, [first, builder.load(builder.gep(whole, [_INT(1)]))])
+    return context.cast(builder, builder.load(whole), types.int64, field)
+
+
+@lower_setattr_generic(RecordType)
+def _set_field(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+    record, given = signature.args
+    field = record.field_type(name)
+    value = context.cast(builder, args[1], given, field)
+    builder.store(value, _address(builder, record, args[0], name, value.type), align=8)
+
+
+def _member(builder: Any, member: RecordType, first: Any, position: Any) -> Any:
+    return builder.gep(first, [builder.mul(position, _INT(len(member.cls.slots) * LANES))], inbounds=True)
+
+
+@infer_global(operator.getitem)
+class _GetItem(AbstractTemplate):
+    def generic(self, args: Any, kws: Any) -> Any:
+        if isinstance(args[0], ListType) and isinstance(args[1], types.Integer):
+            return args[0].member(args[0], types.int64)
+
+
+@infer_global(len)
+class _Len(AbstractTemplate):
+    def generic(self, args: Any, kws: Any) -> Any:
+        if isinstance(args[0], ListType):
+            return types.int64(args[0])
+
+
+@lower_builtin(operator.getitem, ListType, types.Integer)
+def _get_item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return _member(builder, signature.return_type, builder.extract_value(args[0], 0), args[1])
+
+
+@lower_builtin(len, ListType)
+def _length(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.extract_value(args[0], 1)
+
+
+@lower_builtin("getiter", ListType)
+def _iterate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return cgutils.alloca_once_value(builder, args[0])
+
+
+@lower_builtin("iternext", IteratorType)
+@iternext_impl(RefType.UNTRACKED)
+def _next(context: Any, builder: Any, signature: Any, args: Any, result: Any) -> None:
+    current, left = cgutils.unpack_tuple(builder, builder.load(args[0]), 2)
+    result.set_valid(builder.icmp_signed(">", left, _INT(0)))
+    result.yield_(current)
+    following = _member(builder, signature.args[0].yield_type, current, _INT(1))
+    builder.store(cgutils.make_anonymous_struct(builder, [following, builder.sub(left, _INT(1))]), args[0])
+
+
+def record_at(cls: type[Record]) -> Any:
+    """A compiled function from an address to the packed record that lies there."""
+
+    @intrinsic
+    def at(typing_context: Any, address: Any) -> Any:
+        return RecordType(cls)(address), lambda context, builder, _, args: builder.inttoptr(args[0], _POINTER)
+
+    return at
+
+
+@intrinsic
+def one_lane(typing_context: Any, record: Any, lane: Any) -> Any:
+    """The record as one design sees it. Only its float fields may be used."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.gep(args[0], [args[1]], inbounds=True)
+
+    return RecordType(record.cls, one_lane=True)(record, types.int64), emit
+
+
+@intrinsic
+def call_on(typing_context: Any, function_address: Any, record: Any) -> Any:
+    """Call a C function `int64 f(int64 record_address, int64 lanes)`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        function = builder.inttoptr(args[0], ir.FunctionType(_INT, [_INT, _INT]).as_pointer())
+        return builder.call(function, [builder.ptrtoint(args[1], _INT), _INT(LANES)])
+
+    return types.int64(types.int64, record), emit

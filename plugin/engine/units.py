@@ -1,0 +1,114 @@
+"""The physics of stores and machines, whatever they store or drive."""
+
+from pandahybrid.engine.lanes import inlined, where
+from pandahybrid.engine.state import ENDLESS, TINY_MW, Machine, Store
+
+
+@inlined
+def clip(value: float, low: float, high: float) -> float:
+    """`value`, but no less than `low` and no more than `high`."""
+    return min(max(value, low), high)
+
+
+@inlined
+def share(part: float, whole: float) -> float:
+    """`part / whole`, and zero for nothing out of nothing."""
+    return part / max(whole, 1e-300)
+
+
+@inlined
+def offer_stores(stores: list[Store]) -> tuple[float, float, float]:
+    """What the stores can take and give for a whole step, and what they hold."""
+    can_charge_mw = can_discharge_mw = stored_mwh = 0.0
+    for store in stores:
+        energy_mwh = store.energy_mwh
+        rested_mwh = max(energy_mwh * store.kept_share, store.min_mwh)
+        charge_mw = clip((store.max_mwh - rested_mwh) * store.mw_per_mwh_in, 0.0, store.charge_limit_mw)
+        discharge_mw = min((rested_mwh - store.min_mwh) * store.mw_per_mwh_out, store.discharge_limit_mw)
+        store.rested_mwh = rested_mwh
+        store.can_charge_mw = charge_mw
+        store.can_discharge_mw = discharge_mw
+        can_charge_mw += charge_mw
+        can_discharge_mw += discharge_mw
+        stored_mwh += energy_mwh
+    return can_charge_mw, can_discharge_mw, stored_mwh
+
+
+@inlined
+def share_among_stores(
+    stores: list[Store], total_mw: float, can_charge_mw: float, can_discharge_mw: float
+) -> None:
+    """Each store takes or gives the same share of what it could."""
+    if len(stores) == 1:  # spares the division
+        stores[0].p_mw = total_mw
+    elif len(stores) > 1:
+        charging = total_mw > 0.0
+        used = share(total_mw, where(charging, can_charge_mw, can_discharge_mw))
+        for store in stores:
+            store.p_mw = used * where(charging, store.can_charge_mw, store.can_discharge_mw)
+
+
+@inlined
+def advance_store(store: Store) -> None:
+    p_mw = store.p_mw
+    store.energy_mwh = store.rested_mwh + p_mw * where(p_mw > 0.0, store.mwh_per_mw_in, store.mwh_per_mw_out)
+    store.flow_sum += abs(p_mw)
+
+
+@inlined
+def offer_machines(machines: list[Machine], has_timers: bool) -> tuple[float, float, float]:
+    """The least that the first available machine gives, the most that all give, and how many ran."""
+    least_mw, most_mw, running = ENDLESS, 0.0, 0.0
+    for unit in machines:
+        if has_timers:
+            was_on, locked = unit.was_on > 0.0, unit.locked_steps > 0.0
+            # A unit starts at, and stops from, its minimum load or one ramp, whichever is more.
+            high_mw = clip(unit.last_mw + unit.ramp_up_mw, unit.min_mw, unit.max_mw)
+            too_high = unit.last_mw > max(unit.min_mw, unit.ramp_down_mw) + TINY_MW
+            unit.high_mw = where(locked, high_mw * unit.was_on, high_mw)
+            unit.low_mw = max(unit.last_mw - unit.ramp_down_mw, unit.min_mw)
+            unit.held = where(was_on & (locked | too_high), 1.0, 0.0)
+        else:
+            unit.held = 0.0
+        least_mw = where(most_mw > 0.0, least_mw, unit.low_mw)
+        most_mw += unit.high_mw
+        running += unit.was_on
+    return min(least_mw, most_mw), most_mw, running
+
+
+@inlined
+def commit(machines: list[Machine], needed_mw: float) -> tuple[float, float]:
+    """Run machines in merit order until they can give `needed_mw`. Returns their joint range."""
+    low_mw = high_mw = 0.0
+    for unit in machines:
+        high_mw += unit.held * unit.high_mw
+    for unit in machines:
+        on = where((high_mw + TINY_MW < needed_mw) & (unit.high_mw > 0.0), 1.0, unit.held)
+        high_mw += (on - unit.held) * unit.high_mw
+        low_mw += on * unit.low_mw
+        unit.on = on
+    return low_mw, high_mw
+
+
+@inlined
+def load_in_merit_order(machines: list[Machine], above_low_mw: float) -> None:
+    """Every running machine gives its least, and the cheapest are filled first with the rest."""
+    for unit in machines:
+        extra_mw = min(above_low_mw, unit.on * (unit.high_mw - unit.low_mw))
+        unit.made_mw = unit.on * unit.low_mw + extra_mw
+        above_low_mw -= extra_mw
+
+
+@inlined
+def advance_machine(unit: Machine, has_timers: bool) -> None:
+    on, was_on = unit.on, unit.was_on
+    if has_timers:
+        fresh_steps = where(on > 0.0, unit.min_run_steps, unit.min_stop_steps)
+        unit.locked_steps = where(abs(on - was_on) > 0.0, fresh_steps, unit.locked_steps) - 1.0
+        unit.last_mw = unit.made_mw
+    unit.starts += max(on - was_on, 0.0)
+    unit.on_sum += on
+    unit.made_sum += unit.made_mw
+    unit.was_on = on
+    for kink in unit.kinks:
+        kink.above_sum += max(unit.made_mw - kink.from_mw, 0.0)

@@ -1,0 +1,39 @@
+"""A digest of everything that a search's results depend on."""
+
+import hashlib
+
+import numpy as np
+import pandas as pd
+
+from pandahybrid.elements.nets import members
+from pandahybrid.engine.compiling import digest_of
+from pandahybrid.system.system import System
+
+_LEFT_OUT = ("res_", "_", "controller", "output_writer")
+
+
+def fingerprint_of(system: System) -> str:
+    digest = hashlib.sha256()
+    for member in members(system.net):
+        for name, table in sorted(member.items()):
+            if isinstance(table, pd.DataFrame) and len(table) and not name.startswith(_LEFT_OUT):
+                digest.update(f"{name}{list(table.columns)}".encode())
+                numbers = table.select_dtypes("number")
+                digest.update(numbers.to_numpy(float, na_value=np.nan).tobytes())
+                digest.update(table.drop(columns=numbers.columns).to_csv().encode())
+        digest.update(repr([member.get(name) for name in ("sn_mva", "f_hz", "user_pf_options")]).encode())
+    injections = system.injections(system.values({}))
+    for array in (
+        injections.profiles,
+        *(part for cells in injections.cells for part in (cells.column, cells.value)),
+    ):
+        digest.update(np.ascontiguousarray(array).data)
+    dispatch = system.dispatch
+    rules = [rule.digest or rule.function.__code__.co_code for rule in (dispatch.rule, dispatch.heat_rule)]
+    settings = (
+        sorted(dispatch.options.items()),
+        sorted(system.economics.items()),
+        system.clock,
+        system.profiles.site,
+    )
+    return digest_of(digest.hexdigest(), rules, settings, system.frozen)

@@ -1,0 +1,166 @@
+"""The result of simulating one design."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandahybrid.economics.costs import cash_flows
+from pandahybrid.economics.kpis import MORE_IS_BETTER, key_figures, yearly_figures
+from pandahybrid.economics.ledger import draw_up
+from pandahybrid.engine.rules import Rule
+from pandahybrid.errors import InputError
+from pandahybrid.evaluation.ageing import simulated_years
+from pandahybrid.evaluation.years import BRANCH_TABLES, Year, compiled_year, reference_year
+from pandahybrid.system.system import System
+
+# For a figure that is a sum or an extreme over time: the column that shows when it arises.
+_COLUMN_OF = {
+    "lpsp": "unserved_mw",
+    "unserved_mwh": "unserved_mw",
+    "blackout_hours": "unserved_mw",
+    "curtailed_mwh": "curtailed_mw",
+    "losses_mwh": "losses_mw",
+    "peak_import_mw": "grid_mw",
+    "reserve_shortfall_mwh": "reserve_shortfall_mw",
+    "heat_unserved_mwh": "heat_unserved_mw",
+    "heat_dumped_mwh": "heat_dumped_mw",
+}
+
+
+class Simulation:
+    """One design over the horizon.
+
+    kpis
+        The key figures, per year where that applies.
+    timeseries
+        A row for each step. Storage power is positive when charging, and `soc_percent` is that at the step's end.
+    cash_flow, discounted_cash_flow
+        By year, with a column for each asset and item. Costs are positive.
+    by_year
+        The figures of each simulated year. There are several if loads grow or assets age, and `kpis` has the worst.
+    network
+        "all" for compiled AC at every step, "none" for one bus, or "reference" for pandapower's own run.
+    notes
+        What was assumed, scaled or left out.
+    """
+
+    def __init__(self, system: System, design: dict[str, Any], network: str, year: int) -> None:
+        self._system, self._design, self.network, self.year = system, design, network, year
+        self._values = values = system.values(design)
+        years = simulated_years(system, design)
+        if not (isinstance(year, int | np.integer) and 1 <= year <= values["economics"]["years"]):
+            raise InputError(f"year must be from 1 to {values['economics']['years']}, not {year!r}")
+        self._shown = self._run(year if len(years) > 1 else 1)
+        by_year = [
+            (self._shown if len(years) == 1 or other == year else self._run(other)).totals for other in years
+        ]
+        totals = {name: np.array([[found[name]] for found in by_year], float) for name in by_year[0]}
+        ledger = draw_up(system, values, totals)
+
+        self.design = {key: value.name if isinstance(value, Rule) else value for key, value in design.items()}
+        self.kpis = {
+            k: float(np.ravel(v)[0]) for k, v in key_figures(system, values, totals, ledger, years).items()
+        }
+        self.timeseries = self._shown.timeseries
+        self.cash_flow, self.discounted_cash_flow = cash_flows(ledger, values["economics"], years)
+        yearly = {
+            name: np.broadcast_to(np.ravel(v), len(years))
+            for name, v in yearly_figures(system, totals, ledger).items()
+        }
+        self.by_year = pd.DataFrame(yearly, pd.Index(years, name="year"))
+        self.converters = {name: int(count[0]) for name, count in ledger.converters.items()}
+        self.notes = system.notes + self._own_notes()
+
+    @property
+    def res_bus_vm_pu(self) -> pd.DataFrame:
+        """A row for each step and a column for each bus; NaN where pandapower has NaN."""
+        return self._result("bus")
+
+    @property
+    def res_line_loading_percent(self) -> pd.DataFrame:
+        return self._result("line")
+
+    @property
+    def res_trafo_loading_percent(self) -> pd.DataFrame:
+        return self._result("trafo")
+
+    @property
+    def res_trafo3w_loading_percent(self) -> pd.DataFrame:
+        return self._result("trafo3w")
+
+    def locate(self, kpi: str) -> str:
+        """Where and when this figure is at its worst, in words; empty if it has no one place or hour."""
+        column = _COLUMN_OF.get(kpi, kpi)
+        if column not in self.timeseries or self.timeseries[column].isna().all():
+            return ""
+        sign = -1 if kpi in MORE_IS_BETTER else 1
+        worst_year = int((sign * self.by_year[kpi]).idxmax())
+        year = self._shown if len(self.by_year) == 1 or worst_year == self.year else self._run(worst_year)
+        series = year.timeseries[column].to_numpy()
+        step = int(np.argmax(sign * series))
+        when = f"at {self._system.clock.name(step)}" + (
+            f" of year {worst_year}" if len(self.by_year) > 1 else ""
+        )
+        if kpi in ("min_vm_pu", "max_vm_pu", "max_loading_percent"):
+            tables = BRANCH_TABLES if kpi == "max_loading_percent" else ("bus",)
+            table, index = pd.concat({name: sign * year.results[name].iloc[step] for name in tables}).idxmax()
+            name = self._system.power[table].name.get(index)
+            return f"{table} {index}" + (f" ({name})" if isinstance(name, str) and name else "") + f" {when}"
+        if kpi in _COLUMN_OF and kpi != "peak_import_mw":
+            steps = int((series > 1e-9).sum())
+            return (
+                f"in {steps:,} step{'s' * (steps != 1)}, most ({series[step]:.4g} MW) {when}" if steps else ""
+            )
+        return when
+
+    def __repr__(self) -> str:
+        figures = self._figures()
+        return "\n".join(
+            [self._title(), *(f"  {name:<28}{text:>14}" for name, text in figures.items()), *self.notes]
+        )
+
+    def _repr_html_(self) -> str:
+        return pd.DataFrame({self._title(): self._figures()}).to_html()
+
+    def _title(self) -> str:
+        path = {"all": "AC at every step", "none": "one bus", "reference": "pandapower's own run"}[
+            self.network
+        ]
+        return f"Simulation of {len(self.timeseries):,} steps, {path}"
+
+    def _figures(self) -> dict[str, str]:
+        shown = {
+            k: v
+            for k, v in self.kpis.items()
+            if k != "failed_step" and not np.isnan(v) and (v or k == "lpsp")
+        }
+        return {
+            name: f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}" for name, value in shown.items()
+        }
+
+    def _run(self, year: int) -> Year:
+        if self.network == "reference":
+            return reference_year(self._system, self._design, year)
+        return compiled_year(self._system, self._design, self.network == "all", year)
+
+    def _result(self, table: str) -> pd.DataFrame:
+        if not self._shown.results:
+            raise InputError("this simulation ran on one bus, so it has no voltages or loadings")
+        return self._shown.results[table]
+
+    def _own_notes(self) -> list[str]:
+        notes = []
+        if self._system.frozen and self.network == "all":
+            notes.append(f"Frozen in the compiled power flow: {', '.join(self._system.frozen)}.")
+        if self.kpis["blackout_hours"]:
+            notes.append(
+                f"The net is without power for {self.kpis['blackout_hours']:,.0f} hours a year. "
+                "The reference bus holds its voltage then, and the no-load losses are not counted."
+            )
+        if len(self.by_year) > 1:
+            years = ", ".join(map(str, self.by_year.index))
+            notes.append(
+                f"Years {years} were simulated. Costs are interpolated; other figures are the worst year's."
+            )
+        return notes

@@ -1,0 +1,109 @@
+"""Fuel and heat curves of generators, CHP units and boilers, and their merit order."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Values = Mapping[str, Any]
+
+
+class Curve(NamedTuple):
+    """y = idle + slope × load + Σ change × max(load − kink, 0), with load and y per unit of full load."""
+
+    idle: Any
+    slope: Any
+    changes: list[float]
+
+
+class Use(NamedTuple):
+    """How a unit ran: over a year, or in one hour of a step."""
+
+    hours: Any
+    output_mwh: Any
+    above_kinks_mwh: Sequence[Any] = ()
+
+
+def kinks_of(values: Values) -> list[float]:
+    """The loads, per unit, at which the fuel or the heat curve bends."""
+    curves = (values.get(name) or [] for name in ("fuel_curve", "heat_curve"))
+    return sorted({load / 100 for points in curves for load, _ in points[1:-1]})
+
+
+def curve_of(points: list[list[float]] | None, kinks: list[float]) -> Curve:
+    """Below its first point, a curve goes on along its first segment."""
+    if points is None:
+        return Curve(0.0, 1.0, [0.0] * len(kinks))
+    loads, outputs = np.array(points).T / 100
+    slopes = np.diff(outputs) / np.diff(loads)
+    change_at = dict(zip(loads[1:-1].tolist(), np.diff(slopes).tolist(), strict=True))
+    return Curve(outputs[0] - slopes[0] * loads[0], slopes[0], [change_at.get(kink, 0.0) for kink in kinks])
+
+
+def rating_mw(values: Values) -> Any:
+    return values["count"] * (values["heat_mw"] if "heat_mw" in values else values["p_mw"])
+
+
+def burns_fuel(values: Values) -> bool:
+    return values.get("fuel_l_per_kwh") is not None
+
+
+def _fuel_kwh_per_kwh(values: Values) -> Any:
+    return 0.0 if values["efficiency"] is None else 1 / values["efficiency"]
+
+
+def fuel_used(values: Values, use: Use) -> tuple[Any, Any]:
+    """Fuel in litres, and as energy in MWh. A unit's fuel is counted in whichever way it was given."""
+    rated_mwh = rating_mw(values) * use.hours
+    litres = 1000 * values["fuel_l_per_kw_hour"], 1000 * values["fuel_l_per_kwh"]
+    energy = values["fuel_kwh_per_kw_hour"], _fuel_kwh_per_kwh(values)
+    if values.get("fuel_curve") is None:
+        return litres[0] * rated_mwh + litres[1] * use.output_mwh, energy[0] * rated_mwh + energy[
+            1
+        ] * use.output_mwh
+    curve = curve_of(values["fuel_curve"], kinks_of(values))
+    full_load_mwh = curve.idle * rated_mwh + curve.slope * use.output_mwh
+    full_load_mwh += sum(
+        change * above for change, above in zip(curve.changes, use.above_kinks_mwh, strict=True)
+    )
+    return sum(litres) * full_load_mwh, sum(energy) * full_load_mwh
+
+
+def use_at(values: Values, on: Any, output_mw: Any) -> Use:
+    """An hour at this output."""
+    return Use(
+        on, output_mw, [np.maximum(output_mw - kink * rating_mw(values), 0.0) for kink in kinks_of(values)]
+    )
+
+
+def fuel_cost(values: Values, litres: Any, fuel_mwh: Any) -> Any:
+    return values["fuel_price_per_l"] * litres + 1000 * values["fuel_price_per_kwh"] * fuel_mwh
+
+
+def emissions_t(values: Values, litres: Any, fuel_mwh: Any, output_mwh: Any) -> Any:
+    by_fuel = values["emissions_kg_per_l"] * litres / 1000 + values["emissions_kg_per_kwh_fuel"] * fuel_mwh
+    return by_fuel + values["emissions_kg_per_kwh"] * output_mwh
+
+
+def running_upkeep(values: Values, use: Use) -> Any:
+    return 1000 * (
+        values["om_per_kwh"] * use.output_mwh + values["om_per_kw_hour"] * rating_mw(values) * use.hours
+    )
+
+
+def merit_order(units: Sequence[Values], designs: int) -> np.ndarray:
+    """For each design, the positions of `units` from the first to be used to the last.
+
+    Units with a `priority` lead. Then come heat pumps, fuelled units by their cost at full load, and
+    electric boilers.
+    """
+    keys = np.zeros((3, designs, len(units)))
+    for position, values in enumerate(units):
+        if burns_fuel(values):
+            one_mw = {**values, "count": 1, "p_mw": 1.0, **({"heat_mw": 1.0} if "heat_mw" in values else {})}
+            use = use_at(one_mw, 1.0, 1.0)
+            keys[0, :, position] = fuel_cost(one_mw, *fuel_used(one_mw, use)) + running_upkeep(one_mw, use)
+        else:
+            keys[1, :, position] = -1 if "cop" in values else 1
+        keys[2, :, position] = np.inf if values["priority"] is None else values["priority"]
+    return np.lexsort(keys)

@@ -1,0 +1,205 @@
+"""A checked snapshot of a net: its assets, profiles, wiring and dispatch settings."""
+
+import copy
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pandahybrid.elements import kinds
+from pandahybrid.elements.assets import KIND_COLUMN, Asset, asset_from_row, check_bus, read_assets
+from pandahybrid.elements.nets import Net, is_multinet, members, power_net
+from pandahybrid.elements.parameters import Role, with_defaults
+from pandahybrid.elements.settings import CONDITIONS, DISPATCH, ECONOMICS, read_economics
+from pandahybrid.engine.flow import DEMAND
+from pandahybrid.engine.rules import Rule
+from pandahybrid.errors import InputError, warn
+from pandahybrid.system import topology
+from pandahybrid.system.curves import SERIES_OF
+from pandahybrid.system.drivers import VARIABLES, find_drivers, is_dispatcher
+from pandahybrid.system.injections import Injections
+
+T = TypeVar("T")
+Values = dict[str, dict[str, Any]]  # by asset or section, then by parameter
+Designs = Mapping[str, Any]  # by "<name>.<parameter>": one value, or an array with one for each design
+
+_REMEMBERED_BYTES = 300e6
+
+
+@dataclass(frozen=True)
+class DispatchSettings:
+    rule: Rule
+    heat_rule: Rule
+    options: dict[str, Any]  # those of DISPATCH, and the rules' parameters
+
+
+def find_dispatcher(net: Net) -> Any:
+    """The controller that dispatches the net, or None."""
+    for holder in [net, *members(net)] if is_multinet(net) else [net]:
+        table = holder.get("controller")
+        for controller, in_service in (
+            () if table is None else zip(table.object, table.in_service, strict=True)
+        ):
+            if in_service and is_dispatcher(controller):
+                return controller
+    return None
+
+
+def split_key(key: str) -> tuple[str, str]:
+    name, _, parameter = key.rpartition(".")
+    return name, parameter
+
+
+class System:
+    def __init__(self, net: Net, dispatch: DispatchSettings) -> None:
+        """Keeps `net` itself, so the caller passes a copy if the net may change."""
+        self.net, self.dispatch = net, dispatch
+        self.power = power = power_net(net)
+        self._drivers = find_drivers(power)
+        self.profiles, self.clock = self._drivers.profiles, self._drivers.profiles.clock
+        self.notes = [*self.profiles.notes, *self._drivers.notes]
+        self.economics = read_economics(net)
+        created = read_assets(net)
+        self.adopted = {asset.name: asset for asset in self._existing_stores(created)}
+        self.assets = {asset.name: asset for asset in [*created, *self.adopted.values()] if asset.in_service}
+        self.has_pipes = False
+        self._remembered: dict[Hashable, Any] = {}
+        self._base = {name: asset.values() for name, asset in self.assets.items()}
+
+        topology.check_supported(power, list(self.assets.values()))
+        self.topology = topology.read_topology(power)
+        for name, asset in self.assets.items():
+            self.check_placed(asset, self._base[name].get("bus"))
+            self._check_uncontrolled(asset)
+        injections = self.injections(self._base)
+        self.frozen = topology.frozen_parts(power) + self._drivers.other_controllers
+        if self.frozen and self.topology.network:
+            self.topology = topology.at_mean_load(power, self.topology, injections)
+        self._take_notes(injections)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_remembered": {}}
+
+    def of_kind(self, *names: str) -> list[Asset]:
+        return [asset for asset in self.assets.values() if asset.kind_name in names]
+
+    @property
+    def has_heat(self) -> bool:
+        return any(asset.kind in kinds.HEAT_KINDS for asset in self.assets.values())
+
+    def values(self, designs: Designs) -> Values:
+        """Every parameter of every asset and section, with the designs' values in place of the net's."""
+        changes: Values = {}
+        for key, value in designs.items():
+            name, parameter = split_key(key)
+            changes.setdefault(name, {})[parameter] = value
+        values = self._base | {n: self.assets[n].values(changes[n]) for n in changes if n in self.assets}
+        rules = {"rule": self.dispatch.rule, "heat_rule": self.dispatch.heat_rule}
+        values["dispatch"] = (
+            with_defaults(DISPATCH, {}) | rules | self.dispatch.options | changes.get("dispatch", {})
+        )
+        values["economics"] = with_defaults(ECONOMICS, self.economics | changes.get("economics", {}))
+        values["conditions"] = with_defaults(CONDITIONS, changes.get("conditions", {}))
+        return values
+
+    def check_placed(self, asset: Asset, bus: int | None) -> None:
+        check_bus(self.net, {"bus": bus}, asset.label)
+        if bus is not None and bus not in self.topology.supplied and asset.kind_name != "load":
+            raise InputError(f"{asset.label}: bus {bus} is out of service, or not connected to an ext_grid")
+
+    def series(self, asset: Asset, values: Values) -> np.ndarray:
+        """The asset's per-unit output, COP or heat demand at each step."""
+        own = values[asset.name]
+        return self.remember(
+            (asset.name, shape_key(asset, own, but="bus")),
+            lambda: SERIES_OF[asset.kind_name](own, self.profiles, asset.label),
+        )
+
+    def injections(self, values: Values) -> Injections:
+        loads = self.of_kind("load")
+        return self.remember(
+            ("injections", *(shape_key(asset, values[asset.name]) for asset in loads)),
+            lambda: Injections(
+                self.power,
+                self._drivers,
+                list(self.assets.values()),
+                {asset.index: values[asset.name] for asset in loads},
+                self.topology.supplied,
+            ),
+        )
+
+    def remember(self, key: Hashable, make: Callable[[], T]) -> T:
+        """What `make` returns, kept for the next call with this key while there is room."""
+        if (found := self._remembered.get(key)) is None:
+            if len(self._remembered) * self.clock.steps * 8 * 16 > _REMEMBERED_BYTES:
+                self._remembered = {}
+            found = self._remembered[key] = make()
+        return found
+
+    def _existing_stores(self, created: list[Asset]) -> list[Asset]:
+        """Plain storage rows with a capacity and a power rating, and with nothing else to drive them."""
+        found, taken = [], {asset.name for asset in created}
+        for index, row in self.power.storage.to_dict("index").items():
+            driven = any(("storage", index, variable) in self._drivers.controlled for variable in VARIABLES)
+            if driven or any(isinstance(row.get(column), str) for column in (KIND_COLUMN, "profile")):
+                continue
+            rating = next((row[name] for name in ("sn_mva", "max_p_mw") if (row.get(name) or 0) > 0), None)
+            if rating and 0 < row["max_e_mwh"] < np.inf and row["bus"] in self.power.bus.index:
+                name = (
+                    row["name"]
+                    if isinstance(row["name"], str) and row["name"] not in taken
+                    else f"storage_{index}"
+                )
+                member = [id(member) for member in members(self.net)].index(id(self.power))
+                cells = row | {"name": name, "sn_mva": rating, "existing": True}
+                found.append(asset_from_row(kinds.BATTERY, member, "storage", index, cells))
+                taken.add(name)
+                self.notes += [f"storage {index} is dispatched as the existing battery {name!r}."] * row[
+                    "in_service"
+                ]
+        return found
+
+    def _check_uncontrolled(self, asset: Asset) -> None:
+        driven = any(
+            (asset.table, asset.index, variable) in self._drivers.controlled for variable in VARIABLES
+        )
+        if driven and asset.kind_name != "load":
+            raise InputError(
+                f"{asset.label} is dispatched by the rule, so no ConstControl may set it; give it a profile"
+            )
+
+    def _take_notes(self, injections: Injections) -> None:
+        if self.clock.year_factor != 1:
+            self.notes.append(
+                f"The horizon is {self.clock.hours:g} hours; yearly figures are scaled by {self.clock.year_factor:.4g}."
+            )
+        if cut_off := injections.cut_off:
+            some = ", ".join(cut_off[:5]) + (f" and {len(cut_off) - 5} more" if len(cut_off) > 5 else "")
+            self.notes.append(f"Not connected to an ext_grid, and left out as pandapower does: {some}.")
+        peak_mw = float(-injections.total(DEMAND, "p_mw").min())
+        highest_kv = float(self.power.bus.vn_kv.max())
+        # Even 10 kA is beyond any one feeder; a study on one bus has no voltage to go by.
+        if self.topology.network and peak_mw > np.sqrt(3) * highest_kv * 10:
+            warn(
+                f"the load peaks at {peak_mw:,.0f} MW on a {highest_kv:g} kV net. It may be in kW; scale it by 0.001."
+            )
+
+
+def shape_key(asset: Asset, values: Mapping[str, Any], but: str = "") -> Hashable:
+    """Equal for two sets of values that give the asset the same inputs."""
+    names = [
+        name
+        for name, parameter in asset.kind.parameters.items()
+        if Role.SHAPE in parameter.role and name != but
+    ]
+    return repr([values[name] for name in names + ["count"] * (asset.kind_name == "load")])
+
+
+def snapshot(net: Net) -> Net:
+    """A copy of the user's net as they made it, even if a time series broke off in the middle of a step."""
+    power_net(net)
+    copied = copy.deepcopy(net)
+    if dispatcher := find_dispatcher(copied):
+        dispatcher.restore_init_state(copied)
+    return copied

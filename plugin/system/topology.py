@@ -1,0 +1,121 @@
+"""What the net's wiring means for a study: what is supplied, and what the fast power flow must freeze."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pandapower.powerflow import LoadflowNotConverged
+
+from pandahybrid.elements.assets import Asset
+from pandahybrid.elements.nets import Net
+from pandahybrid.errors import InputError
+from pandahybrid.system.drivers import TABLES
+from pandahybrid.system.injections import SIGN_OF, Injections
+from pandahybrid.system.network import Network, has_branches, solved_copy
+
+_ZIP_COLUMNS = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")
+_UNSUPPORTED = ("svc", "ssc", "tcsc", "vsc", "b2b_vsc", "vsc_stacked", "vsc_bipolar", "dcline", "line_dc")
+_PASSIVE = ("shunt", "ward", "xward", "motor", "asymmetric_load", "asymmetric_sgen")
+
+
+@dataclass(frozen=True)
+class Topology:
+    network: Network | None  # None if all buses are one
+    supplied: set[int]
+    constant_mva: np.ndarray  # injected at each row by what has no profile and is neither shed nor curtailed
+
+
+def _in_service(net: Net, table: str) -> pd.DataFrame:
+    return (
+        net[table][net[table].in_service.astype(bool)] if table in net and len(net[table]) else pd.DataFrame()
+    )
+
+
+def reference_count(net: Net) -> int:
+    gens = _in_service(net, "gen")
+    return len(_in_service(net, "ext_grid")) + (int(gens.slack.sum()) if len(gens) else 0)
+
+
+def check_supported(net: Net, assets: list[Asset]) -> None:
+    for table in _UNSUPPORTED:
+        if len(_in_service(net, table)):
+            raise InputError(f"the net has a {table} in service, which is not supported")
+    if not reference_count(net):
+        raise InputError(
+            "the net has no ext_grid in service; an island needs one too, as its voltage reference"
+        )
+    shared = set(_voltage_dependent(net).get("bus", ()))
+    for table in ("sgen", "storage", "load"):
+        dispatched = [asset.index for asset in assets if asset.table == table and asset.kind_name != "load"]
+        rows = _in_service(net, table) if table != "load" else net.load.loc[dispatched]
+        for index, bus in rows.get("bus", {}).items():
+            if bus in shared:
+                raise InputError(
+                    f"{table} {index} shares bus {bus} with a voltage-dependent load, which is not supported: "
+                    "pandapower would scale it with the voltage too. Move it behind a short line."
+                )
+
+
+def _voltage_dependent(net: Net) -> pd.DataFrame:
+    loads = _in_service(net, "load")
+    return loads[loads.reindex(columns=_ZIP_COLUMNS).fillna(0).ne(0).any(axis=1)]
+
+
+def frozen_parts(net: Net) -> list[str]:
+    """What reacts to the voltage in pandapower, but not in the compiled power flow."""
+    gens = _in_service(net, "gen")
+    counts = {
+        "voltage-controlled generator": len(gens) - (int(gens.slack.sum()) if len(gens) else 0),
+        "extended ward": len(_in_service(net, "xward")),
+        "voltage-dependent load": len(_voltage_dependent(net)),
+    }
+    return [f"{count} {what}{'s' * (count > 1)}" for what, count in counts.items() if count]
+
+
+def _solve(net: Net, cells: dict[tuple[str, str], pd.Series]) -> Net:
+    """A power flow in which only `cells` inject."""
+    idle = {(table, "scaling"): pd.Series(1.0, net[table].index) for table in TABLES}
+    for table in TABLES:
+        idle |= {
+            (table, name): pd.Series(0.0, net[table].index)
+            for name in ("p_mw", "q_mvar")
+            if name in net[table]
+        }
+    return solved_copy(
+        net, {key: cells[key].combine_first(rest) if key in cells else rest for key, rest in idle.items()}
+    )
+
+
+def read_topology(net: Net) -> Topology:
+    """From a power flow with no load."""
+    if len(net.bus) == 1 and not any(len(_in_service(net, table)) for table in _PASSIVE):
+        return Topology(None, set(net.bus.index[net.bus.in_service]), np.zeros(1, complex))
+    try:
+        solved = _solve(net, {})
+    except LoadflowNotConverged:
+        raise InputError(
+            "pandapower finds no power flow for the net even without load; try pp.diagnostic"
+        ) from None
+    if has_branches(solved):
+        network = Network(solved)
+        return Topology(network, set(network.row_of), network.injected_mva)
+    results = [solved[f"res_{table}"] for table in ("ext_grid", "gen")]
+    drawn_mva = sum(complex(result.p_mw.sum(), result.q_mvar.sum()) for result in results)
+    return Topology(None, set(solved.res_bus.index[solved.res_bus.vm_pu.notna()]), np.array([-drawn_mva]))
+
+
+def at_mean_load(net: Net, topology: Topology, injections: Injections) -> Topology:
+    """The same net, with its voltage-controlled generators frozen at the kvar of the mean load."""
+    means = injections.profiles.mean(axis=0)
+    cells = {(c.table, c.variable): pd.Series(c.value * means[c.column], c.index) for c in injections.cells}
+    try:
+        network = Network(_solve(net, cells))
+    except LoadflowNotConverged:
+        return topology
+    constant_mva = network.injected_mva.copy()
+    for part in injections.cells:
+        power = SIGN_OF[part.table] * cells[part.table, part.variable].to_numpy()
+        np.subtract.at(
+            constant_mva, [network.row_of[bus] for bus in part.bus], power * 1j ** (part.variable == "q_mvar")
+        )
+    return Topology(network, topology.supplied, np.where(np.abs(constant_mva) > 1e-12, constant_mva, 0))

@@ -1,0 +1,111 @@
+"""Turn an asset's parameters into the engine's record of it. A value may be an array over designs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pandahybrid.engine.state import ENDLESS, Kink, Machine, Source, Store
+from pandahybrid.system.machines import curve_of, kinks_of
+
+Values = Mapping[str, Any]
+
+
+def or_endless(limit: Any, units: Any = 1.0) -> Any:
+    return ENDLESS * (np.asarray(units) > 0) if limit is None else limit * units
+
+
+def left_after_ageing(values: Values, years_gone: Any) -> Any:
+    """The share of its size that an asset still has. It is new again after each `life_years`."""
+    rate = values.get("degradation_percent_per_year", 0.0)
+    if not np.any(years_gone):
+        return 1.0
+    age = years_gone if values["life_years"] is None else np.mod(years_gone, values["life_years"])
+    return (1 - rate / 100) ** age
+
+
+def source(values: Values, units: Any, output_factor: Any, most_per_unit: float) -> Source:
+    """PV or wind. PV has an inverter, which limits its output and gives kvar; wind may draw kvar."""
+    peak_mw = values["p_mw"] * units
+    record = Source(
+        rating_mw=peak_mw * values.get("derate", 1.0) * values["converter_efficiency"] * output_factor
+    )
+    if "sn_mva" not in values:
+        record.limit_mw = ENDLESS
+        record.draw_mvar_per_mw = np.tan(np.arccos(values["power_factor"]))
+        return record
+    if values["sn_mva"] is None:
+        record.sn_mva = np.maximum(peak_mw, record.rating_mw * most_per_unit)
+    else:
+        record.sn_mva = values["sn_mva"] * units * (peak_mw > 0)
+    record.limit_mw, record.gives_kvar = record.sn_mva, True
+    return record
+
+
+def store(values: Values, units: Any, left: Any, step_hours: float) -> Store:
+    """A battery or a thermal store. One with no `soc_percent` is put halfway, for the driver to move."""
+    capacity_mwh = values["max_e_mwh"] * units * left
+    high_mwh = capacity_mwh * values["max_soc_percent"] / 100
+    low_mwh = np.maximum(capacity_mwh * values["min_soc_percent"] / 100, values.get("min_e_mwh", 0.0) * units)
+    low_mwh = np.minimum(low_mwh, high_mwh)
+    start_mwh = (
+        (low_mwh + high_mwh) / 2
+        if values["soc_percent"] is None
+        else capacity_mwh * values["soc_percent"] / 100
+    )
+    path = values.get("converter_efficiency", 1.0)
+    gained, drawn = (
+        step_hours * path * values["charge_efficiency"],
+        step_hours / (path * values["discharge_efficiency"]),
+    )
+    record = Store(
+        capacity_mwh=capacity_mwh,
+        min_mwh=low_mwh,
+        max_mwh=high_mwh,
+        energy_mwh=np.maximum(start_mwh, low_mwh),
+        kept_share=(1 - values["self_discharge_percent_per_hour"] / 100) ** step_hours,
+        mwh_per_mw_in=gained,
+        mwh_per_mw_out=drawn,
+        mw_per_mwh_in=1 / gained,
+        mw_per_mwh_out=1 / drawn,
+    )
+    if "max_heat_mw" in values:
+        record.charge_limit_mw = record.discharge_limit_mw = or_endless(values["max_heat_mw"], units)
+    else:
+        record.sn_mva = values["sn_mva"] * units * (capacity_mwh > 0)
+        record.discharge_limit_mw = np.minimum(record.sn_mva, or_endless(values["c_rate"], capacity_mwh))
+        record.charge_limit_mw = np.minimum(record.discharge_limit_mw, values["charge_controller_mw"] * units)
+    return record
+
+
+def whole_steps(hours: Any, step_hours: float) -> Any:
+    return np.ceil(hours / step_hours - 1e-9)
+
+
+def has_timers(values: Values) -> bool:
+    ramped = values["ramp_up_mw_per_hour"] is not None or values["ramp_down_mw_per_hour"] is not None
+    return bool(ramped or np.any(values["min_run_hours"]) or np.any(values["min_stop_hours"]))
+
+
+def machine(values: Values, units: Any, step_hours: float) -> Machine:
+    """A generator or a CHP unit. Several units of one asset start and stop together."""
+    max_mw = values["p_mw"] * units
+    min_mw = max_mw * values["min_load_percent"] / 100
+    kinks = kinks_of(values)
+    ratio, heat = values.get("heat_to_power", 0.0), curve_of(values.get("heat_curve"), kinks)
+    return Machine(
+        max_mw=max_mw,
+        high_mw=max_mw,
+        min_mw=min_mw,
+        low_mw=min_mw,
+        sn_mva=values["sn_mva"] * units,
+        ramp_up_mw=or_endless(values["ramp_up_mw_per_hour"], units * step_hours),
+        ramp_down_mw=or_endless(values["ramp_down_mw_per_hour"], units * step_hours),
+        min_run_steps=whole_steps(values["min_run_hours"], step_hours),
+        min_stop_steps=whole_steps(values["min_stop_hours"], step_hours),
+        idle_heat_mw=ratio * heat.idle * max_mw,
+        heat_per_mw=ratio * heat.slope,
+        kinks=[
+            Kink(from_mw=k * max_mw, heat_slope=ratio * c) for k, c in zip(kinks, heat.changes, strict=True)
+        ],
+    )
