@@ -182,11 +182,15 @@ class FlowSearch:
 
     def _accelerated(self, proposed: np.ndarray) -> np.ndarray:
         """Anderson's mixing of the last few guesses, which learns how the consumers affect each other."""
-        self._history = [*self._history[-_REMEMBERED:], (proposed, proposed - self._guess)]
+        miss = proposed - self._guess
+        # Where a site's water meets the plant's, a pipe reverses between guesses, and older ones mislead.
+        if self._history and np.linalg.norm(miss) > np.linalg.norm(self._history[-1][1]):
+            self._history = []
+        self._history = [*self._history[-_REMEMBERED:], (proposed, miss)]
         if len(self._history) < 2 or not len(proposed):
             return proposed
         proposals, misses = (np.array(column) for column in zip(*self._history, strict=True))
-        weights = np.linalg.lstsq(np.diff(misses, axis=0).T, misses[-1], rcond=1e-6)[0]
+        weights = np.linalg.lstsq(np.diff(misses, axis=0).T, miss, rcond=1e-6)[0]
         return proposed - np.clip(weights @ np.diff(proposals, axis=0), -0.5, 0.5)
 
     def _flows_of(self, guess: np.ndarray) -> tuple[Flows, bool]:

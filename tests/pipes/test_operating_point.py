@@ -219,3 +219,14 @@ def test_the_stock_multinet_run_can_drive_the_search(village_heat):
     pd.testing.assert_frame_equal(net.heat_consumer, before)
     for point, case in zip(stepper.points, cases, strict=True):
         assert point.quantities == pytest.approx(solve(heat, *case).quantities)
+
+
+@pytest.mark.parametrize(("step", "offered_mw"), [(5535, 0.021), (5000, 0.0336), (5000, 0.0576)])
+def test_a_nearly_still_pipe_between_two_sources_settles_within_a_control_loop(
+    village_heat, year, step, offered_mw
+):
+    heat, hour = HeatNet(village_heat("east street 8")), year.iloc[step]
+    demand = heat.base_demand_mw * hour["heat_demand"]
+    search = FlowSearch(heat, demand, hour["temp_ground"], hour["temp_supply"], [offered_mw])
+    assert search.run().feed_mw == [offered_mw]
+    assert search.pipeflows <= 15
