@@ -5,12 +5,11 @@ holds in place of simulating it. No optimiser has a state to save. Nothing here 
 """
 
 import hashlib
-import inspect
 import json
-import marshal
 import math
 import os
 import struct
+import uuid
 import zlib
 from importlib.metadata import version
 from pathlib import Path
@@ -27,20 +26,12 @@ _RECORD = struct.Struct("<32sQI")  # the chunk's digest, then the length and CRC
 
 
 def describe(value: Any) -> str:
-    """A text that changes when the value does. For a rule function: its code, module and closure."""
-    function = inspect.unwrap(getattr(value, "py_func", value)) if callable(value) else value
-    if not inspect.isfunction(function):
+    """A text that changes when the value does. A rule that has no stable digest is never resumed."""
+    if not callable(value):
         return repr(value)
-    try:
-        code = "".join(inspect.findsource(function)[0]).encode()
-    except OSError:
-        code = b""
-    code += marshal.dumps(function.__code__, 2)
-    used = [function.__globals__.get(name) for name in function.__code__.co_names]
-    held = [cell.cell_contents for cell in function.__closure__ or ()]
-    values = [v.tolist() if isinstance(v, np.ndarray) else v for v in (*used, *held) if not callable(v)]
-    inner = [marshal.dumps(v.__code__, 2) for v in (*used, *held) if inspect.isfunction(v)]
-    return hashlib.sha256(code + repr((values, inner, function.__defaults__)).encode()).hexdigest()
+    from pandahybrid.engine.rules import Rule
+
+    return Rule(value).digest or uuid.uuid4().hex
 
 
 class Journal:

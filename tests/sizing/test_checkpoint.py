@@ -64,7 +64,7 @@ def test_a_changed_study_is_not_resumed(tmp_path, model, changes):
 
 def test_an_edited_rule_is_not_resumed(tmp_path):
     def rule_with(thrift):
-        return lambda: thrift
+        return lambda step: thrift
 
     def cost(model, thrift):
         return size(model, {"dispatch.rule": [rule_with(thrift)]}, checkpoint=tmp_path).kpis["npc"]

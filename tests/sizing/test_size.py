@@ -76,7 +76,7 @@ def test_a_step_that_does_not_converge_makes_a_design_infeasible_and_is_named(ne
     assert "step 17" in size(Diverging(), {"pv.p_mw": [4, 5]}, network=network).reason
 
 
-def thrifty_rule():
+def thrifty_rule(step):
     return 0.8
 
 

@@ -74,7 +74,7 @@ class Toy:
         share = usable * offered / (offered + 0.4 * demand)
         rules = designs.get("dispatch.rule", ["plain"] * count)
         thrift = np.array(
-            [rule() if callable(rule) else {"plain": 1, "thrifty": 0.9}[rule] for rule in rules]
+            [rule(None) if callable(rule) else {"plain": 1, "thrifty": 0.9}[rule] for rule in rules]
         )
         waste = ((designs.get("chp.schedule", BEST_SCHEDULE[None]) - BEST_SCHEDULE) ** 2).sum(axis=1)
         return {
