@@ -97,8 +97,9 @@ def read_problem(
     goals = [read_goal(objective, model) for objective in objectives]
     required = tuple(dict.fromkeys(kpi for goal in goals for kpi in goal.weights))
     criteria = Criteria(read_limits(limits, model), required)
-    for key, values in space.decode(space.samples()).items():
-        model.check(key, values)
+    samples = space.decode(space.samples())
+    for key in sorted(samples, key=lambda key: not key.endswith("rule")):  # a rule declares its parameters
+        model.check(key, values := samples[key])
         if not model.has_cost(key) and (values != values[0]).any():
             warn(f"the design variable {key} has no cost, so the search will treat it as free.")
     return Problem(model, space, criteria, goals, scenarios)

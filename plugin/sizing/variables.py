@@ -8,13 +8,12 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from pandahybrid.errors import InputError
-from pandahybrid.sizing.checks import finite, whole
+from pandahybrid.sizing.checks import finite, is_number, whole
 
 # A last step that misses the maximum by less than this share of a step was meant to reach it.
 _STEP_ROUNDING = 0.01
@@ -104,7 +103,7 @@ class Choice:
 
     @cached_property
     def _array(self) -> np.ndarray:
-        numeric = all(isinstance(value, Real) for value in self.values)
+        numeric = all(is_number(value) for value in self.values)
         return np.fromiter(self.values, dtype=float if numeric else object)
 
     def at(self, positions: np.ndarray) -> np.ndarray:
