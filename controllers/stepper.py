@@ -87,8 +87,8 @@ class Stepper:
         """A secant step, since each try costs a whole power flow; a damped one if that does not settle."""
         last, self._last = self._last, (assumed, error)
         self._iteration += 1
-        if last is None or self._iteration >= PATIENCE // 2:
-            return error * damping(self.plant, self._iteration)
+        if last is None or self._iteration >= PATIENCE:
+            return error * damping(self.plant, self._iteration, error.real, error.imag)
         change = error - last[1]
         weight = (error * change.conjugate()).real / max(abs(change) ** 2, 1e-300)
         return error - weight * (assumed - last[0] + change) if abs(weight) < 0.5 else error

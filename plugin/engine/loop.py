@@ -41,7 +41,7 @@ def _iterate(plant: Plant, circuit: Circuit, injected: np.ndarray, iteration: in
     error_mw, error_mvar = losses_mw - plant.losses_mw, losses_mvar - plant.losses_mvar
     settled = (abs(error_mw) + abs(error_mvar) < TOLERANCE_MW) & (change < TOLERANCE_PU**2)
     plant.unsettled = _unless_failed(plant, settled)
-    accepted = damping(plant, iteration)
+    accepted = damping(plant, iteration, error_mw, error_mvar)
     plant.losses_mw += accepted * error_mw
     plant.losses_mvar += accepted * error_mvar
 

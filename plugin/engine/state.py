@@ -308,6 +308,9 @@ class Plant(Record):
     injected_shortfall_mw: float
     moved_mw: float
     unsettled: float
+    accepted_share: float
+    last_error_mw: float
+    last_error_mvar: float
     heat_unserved_mw: float
     heat_dumped_mw: float
     heat_losses_mw: float

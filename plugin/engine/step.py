@@ -23,7 +23,7 @@ from pandahybrid.engine.units import advance_machine, advance_store, offer_machi
 
 MAX_ROUNDS = 8  # times that the rules are asked in one step
 TOLERANCE_MW = 1e-8
-PATIENCE = 16  # iterations after which a step is taken to oscillate, and is damped
+PATIENCE = 10  # iterations after which a step is watched for oscillation
 
 
 @inlined
@@ -107,12 +107,20 @@ def settle(plant: Plant, may_start: bool) -> None:
 
 
 @inlined
-def damping(plant: Plant, iteration: int) -> float:
-    """The share of a change in the losses to accept. Near a full kVA circle, all of it can be too much."""
+def damping(plant: Plant, iteration: int, error_mw: float, error_mvar: float) -> float:
+    """The share of a change in the losses to accept. Near a full kVA circle, all of it can overshoot."""
     if iteration < PATIENCE:
         return 1.0
-    plant.least_relief = plant.relief
-    return 0.5 ** min(iteration // PATIENCE, 5)
+    if iteration == PATIENCE:
+        plant.accepted_share = 1.0
+    else:
+        last_mw, last_mvar = plant.last_error_mw, plant.last_error_mvar
+        swings = 2 * (error_mw * last_mw + error_mvar * last_mvar) < -(last_mw * last_mw + last_mvar * last_mvar)
+        plant.accepted_share = min(plant.accepted_share * where(swings, 0.5, 1.2), 1.0)
+        # A step that straddles a jump in the relief has no solution, so it stays on the safe side.
+        plant.least_relief = where(plant.accepted_share < 0.01, plant.relief, plant.least_relief)
+    plant.last_error_mw, plant.last_error_mvar = error_mw, error_mvar
+    return plant.accepted_share
 
 
 @inlined
