@@ -88,6 +88,7 @@ class FlowSearch:
         self._rise_k: np.ndarray = start._rise_k if start else np.full(len(heat.sites), 30.0)
         self._bypass_kg_per_s: float = start._bypass_kg_per_s if start else 0.0
         self._history: list[tuple[np.ndarray, np.ndarray]] = []
+        self._damping = 1.0
         self._guess = self._model_guess(np.full(len(self._demand_w), self._supply_k))
         if start and np.array_equal(start._demand_w, self._demand_w) and start._supply_k == self._supply_k:
             self._guess = start._guess
@@ -186,12 +187,14 @@ class FlowSearch:
         # Where a site's water meets the plant's, a pipe reverses between guesses, and older ones mislead.
         if self._history and np.linalg.norm(miss) > np.linalg.norm(self._history[-1][1]):
             self._history = []
-        self._history = [*self._history[-_REMEMBERED:], (proposed, miss)]
-        if len(self._history) < 2 or not len(proposed):
-            return proposed
-        proposals, misses = (np.array(column) for column in zip(*self._history, strict=True))
-        weights = np.linalg.lstsq(np.diff(misses, axis=0).T, miss, rcond=1e-6)[0]
-        return proposed - np.clip(weights @ np.diff(proposals, axis=0), -0.5, 0.5)
+            self._damping = max(0.7 * self._damping, 0.25)
+        self._history = [*self._history[-_REMEMBERED:], (self._guess, miss)]
+        step = self._damping * miss
+        if len(self._history) > 1 and len(miss):
+            moves, changes = (np.diff(column, axis=0) for column in zip(*self._history, strict=True))
+            weights = np.linalg.lstsq(changes.T, miss, rcond=1e-6)[0]
+            step -= np.clip(weights @ (moves + self._damping * changes), -0.5, 0.5)
+        return self._guess + step
 
     def _flows_of(self, guess: np.ndarray) -> tuple[Flows, bool]:
         """The mass flows, and whether the net refuses some of the heat offered."""
