@@ -95,11 +95,7 @@ def _standalone_source(rule: FunctionType) -> str:
     for function in own:
         for name, value in outside_values(function).items():
             value = getattr(value, "py_func", value)
-            line = (
-                f"{name} = {value.__name__}"
-                if any(value is member for member in own)
-                else _binding(name, value)
-            )
+            line = f"{name} = {value.__name__}" if any(value is member for member in own) else _binding(name, value)
             if aliases.setdefault(name, line) != line:
                 raise ValueError(f"{name} means two things")
     lines = [line for name, line in aliases.items() if line != f"{name} = {name}"]
@@ -114,9 +110,7 @@ def _definition(function: FunctionType) -> str:
     tree.decorator_list, tree.returns = [], None
     for argument in (*tree.args.posonlyargs, *tree.args.args):
         argument.annotation = None
-    tree.args.defaults = [
-        ast.parse(_literal(value), mode="eval").body for value in function.__defaults__ or ()
-    ]
+    tree.args.defaults = [ast.parse(_literal(value), mode="eval").body for value in function.__defaults__ or ()]
     return ast.unparse(tree)
 
 
@@ -129,9 +123,7 @@ def _binding(name: str, value: Any) -> str:
         import pandahybrid.controllers as public  # its names last; those of inner modules may move
 
         label = getattr(value, "__name__", "")
-        module = (
-            public.__name__ if getattr(public, label, None) is value else getattr(value, "__module__", None)
-        )
+        module = public.__name__ if getattr(public, label, None) is value else getattr(value, "__module__", None)
         if module in (None, "__main__") or getattr(importlib.import_module(module), label, None) is not value:
             raise ValueError(f"{name} cannot be imported")
         return f"from {module} import {label} as {name}"

@@ -2,12 +2,14 @@
 
 import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 from pandapower.control.basic_controller import Controller
 
 from pandahybrid.controllers.catalogue import RuleLike, find_rule, restored, stored_form
@@ -15,9 +17,10 @@ from pandahybrid.controllers.session import Session
 from pandahybrid.controllers.tables import Edits
 from pandahybrid.elements.assets import read_assets
 from pandahybrid.elements.create import create_dump_load
-from pandahybrid.elements.nets import FORMAT, Net, check_format, power_net
+from pandahybrid.elements.nets import FORMAT, Net, check_format, is_multinet, power_net
 from pandahybrid.elements.parameters import Form, Parameter, checked_values
-from pandahybrid.elements.settings import DISPATCH
+from pandahybrid.elements.piped import pipe_net
+from pandahybrid.elements.settings import DISPATCH, place_pump
 from pandahybrid.engine.rules import Rule
 from pandahybrid.errors import InputError
 from pandahybrid.system.drivers import is_dispatcher
@@ -34,16 +37,10 @@ def declared_options(*rules: Rule) -> dict[str, Parameter]:
     for rule in rules:
         for name, default in rule.defaults.items():
             if name in DISPATCH or name in ("rule", "heat_rule"):
-                raise InputError(
-                    f"rule {rule.name!r} may not call a parameter {name}: the dispatch has that option"
-                )
+                raise InputError(f"rule {rule.name!r} may not call a parameter {name}: the dispatch has that option")
             doc = f"a parameter of rule {rule.name!r}"
             own[name] = Parameter(
-                name,
-                doc,
-                default,
-                low=-math.inf,
-                form=form if isinstance(default, bool) else form & ~Form.FLAG,
+                name, doc, default, low=-math.inf, form=form if isinstance(default, bool) else form & ~Form.FLAG
             )
     return DISPATCH | own
 
@@ -57,6 +54,7 @@ class Dispatch(Controller):
 
     A net has one dispatch, so this one replaces any other. An island gets an `ext_grid` at its first
     generator or battery if it has none, and a dump load if a minimum load may force a surplus.
+    On a pandapipes multinet it couples the nets, and makes the heat net's pumps a load.
     Between steps, the net's tables hold what the user put there.
     """
 
@@ -82,23 +80,30 @@ class Dispatch(Controller):
     ) -> None:
         power = power_net(net)
         self.format = FORMAT
+        self.net_names = list(net["nets"]) if is_multinet(net) else []
         self.configure(find_rule(rule), find_rule(heat_rule, for_heat=True), options)
         if self.options.get("islanded"):
             self.equip_island(net)
-        power.controller.drop(
-            [i for i, other in power.controller.object.items() if is_dispatcher(other)], inplace=True
-        )
-        # A net of one bus has no power flow for pandapower to recycle.
-        recycle = (
-            {"bus_pq": True, "gen": len(power.gen) > 0, "trafo": False}
-            if len(power.line) + len(power.trafo)
-            else False
-        )
-        super().__init__(
-            power, name="dispatch", in_service=in_service, order=order, level=level, initial_run=False
-        )
-        power.controller["recycle"] = power.controller["recycle"].astype(object)
-        power.controller.at[self.index, "recycle"] = recycle
+        if pipe_net(net) is not None:
+            place_pump(net)
+        for table in (net.controller, power.controller):
+            table.drop([index for index, other in table.object.items() if is_dispatcher(other)], inplace=True)
+        super().__init__(net, name="dispatch", in_service=in_service, order=order, level=level, initial_run=False)
+        # A multinet recycles nothing, and a net of one bus has no power flow to recycle.
+        if net is power and len(net.line) + len(net.trafo):
+            net.controller["recycle"] = net.controller["recycle"].astype(object)
+            net.controller.at[self.index, "recycle"] = {"bus_pq": True, "gen": len(net.gen) > 0, "trafo": False}
+
+    @property
+    def timeseries(self) -> pd.DataFrame:
+        """The steps of the last `run_timeseries`, with the columns of a simulation's `timeseries`."""
+        if self._session is None:
+            raise InputError("this controller has not run yet; call run_timeseries first")
+        return self._session.timeseries()
+
+    def get_all_net_names(self) -> list[str]:
+        """The nets of a multinet that pandapipes must solve again after each control step."""
+        return self.net_names
 
     def configure(self, rule: Rule, heat_rule: Rule, options: Mapping[str, Any]) -> None:
         checked = checked_values(declared_options(rule, heat_rule), options, "dispatch")
@@ -111,16 +116,12 @@ class Dispatch(Controller):
         if not reference_count(power_net(net)):
             formers = machines + [asset for asset in assets if asset.kind_name == "battery"]
             if not formers and len(power_net(net).bus) != 1:
-                raise InputError(
-                    "the island has no ext_grid, and no generator or battery to hold its voltage"
-                )
+                raise InputError("the island has no ext_grid, and no generator or battery to hold its voltage")
             bus = formers[0].given["bus"] if formers else power_net(net).bus.index[0]
             pp.create_ext_grid(power_net(net), bus, name="voltage reference")
         always = self.rule["name"] == "full_power"
         forcing = [a for a in machines if always or a.kind_name == "chp" or a.given.get("min_load_percent")]
-        if forcing and not any(
-            asset.kind_name == "dump_load" or asset.name == DUMP_LOAD_NAME for asset in assets
-        ):
+        if forcing and not any(asset.kind_name == "dump_load" or asset.name == DUMP_LOAD_NAME for asset in assets):
             create_dump_load(net, forcing[0].given["bus"], name=DUMP_LOAD_NAME, before_curtailment=False)
 
     def dispatch_settings(self) -> DispatchSettings:
@@ -128,12 +129,12 @@ class Dispatch(Controller):
         if self._rules is None:
             self._rules = restored(self.rule, False), restored(self.heat_rule, True)
         # A rule is read anew, since a global that it names may have changed.
-        rules = [Rule(rule.function, rule.heat) for rule in self._rules]
-        return DispatchSettings(*rules, checked_values(declared_options(*rules), self.options, "dispatch"))
+        rule, heat_rule = (Rule(known.function, known.heat) for known in self._rules)
+        return DispatchSettings(
+            rule, heat_rule, checked_values(declared_options(rule, heat_rule), self.options, "dispatch")
+        )
 
-    def watch(
-        self, observer: Callable[[Session], None], conditions: Mapping[str, Any], years_gone: int
-    ) -> None:
+    def watch(self, observer: Callable[[Session], None], conditions: Mapping[str, Any], years_gone: int) -> None:
         """Run under these conditions, and show each finished step to `observer`."""
         self._observer, self._case = observer, (conditions, years_gone)
 
@@ -146,28 +147,27 @@ class Dispatch(Controller):
 
     def initialize_control(self, net: Net) -> None:
         self.restore_init_state(net)
-        step, run = self._step or 0, _run_of(net)
-        if (
-            self._session is None
-            or run is not self._run
-            or step <= self._session.step
-            or self._session.net is not net
-        ):
-            self._edits, self._run = Edits(), run
-            self._session = Session(System(net, self.dispatch_settings()), self._edits, *self._case)
+        step, run, session = self._step or 0, _run_of(power_net(net)), self._session
+        if session is None or run is not self._run or step <= session.step or session.system.net is not net:
+            self._edits, self._run, self._session = Edits(net), run, None
+            self._session = session = Session(System(net, self.dispatch_settings()), self._edits, *self._case)
         recycle = net.controller.at[self.index, "recycle"] if self.index in net.controller.index else False
-        self._session.begin(step, recycles_gens=not isinstance(recycle, dict) or recycle["gen"])
+        with self._undoing(net):
+            session.begin(step, recycles_gens=not isinstance(recycle, dict) or recycle["gen"])
 
     def is_converged(self, net: Net) -> bool:
-        return self._session is None or self._session.is_settled()
+        with self._undoing(net):
+            return self._session is None or self._session.is_settled()
 
     def control_step(self, net: Net) -> None:
         if self._session:
-            self._session.help_along()
+            with self._undoing(net):
+                self._session.help_along()
 
     def finalize_control(self, net: Net) -> None:
         if self._session:
-            self._session.finish()
+            with self._undoing(net):
+                self._session.finish()
             if self._observer:
                 self._observer(self._session)
         if self._step is None:  # a lone `run_control`, which has no `finalize_step`
@@ -179,23 +179,34 @@ class Dispatch(Controller):
 
     def restore_init_state(self, net: Net) -> None:
         """Put the ratings back where the set-points were."""
-        Edits.from_lists(vars(self).pop("unfinished_edits", [])).undo(power_net(net))
+        if unfinished := self.__dict__.pop("unfinished_edits", None):
+            Edits.restored(net, unfinished).undo()
         if self._edits:
-            self._edits.undo(power_net(net))
+            self._edits.undo()
+
+    @contextmanager
+    def _undoing(self, net: Net) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            self.restore_init_state(net)
+            raise
 
     # A copy or a file that is made after a time series broke off must be able to undo that step too.
 
     def to_dict(self) -> dict[str, Any]:
         state = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return state | ({"unfinished_edits": self._edits.as_lists()} if self._edits else {})
+        return state | ({"unfinished_edits": self._edits.stored()} if self._edits else {})
 
     def __getstate__(self) -> dict[str, Any]:
-        rules = {"_rules": self._rules} if self._rules and "source" not in self.rule | self.heat_rule else {}
+        # A rule that could not be stored as source has to travel as a function.
+        sourceless = any("module" in stored and "source" not in stored for stored in (self.rule, self.heat_rule))
+        rules = {"_rules": self._rules} if sourceless else {}
         return copy.deepcopy(self.to_dict()) | rules
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Dispatch":
         twin = object.__new__(type(self))
-        vars(twin).update(copy.deepcopy(self.to_dict(), memo), _rules=self._rules)
+        twin.__dict__.update(copy.deepcopy(self.to_dict(), memo), _rules=self._rules)
         return twin
 
     def __eq__(self, other: object) -> bool:
@@ -211,6 +222,4 @@ class Dispatch(Controller):
 def _run_of(net: Net) -> object:
     """An object that each `run_timeseries` makes anew; pandapower tells a controller of no start."""
     writers = net.get("output_writer")
-    return (
-        getattr(writers.iat[0, 0], "np_results", None) if writers is not None and np.size(writers) else None
-    )
+    return getattr(writers.iat[0, 0], "np_results", None) if writers is not None and np.size(writers) else None

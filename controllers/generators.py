@@ -11,9 +11,7 @@ def load_following(step: Step) -> Setpoints:
     """Renewables first, then storage; generators cover only what is left. Strategy A."""
     deficit = step.load_mw - step.renewable_mw
     from_storage = clip(deficit, -step.can_charge_mw, step.can_discharge_mw)
-    return Setpoints(
-        storage_mw=-from_storage, genset_mw=max(deficit - from_storage - step.can_import_mw, 0.0)
-    )
+    return Setpoints(storage_mw=-from_storage, genset_mw=max(deficit - from_storage - step.can_import_mw, 0.0))
 
 
 def _charge_cycle(step: Step, setpoint_percent: float, may_run_on: bool) -> Setpoints:

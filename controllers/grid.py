@@ -13,9 +13,7 @@ def _with_backup(
     beyond_grid = step.load_mw - step.renewable_mw - step.can_import_mw
     storage = clip(min(storage_mw, -beyond_grid), -step.can_discharge_mw, step.can_charge_mw)
     genset = max(beyond_grid + storage, 0.0)
-    return Setpoints(
-        storage_mw=storage, genset_mw=genset, q_mvar=q_mvar, max_export_mw=max_export_mw, memory=memory
-    )
+    return Setpoints(storage_mw=storage, genset_mw=genset, q_mvar=q_mvar, max_export_mw=max_export_mw, memory=memory)
 
 
 def _sellable_mw(step: Step, min_export_price_per_kwh: float) -> float:
@@ -38,9 +36,7 @@ def peak_shaving(step: Step, threshold_mw: float) -> Setpoints:
     return _with_backup(step, threshold_mw - (step.load_mw - step.renewable_mw), math.inf)
 
 
-def voltage_support(
-    step: Step, low_vm_pu: float = 0.96, high_vm_pu: float = 1.04, band_pu: float = 0.1
-) -> Setpoints:
+def voltage_support(step: Step, low_vm_pu: float = 0.96, high_vm_pu: float = 1.04, band_pu: float = 0.1) -> Setpoints:
     """Self-consumption, until the voltage leaves its band: then charge and draw kvar, or discharge and give kvar.
 
     The effort, from −1 to 1, grows each step by the last step's excess over `band_pu`, and fades the

@@ -1,28 +1,38 @@
-"""One run of a time series: the engine, pandapower's power flow, and the tables between them."""
+"""One run of a time series: the engine, the stock solvers, and the tables between them."""
 
+import numpy as np
+import pandas as pd
 from pandapower.auxiliary import ControllerNotConverged
 
 from pandahybrid.controllers.stepper import Stepper
 from pandahybrid.controllers.tables import Edits, SetpointWriter
 from pandahybrid.elements.nets import Net
 from pandahybrid.system.network import Gauge, forget_solution, last_solution, run_again
+from pandahybrid.system.recording import probes_of, timeseries_of
 from pandahybrid.system.system import Designs, System
 
-SHARED_FLOWS = 20  # pandapower allows all controllers together 30 power flows a step
-MOST_FLOWS = 600
+SHARED_TURNS = 20  # pandapower allows all controllers together 30 turns a step
+MOST_TURNS = 600
 
 
 class Session:
     def __init__(self, system: System, edits: Edits, conditions: Designs, years_gone: int) -> None:
+        self.system, self.edits = system, edits
         self.net: Net = system.power
-        self.edits = edits
         self.stepper = Stepper(system, conditions, years_gone)
         self.writer = SetpointWriter(self.net, self.stepper.job)
-        self.step = -1
-        self.finished = True
+        self.step, self.finished = -1, True
         self.gauge: Gauge | None = None
+        self.heat = self.gas = None
+        if system.piping or system.gas_sinks:
+            from pandahybrid.controllers.pipe_session import GasSession, HeatSession
+
+            self.heat = HeatSession(self.stepper.job, system.piping, edits) if system.piping else None
+            self.gas = GasSession(self.stepper.job, edits) if system.gas_sinks else None
+        self._probes = probes_of(self.stepper.job)
+        self._rows: dict[int, np.ndarray] = {}
         self._seen: object = None
-        self._flows, self._settled = 0, False
+        self._turns, self._settled = 0, False
         forget_solution(self.net)
 
     def begin(self, step: int, recycles_gens: bool) -> None:
@@ -30,51 +40,70 @@ class Session:
             self.stepper.abandon()
         if not self.finished or (self.writer.writes_gens and not recycles_gens):
             forget_solution(self.net)
-        self.step, self.finished, self._flows, self._settled = step, False, 0, False
+        self.step, self.finished, self._turns = step, False, 0
         self.stepper.begin(step)
+        if self.heat:
+            self.heat.begin(step)
         self.writer.write_profiles(self.net, self.edits, step)
         self._write()
 
     def is_settled(self) -> bool:
-        """Whether the last power flow agrees with the dispatch. If not, the net now holds a better guess."""
-        if not self.stepper.plant.has_network:
-            self._flows += 1
-            return self._flows > 1
+        """Whether the last solutions agree with the dispatch. If not, the nets now hold a better guess."""
+        self._turns += 1
+        if self.heat and not self.heat.settled:
+            if self.heat.advance():
+                self.stepper.ask_afresh()
+                self._write()
+            return False
+        if not self.stepper.plant.has_network:  # nothing to learn from the flow, but one must follow the writing
+            settled, self._settled = self._settled, True
+            return settled
         solution = last_solution(self.net)
         if solution is None or solution is self._seen:
             return self._settled
         if self.gauge is None or not self.gauge.fits(self.net):
             self.gauge = Gauge(self.net)
-        self._seen, self._flows = solution, self._flows + 1
+        self._seen = solution
         self._settled = self.stepper.accept_exchange(self.gauge.exchange_mva(self.net))
         if not self._settled:
             self._write()
         return self._settled
 
     def help_along(self) -> None:
-        """Run the power flows of a hard step here, since pandapower would give up on it."""
-        if self._flows >= SHARED_FLOWS:
+        """Run the flows of a hard step here, since pandapower would give up on it."""
+        if self._turns >= SHARED_TURNS:
             self._solve_alone()
 
     def finish(self) -> None:
         plant = self.stepper.plant
-        if plant.has_network:
-            self._solve_alone()  # a controller on a later level may have changed the net
-            assert self.gauge is not None
+        self._solve_alone()  # a controller on a later level may have changed the net
+        if self.gauge:
             plant.min_vm_pu, plant.max_vm_pu, plant.max_loading_percent = self.gauge.extremes(self.net)
+        if self.gas:
+            self.gas.check(self.step)
         self.stepper.end()
         self.writer.write_charge(self.net, self.edits)
+        self._rows[self.step] = np.array([getattr(record, field) for record, field in self._probes.values()])
         self.finished = True
+
+    def timeseries(self) -> pd.DataFrame:
+        """Of the steps that have finished."""
+        rows = np.array(list(self._rows.values())).reshape(-1, len(self._probes))
+        return timeseries_of(self.stepper.job, list(self._probes), rows, np.array(list(self._rows), int))
 
     def _solve_alone(self) -> None:
         while not self.is_settled():
-            if self._flows > MOST_FLOWS:
-                clock = self.stepper.job.system.clock
-                raise ControllerNotConverged(
-                    f"dispatch and power flow do not agree at {clock.name(self.step)}"
-                )
+            if self._turns > MOST_TURNS:
+                raise ControllerNotConverged(f"dispatch and flows do not agree at {self.system.clock.name(self.step)}")
+            if self.heat and not self.heat.settled:
+                self.heat.run_again()
+                continue
             run_again(self.net)
+            if self.gas:
+                self.gas.run_again()
 
     def _write(self) -> None:
         self.writer.write_dispatch(self.net, self.edits)
-        self._seen = last_solution(self.net)
+        if self.gas:
+            self.gas.write()
+        self._seen, self._settled = last_solution(self.net), False

@@ -21,10 +21,11 @@ from pandahybrid.system.system import Designs, System
 
 class Stepper:
     def __init__(self, system: System, conditions: Designs, years_gone: int) -> None:
-        self.job = assemble(system, system.values(conditions), 1, True, years_gone, detail=True)
+        values = system.values(conditions)
+        self.job = assemble(system, values, 1, True, years_gone, detail=True, real_pipes=True)
         self.plant = self.job.plant
         if self.job.cyclic:
-            run = Run(self.job)
+            run = Run(assemble(system, values, 1, True, years_gone))
             run.complete()
             for store, start_mwh in zip(self.job.cyclic, run.starts_mwh, strict=True):
                 store.energy_mwh = start_mwh[0]
@@ -39,8 +40,12 @@ class Stepper:
             raise InputError(
                 f"time step {step} is outside the profiles, whose rows are 0 to {len(self.job.inputs) - 1}"
             )
-        self._now, self._asked = self.job.inputs[step].tolist(), 0
+        self._now = self.job.inputs[step].tolist()
         begin_step(self.plant, self._now)
+        self.ask_afresh()
+
+    def ask_afresh(self) -> None:
+        self._asked = 0
         self._ask()
 
     def abandon(self) -> None:
@@ -98,7 +103,5 @@ class Stepper:
         plant = self.plant
         total = complex(plant.demand_mw, plant.demand_mvar) * (1 - plant.shed_share)
         total += complex(plant.fixed_mw, plant.fixed_mvar - plant.existing_mvar * (1 - plant.curtailed_share))
-        total += sum(
-            complex(u.p_mw, u.q_mvar) for u in (*plant.batteries, *plant.dumps, *plant.heaters, *plant.pumps)
-        )
+        total += sum(complex(u.p_mw, u.q_mvar) for u in (*plant.batteries, *plant.dumps, *plant.heaters, *plant.pumps))
         return total - sum(complex(u.p_mw, u.q_mvar) for u in (*plant.sources, *plant.gensets, *plant.chps))

@@ -1,11 +1,11 @@
 """Write a step's set-points into the net's tables, and take them out again."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pandahybrid.elements.nets import Net
+from pandahybrid.elements.nets import Net, members
 from pandahybrid.engine.state import Store
 from pandahybrid.system.assembly import Assembly
 
@@ -14,9 +14,8 @@ _POWER_TABLES = ("sgen", "storage", "load")
 
 def _write(table: pd.DataFrame, column: str, rows: Any, values: Any) -> None:
     array = table[column].to_numpy()
-    if (
-        array.flags.writeable and array.dtype == float
-    ):  # in place is many times faster, where pandas allows it
+    # In place is many times faster, where pandas allows it.
+    if array.flags.writeable and array.dtype == float:
         array[rows] = values
     else:
         array = array.astype(float)
@@ -24,57 +23,72 @@ def _write(table: pd.DataFrame, column: str, rows: Any, values: Any) -> None:
         table[column] = array
 
 
+class Edit(NamedTuple):
+    member: int  # of the multinet
+    table: str
+    column: str
+    rows: np.ndarray
+    original: np.ndarray
+    written: np.ndarray | None  # None if another writes the cells
+
+
 class Edits:
     """Changes to a net that can be undone. A rating and a set-point share a cell, so none may stay behind."""
 
-    def __init__(self) -> None:
-        self._entries: dict[Any, tuple[str, str, np.ndarray, np.ndarray, np.ndarray]] = {}
+    def __init__(self, net: Net) -> None:
+        self._members = members(net)
+        self._position = {id(member): position for position, member in enumerate(self._members)}
+        self._cells: dict[Any, Edit] = {}
+        self._options: dict[int, dict[str, Any]] = {}
 
     def __bool__(self) -> bool:
-        return bool(self._entries)
+        return bool(self._cells)
+
+    def __contains__(self, key: Any) -> bool:
+        return key in self._cells
 
     def original(self, net: Net, key: Any, table: str, column: str, rows: np.ndarray) -> np.ndarray:
-        return self._entries[key][3] if key in self._entries else net[table][column].to_numpy(float)[rows]
-
-    def has(self, key: Any) -> bool:
-        return key in self._entries
+        return self._cells[key].original if key in self._cells else net[table][column].to_numpy(float)[rows]
 
     def write(self, net: Net, key: Any, table: str, column: str, rows: np.ndarray, values: Any) -> None:
         """`key` names this group of cells, so that writing it again keeps the first original."""
-        self._entries[key] = (
-            table,
-            column,
-            rows,
-            self.original(net, key, table, column, rows),
-            np.asarray(values),
-        )
+        original = self.original(net, key, table, column, rows)
+        self._cells[key] = Edit(self._position[id(net)], table, column, rows, original, np.asarray(values))
         _write(net[table], column, rows, values)
 
-    def undo(self, net: Net) -> None:
-        """Cells that someone else has changed since are left as they are."""
-        for table, column, rows, original, written in reversed(self._entries.values()):
-            present = rows < len(net[table])
-            ours = (
-                net[table][column].to_numpy(float)[rows[present]]
-                == np.broadcast_to(written, rows.shape)[present]
+    def lend(self, net: Net, columns: list[tuple[str, str]]) -> None:
+        """Another will write these columns and the solver's options."""
+        self._options[self._position[id(net)]] = dict(net.get("user_pf_options", {}))
+        for table, column in columns:
+            values = net[table][column].to_numpy(float, copy=True)
+            self._cells["lent", table, column] = Edit(
+                self._position[id(net)], table, column, np.arange(len(values)), values, None
             )
-            _write(net[table], column, rows[present][ours], original[present][ours])
-        self._entries = {}
 
-    def as_lists(self) -> list[list[Any]]:
-        return [[*entry[:2], *(part.tolist() for part in entry[2:])] for entry in self._entries.values()]
+    def undo(self) -> None:
+        """Cells that the user has changed since are left as they are."""
+        for member, name, column, rows, original, written in reversed(self._cells.values()):
+            table = self._members[member][name]
+            ours = rows < len(table)
+            if written is not None:
+                ours &= table[column].to_numpy(float).take(rows, mode="clip") == written
+            _write(table, column, rows[ours], original[ours])
+        for member, options in self._options.items():
+            self._members[member]["user_pf_options"] = options
+        self._cells, self._options = {}, {}
+
+    def stored(self) -> dict[str, Any]:
+        cells = [
+            [part.tolist() if isinstance(part, np.ndarray) else part for part in edit] for edit in self._cells.values()
+        ]
+        return {"cells": cells, "options": list(self._options.items())}
 
     @classmethod
-    def from_lists(cls, entries: list[list[Any]]) -> "Edits":
-        edits = cls()
-        for key, (table, column, rows, original, written) in enumerate(entries):
-            edits._entries[key] = (
-                table,
-                column,
-                np.array(rows, int),
-                np.array(original, float),
-                np.array(written, float),
-            )
+    def restored(cls, net: Net, stored: dict[str, Any]) -> "Edits":
+        edits = cls(net)
+        edits._options = dict(stored["options"])
+        for key, (member, table, column, rows, original, written) in enumerate(stored["cells"]):
+            edits._cells[key] = Edit(member, table, column, np.array(rows, int), np.array(original, float), written)
         return edits
 
 
@@ -91,8 +105,7 @@ class SetpointWriter:
                 self._units[table] = rows, [job.records[asset.name] for asset in assets], scaled
         self._injections = job.system.injections(job.values)
         self._cells = [
-            (c, net[c.table].index.get_indexer(c.index), ~np.isnan(c.cell_value))
-            for c in self._injections.cells
+            (c, net[c.table].index.get_indexer(c.index), ~np.isnan(c.cell_value)) for c in self._injections.cells
         ]
 
     @property
@@ -105,37 +118,26 @@ class SetpointWriter:
             if driven.any():
                 values = cells.cell_value[driven] * now[cells.cell_column[driven]]
                 edits.write(
-                    net,
-                    ("profile", cells.table, cells.variable),
-                    cells.table,
-                    cells.variable,
-                    rows[driven],
-                    values,
+                    net, ("profile", cells.table, cells.variable), cells.table, cells.variable, rows[driven], values
                 )
 
     def write_dispatch(self, net: Net, edits: Edits) -> None:
         plant = self._job.plant
         for table, (rows, units, scaled) in self._units.items():
             for column in ("p_mw", "q_mvar"):
-                edits.write(
-                    net, (table, column), table, column, rows, [getattr(unit, column) for unit in units]
-                )
+                edits.write(net, (table, column), table, column, rows, [getattr(unit, column) for unit in units])
             if scaled:  # the engine has applied it to the ratings
                 edits.write(net, (table, "unscaled"), table, "scaling", rows, 1.0)
         shares = {"load": plant.demand_factor * (1 - plant.shed_share), "sgen": 1 - plant.curtailed_share}
         for cells, rows, _ in self._cells:
             key, share = (cells.table, "scaling"), shares.get(cells.table, 1.0)
-            if cells.variable == "p_mw" and (share != 1 or edits.has(key)):
-                edits.write(
-                    net, key, cells.table, "scaling", rows, share * edits.original(net, key, *key, rows)
-                )
+            if cells.variable == "p_mw" and (share != 1 or key in edits):
+                edits.write(net, key, cells.table, "scaling", rows, share * edits.original(net, key, *key, rows))
 
     def write_charge(self, net: Net, edits: Edits) -> None:
         if "storage" in self._units:
             rows, stores, _ = self._units["storage"]
-            edits.write(
-                net, "charge", "storage", "soc_percent", rows, [_soc_percent(store) for store in stores]
-            )
+            edits.write(net, "charge", "storage", "soc_percent", rows, [_soc_percent(store) for store in stores])
 
 
 def _soc_percent(store: Store) -> float:

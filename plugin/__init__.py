@@ -6,7 +6,7 @@ from typing import Any
 __version__ = "0.1.0"
 
 # Names are imported on first use, so that the command line answers at once.
-_SUBPACKAGES = ("controllers", "networks", "reliability")
+_SUBPACKAGES = ("controllers", "networks", "plots", "reliability")
 _HOMES = {
     "elements.create": (
         "create_battery",
@@ -24,11 +24,12 @@ _HOMES = {
         "create_thermal_storage",
         "create_wind",
     ),
-    "elements.settings": ("set_economics",),
+    "elements.settings": ("set_economics", "set_heat_network"),
     "elements.timeseries": ("assign_profile", "get_profiles", "set_profiles"),
     "errors": ("HybridWarning", "InputError", "SimulationError"),
     "evaluation": ("Simulation", "simulate"),
     "profiles": ("align_profiles", "read_profiles"),
+    "report": ("write_report",),
     "sizing": (
         "Choice",
         "Continuous",

@@ -9,11 +9,7 @@ from pandapower.timeseries import OutputWriter, run_timeseries
 import pandahybrid as ph
 
 LOGGED = [
-    *(
-        (f"res_{table}", column)
-        for table in ("sgen", "storage", "load", "ext_grid")
-        for column in ("p_mw", "q_mvar")
-    ),
+    *((f"res_{table}", column) for table in ("sgen", "storage", "load", "ext_grid") for column in ("p_mw", "q_mvar")),
     ("res_bus", "vm_pu"),
     ("res_line", "loading_percent"),
     ("res_trafo", "loading_percent"),
@@ -51,9 +47,7 @@ def equip(net, buses, scale, steps=168, seed=0):
     ph.set_profiles(net, weather(steps, seed))
     ph.assign_profile(net, "load", net.load.index, "demand")
     ph.create_pv(net, buses[1], 0.5 * scale, profile="sun", name="pv", capex_per_kw=900)
-    ph.create_wind(
-        net, buses[2], 0.6 * scale, profile="breeze", power_factor=0.98, name="wind", capex_per_kw=2000
-    )
+    ph.create_wind(net, buses[2], 0.6 * scale, profile="breeze", power_factor=0.98, name="wind", capex_per_kw=2000)
     ph.create_battery(
         net, buses[3], 1.2 * scale, sn_mva=0.35 * scale, soc_percent=50, name="battery", capex_per_kwh=300
     )
@@ -93,9 +87,7 @@ def assert_paths_agree(net, compiled, stock, tolerance=1e-6):
     steps = len(stock["res_bus.vm_pu"])
 
     def check(ours, theirs, factor=1):
-        np.testing.assert_allclose(
-            ours.to_numpy()[:steps], theirs.to_numpy(), rtol=0, atol=factor * tolerance
-        )
+        np.testing.assert_allclose(ours.to_numpy()[:steps], theirs.to_numpy(), rtol=0, atol=factor * tolerance)
 
     for table in ("sgen", "storage", "load"):
         for index, name in net[table].name.items():
@@ -114,3 +106,30 @@ def assert_paths_agree(net, compiled, stock, tolerance=1e-6):
     check(compiled.timeseries.get("grid_mw", 0 * compiled.timeseries.demand_mw), exchange_mw)
     if "grid_mw" not in compiled.timeseries:
         assert stock["res_ext_grid.q_mvar"].abs().max().max() < tolerance
+
+
+def village_week(week, hours=168, gas=True, heat_rule="heat_led", **dispatch):
+    """The village with one of each heat asset, over the first `hours` of a week of its year."""
+    from pandahybrid.controllers import SelfConsumption
+    from pandahybrid.networks.village import village, village_profiles
+
+    net = village(gas=gas)
+    power, heat = net.nets["power"], net.nets["heat"]
+    bus, junction = ({name: index for index, name in table.name.items()} for table in (power.bus, heat.junction))
+    ph.set_profiles(net, village_profiles().iloc[168 * week :][:hours])
+    ph.assign_profile(net, "load", power.load.index, "electric_demand")
+    ph.assign_profile(net, "heat_consumer", heat.heat_consumer.index, "heat_demand")
+    ph.set_heat_network(net, ground_temperature_c="temp_ground", supply_temperature_c="temp_supply")
+    centre, plant = bus["energy centre"], {"junction": junction["energy centre supply"]}
+    fuel = {"fuel_price_per_kwh": 0.07} | ({"gas_junction": 1} if gas else {})
+    sky = {name: name for name in ("ghi", "dni", "dhi", "temp_air")}
+    ph.create_pv(net, bus["pv field"], 0.15, capex_per_kw=900, **sky)
+    ph.create_battery(net, centre, 0.2, soc_percent=50, capex_per_kwh=300)
+    ph.create_chp(net, centre, 0.2, min_load_percent=40, capex_per_kw=1500, **plant, **fuel)
+    ph.create_heat_pump(net, centre, 0.1, source_temperature_c="temp_air", sink_temperature_c="temp_supply", **plant)
+    ph.create_boiler(net, 1.0, capex_per_kw=100, **plant, **fuel)
+    ph.create_thermal_storage(net, 1.0, soc_percent=50, self_discharge_percent_per_hour=0.5, **plant)
+    ph.create_solar_thermal(net, 700, junction=junction["collector field supply"], capex_per_m2=300, **sky)
+    ph.create_grid(net, import_price_per_kwh=0.25, export_price_per_kwh=0.05)
+    SelfConsumption(net, heat_rule=heat_rule, **dispatch)
+    return net

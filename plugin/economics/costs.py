@@ -66,9 +66,7 @@ def cost_figures(ledger: Ledger, economics: Economics, simulated_years: np.ndarr
     }
 
 
-def cash_flows(
-    ledger: Ledger, economics: Economics, simulated_years: np.ndarray
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def cash_flows(ledger: Ledger, economics: Economics, simulated_years: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One design's payments by year, asset and item: as paid, and discounted. Income is negative."""
     years = int(economics["years"])
     payments: list[tuple[float, str, str, float]] = []
@@ -93,11 +91,7 @@ def cash_flows(
 
     def by_year(growth: float) -> pd.DataFrame:
         summed = (amount * growth**time).groupby(keys, sort=False).sum()
-        wide = (
-            summed.unstack(["asset", "item"], fill_value=0.0)
-            if len(summed)
-            else pd.DataFrame(columns=_NO_COLUMNS)
-        )
+        wide = summed.unstack(["asset", "item"], fill_value=0.0) if len(summed) else pd.DataFrame(columns=_NO_COLUMNS)
         return wide.reindex(pd.RangeIndex(years + 1, name="year"), fill_value=0.0).sort_index(axis=1)
 
     return by_year(1 + economics["inflation_rate"]), by_year(1 / (1 + _rate(economics)))

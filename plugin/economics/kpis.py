@@ -34,10 +34,7 @@ def _sum(system: System, totals: Totals, figure: str, *kinds: str) -> Any:
 def yearly_figures(system: System, totals: Totals, ledger: Ledger) -> dict[str, Any]:
     """The figures that have a value for each simulated year."""
     served_mwh = totals["demand_mwh"] - totals["unserved_mwh"]
-    genset_mwh, chp_mwh = (
-        _sum(system, totals, "output_mwh", "genset"),
-        _sum(system, totals, "output_mwh", "chp"),
-    )
+    genset_mwh, chp_mwh = (_sum(system, totals, "output_mwh", "genset"), _sum(system, totals, "output_mwh", "chp"))
     fossil_mwh = genset_mwh + chp_mwh + totals["import_mwh"] + totals["fixed_generation_mwh"]
     used_mwh = served_mwh + totals.get("heating_mwh", 0.0)
     figures = {
@@ -53,14 +50,7 @@ def yearly_figures(system: System, totals: Totals, ledger: Ledger) -> dict[str, 
         "genset_starts": _sum(system, totals, "starts", "genset"),
         "emissions_t": ledger.emissions_t,
     }
-    copied = (
-        "import_mwh",
-        "export_mwh",
-        "peak_import_mw",
-        "reserve_shortfall_mwh",
-        "losses_mwh",
-        "blackout_hours",
-    )
+    copied = ("import_mwh", "export_mwh", "peak_import_mw", "reserve_shortfall_mwh", "losses_mwh", "blackout_hours")
     figures |= {name: totals[name] for name in (*copied, *CIRCUIT_KPIS)}
     if system.has_heat:
         produced_mwh = _sum(system, totals, "heat_mwh", "chp", "boiler", "heat_pump", "solar_thermal")
@@ -69,14 +59,8 @@ def yearly_figures(system: System, totals: Totals, ledger: Ledger) -> dict[str, 
         # Solar heat is the first to be dumped, and the CHP's the next.
         chp_dumped_mwh = totals["heat_dumped_mwh"] - totals["solar_heat_dumped_mwh"]
         chp_heat_mwh = np.maximum(_sum(system, totals, "heat_mwh", "chp") - chp_dumped_mwh, 0.0)
-        copied = (
-            "heat_demand_mwh",
-            "heat_unserved_mwh",
-            "heat_dumped_mwh",
-            "heat_losses_mwh",
-            "solar_heat_dumped_mwh",
-        )
-        figures |= {name: totals[name] for name in copied} | {
+        heat = ("heat_demand_mwh", "heat_unserved_mwh", "heat_dumped_mwh", "heat_losses_mwh", "solar_heat_dumped_mwh")
+        figures |= {name: totals[name] for name in heat} | {
             "heat_produced_mwh": produced_mwh,
             "solar_heat_share": _ratio(solar_mwh, useful_mwh),
             "chp_heat_share": _ratio(chp_heat_mwh, useful_mwh),
@@ -99,11 +83,7 @@ def key_figures(
     figures = {"npc": costs["npc"], "lcoe": lcoe} | costs
     for name, yearly in yearly_figures(system, totals, ledger).items():
         if np.ndim(yearly) == 2:
-            yearly = (
-                yearly[0]
-                if len(yearly) == 1
-                else (np.min if name in MORE_IS_BETTER else np.max)(yearly, axis=0)
-            )
+            yearly = yearly[0] if len(yearly) == 1 else (np.min if name in MORE_IS_BETTER else np.max)(yearly, axis=0)
         figures[name] = yearly
     if ledger.converters:
         figures["converters"] = sum(ledger.converters.values())

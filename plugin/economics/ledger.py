@@ -59,11 +59,7 @@ def draw_up(system: System, values: Values, totals: Totals) -> Ledger:
             _add_grid(ledger, name, own, totals)
     for item, price, amount in (
         ("unserved energy", 1000 * economics["unserved_price_per_kwh"], totals["unserved_mwh"]),
-        (
-            "unserved heat",
-            1000 * economics["unserved_heat_price_per_kwh"],
-            totals.get("heat_unserved_mwh", 0.0),
-        ),
+        ("unserved heat", 1000 * economics["unserved_heat_price_per_kwh"], totals.get("heat_unserved_mwh", 0.0)),
         ("emissions", economics["emissions_price_per_t"], ledger.emissions_t),
     ):
         if not is_zero(price):
@@ -77,12 +73,7 @@ def part_prices(part: Part) -> tuple[str, ...]:
 
 
 def _add_part(
-    ledger: Ledger,
-    asset: Asset,
-    part: Part,
-    own: Mapping[str, Any],
-    totals: Totals,
-    economics: Mapping[str, Any],
+    ledger: Ledger, asset: Asset, part: Part, own: Mapping[str, Any], totals: Totals, economics: Mapping[str, Any]
 ) -> None:
     capex, replacement, salvage, upkeep = (own[name] for name in part_prices(part))
     is_main = part is asset.kind.parts[0]
@@ -91,9 +82,7 @@ def _add_part(
     if not by_peak and all(map(is_zero, (capex, replacement, salvage, upkeep, unit_price, unit_upkeep))):
         return
     main_size = own.get(asset.kind.parts[0].size)
-    units = (
-        own["count"] if main_size is None else own["count"] * (main_size > 0)
-    )  # a size of zero costs nothing
+    units = own["count"] if main_size is None else own["count"] * (main_size > 0)  # a size of zero costs nothing
     if by_peak:
         count = _converter_count(totals[f"{asset.name}.peak_mw"], own["converter_unit_kva"], economics)
         ledger.converters[asset.name] = count
@@ -153,9 +142,7 @@ def _add_running(ledger: Ledger, name: str, own: Mapping[str, Any], totals: Tota
         litres, fuel_mwh = (counted * amount for amount in machines.fuel_used(own, use))
         ledger.pay(name, "fuel", machines.fuel_cost(own, litres, fuel_mwh))
         ledger.fuel_l, ledger.fuel_mwh = ledger.fuel_l + litres, ledger.fuel_mwh + fuel_mwh
-        ledger.emissions_t = ledger.emissions_t + machines.emissions_t(
-            own, litres, fuel_mwh, counted * use.output_mwh
-        )
+        ledger.emissions_t = ledger.emissions_t + machines.emissions_t(own, litres, fuel_mwh, counted * use.output_mwh)
 
 
 def _add_grid(ledger: Ledger, name: str, own: Mapping[str, Any], totals: Totals) -> None:
@@ -164,7 +151,5 @@ def _add_grid(ledger: Ledger, name: str, own: Mapping[str, Any], totals: Totals)
         timed = isinstance(price, str | list)
         ledger.pay(name, item, sign * (totals[f"timed_{item}_k"] if timed else price * totals[f"{way}_mwh"]))
     if not is_zero(own["demand_charge_per_kw_month"]):
-        ledger.pay(
-            name, "demand charges", 1000 * own["demand_charge_per_kw_month"] * totals["month_peaks_mw"]
-        )
+        ledger.pay(name, "demand charges", 1000 * own["demand_charge_per_kw_month"] * totals["month_peaks_mw"])
     ledger.emissions_t = ledger.emissions_t + own["emissions_kg_per_kwh"] * totals["import_mwh"]

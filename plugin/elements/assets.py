@@ -8,8 +8,8 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from pandahybrid.elements import kinds
-from pandahybrid.elements.kinds import KINDS, OWN_TABLE, Kind
+from pandahybrid.elements import kinds, piped
+from pandahybrid.elements.kinds import OWN_TABLE, STORED_KINDS, Kind
 from pandahybrid.elements.nets import Net, members, power_net, read_entry, write_entry
 from pandahybrid.elements.parameters import checked_values, to_cell, with_defaults
 from pandahybrid.errors import InputError, unknown
@@ -31,7 +31,7 @@ class Asset:
 
     @property
     def kind(self) -> Kind:
-        return KINDS[self.kind_name]
+        return STORED_KINDS[self.kind_name]
 
     @property
     def label(self) -> str:
@@ -55,9 +55,7 @@ def _rows(net: Net) -> Iterator[tuple[int, str, int, dict[str, Any]]]:
     for position, member in enumerate(members(net)):
         for name, table in member.items():
             if isinstance(table, pd.DataFrame) and KIND_COLUMN in table.columns:
-                marked = table[
-                    table[KIND_COLUMN].map(lambda cell: isinstance(cell, str) and cell != "").astype(bool)
-                ]
+                marked = table[table[KIND_COLUMN].map(lambda cell: isinstance(cell, str) and cell != "").astype(bool)]
                 yield from ((position, name, index, row) for index, row in marked.to_dict("index").items())
 
 
@@ -77,10 +75,14 @@ def read_assets(net: Net) -> list[Asset]:
     """The net's assets, checked, those out of service included."""
     read_entry(net, "assets")
     assets: dict[str, Asset] = {}
+    junctions: dict[str, dict[str, int]] = {}
+    for name, table, _, row in piped.linked_rows(net):
+        junctions.setdefault(name, {}).update(piped.junctions_of(table, row))
     for member, table, index, row in _rows(net):
-        if row[KIND_COLUMN] not in KINDS:
-            raise InputError(f"{table} {index}: {unknown('kind of asset', row[KIND_COLUMN], KINDS)}")
-        asset = asset_from_row(KINDS[row[KIND_COLUMN]], member, table, index, row)
+        if row[KIND_COLUMN] not in STORED_KINDS:
+            raise InputError(f"{table} {index}: {unknown('kind of asset', row[KIND_COLUMN], STORED_KINDS)}")
+        row |= piped.junctions_of(table, row) | junctions.pop(row["name"], {})
+        asset = asset_from_row(STORED_KINDS[row[KIND_COLUMN]], member, table, index, row)
         if assets.setdefault(asset.name, asset) is not asset:
             raise InputError(f"two assets are named {asset.name!r}; each needs a name of its own")
     return list(assets.values())
@@ -100,28 +102,39 @@ def add_asset(net: Net, kind: Kind, name: str | None, in_service: bool, given: M
     values = checked_values(kind.parameters, given, owner)
     completed(kind, values, owner)
     check_bus(net, values, owner)
+    piped.check_junctions(net, kind.name, values, owner)
     if kind is kinds.GRID and kind.name in taken.values():
-        raise InputError(
-            f"{owner}: the net has its grid terms already, and one set covers all external grids"
-        )
+        raise InputError(f"{owner}: the net has its grid terms already, and one set covers all external grids")
     write_entry(net, "assets", {})  # marks the net with the format
 
     table = "load" if kind is kinds.BOILER and "bus" in values else kind.table
-    common = {"name": name, "in_service": in_service}
-    if table == "sgen":
-        index = pp.create_sgen(power, values["bus"], 0.0, type=kind.name, **common)
-    elif table == "storage":
-        index = pp.create_storage(power, values["bus"], 0.0, values["max_e_mwh"], type=kind.name, **common)
-    elif table == "load":
-        index = pp.create_load(power, values["bus"], 0.0, **common)
+    holder, links = power, []
+    if "junction" in values:
+        links.append(piped.add_heat_row(net, kind.name, name, in_service, completed(kind, values, owner)))
+    if table == OWN_TABLE and links:
+        holder, table, index = links.pop()
     else:
-        own = power.get(
-            OWN_TABLE, pd.DataFrame({"name": pd.Series(dtype=object), "in_service": pd.Series(dtype=bool)})
-        )
-        index = int(own.index.max()) + 1 if len(own) else 0
-        power[OWN_TABLE] = pd.concat([own, pd.DataFrame(common, index=[index])])
-    write_cells(power[table], index, {KIND_COLUMN: kind.name, **values})
+        index = _add_row(power, table, kind, {"name": name, "in_service": in_service}, values)
+    if "gas_junction" in values:
+        links.append(piped.add_gas_row(net, name, values["gas_junction"]))
+    for member, linked_table, linked_index in links:
+        write_cells(member[linked_table], linked_index, {piped.LINK_COLUMN: name})
+    own = {key: value for key, value in values.items() if key not in piped.JUNCTIONS}
+    write_cells(holder[table], index, {KIND_COLUMN: kind.name, **own})
     return int(index)
+
+
+def _add_row(net: Net, table: str, kind: Kind, cells: dict[str, Any], values: Mapping[str, Any]) -> int:
+    if table == "sgen":
+        return pp.create_sgen(net, values["bus"], 0.0, type=kind.name, **cells)
+    if table == "storage":
+        return pp.create_storage(net, values["bus"], 0.0, values["max_e_mwh"], type=kind.name, **cells)
+    if table == "load":
+        return pp.create_load(net, values["bus"], 0.0, **cells)
+    present = net.get(OWN_TABLE, ())
+    row = pd.DataFrame(cells, index=[present.index.max() + 1 if len(present) else 0])
+    net[OWN_TABLE] = pd.concat([present, row]) if len(present) else row
+    return row.index[0]
 
 
 def _free_name(kind: Kind, name: str | None, taken: Mapping[str, str]) -> str:
@@ -141,9 +154,7 @@ def write_cells(table: pd.DataFrame, index: Any, values: Mapping[str, Any]) -> N
         cell = to_cell(value)
         is_number = not isinstance(cell, str | bool | None)
         if column not in table.columns:
-            table[column] = pd.Series(
-                np.nan if is_number else None, table.index, float if is_number else object
-            )
+            table[column] = pd.Series(np.nan if is_number else None, table.index, float if is_number else object)
         elif table[column].dtype != object and column != "bus":
             table[column] = table[column].astype(float if is_number else object)
         table.loc[index, column] = cell

@@ -43,9 +43,7 @@ def one_source_of_wind(values: Values, owner: str) -> None:
     cut_in, rated, cut_out = (values[f"{name}_m_per_s"] for name in ("cut_in", "rated", "cut_out"))
     if isinstance(values["curve"], str):
         _require(
-            (cut_in < rated) & (rated <= cut_out),
-            owner,
-            "needs cut_in_m_per_s < rated_m_per_s <= cut_out_m_per_s",
+            (cut_in < rated) & (rated <= cut_out), owner, "needs cut_in_m_per_s < rated_m_per_s <= cut_out_m_per_s"
         )
     else:
         _require(np.array(values["curve"])[:, 1] <= 1.5, owner, "curve must give the output per unit of p_mw")
@@ -59,11 +57,7 @@ def charge_within_bounds(values: Values, owner: str) -> None:
     low, high, start = values["min_soc_percent"], values["max_soc_percent"], values["soc_percent"]
     _require(low <= high, owner, "min_soc_percent is above max_soc_percent")
     if start is not None:
-        _require(
-            (low <= start) & (start <= high),
-            owner,
-            "soc_percent is outside min_soc_percent to max_soc_percent",
-        )
+        _require((low <= start) & (start <= high), owner, "soc_percent is outside min_soc_percent to max_soc_percent")
 
 
 def battery_power(values: Values, owner: str) -> None:
@@ -81,9 +75,7 @@ def chp_power(values: Values, owner: str) -> None:
     values["sn_mva"] = values["p_mw"] / values["power_factor"]
 
 
-def typical_fuel(
-    litres: tuple[float, float], efficiency: float, liquid: bool
-) -> Callable[[Values, str], None]:
+def typical_fuel(litres: tuple[float, float], efficiency: float, liquid: bool) -> Callable[[Values, str], None]:
     """Fuel is counted in litres, as energy, or both. Whichever is priced but not given is typical."""
 
     def complete(values: Values, owner: str) -> None:
@@ -99,21 +91,11 @@ def typical_fuel(
         _require(as_energy or not per_kwh, owner, f"{' and '.join(per_kwh)} needs an efficiency")
         if not _given(values, *_EMISSIONS):
             values.update({_EMISSIONS[0]: DIESEL_KG_PER_L} if in_litres else {_EMISSIONS[1]: GAS_KG_PER_KWH})
-        for name in (
-            *_LITRE_CURVE,
-            *_EMISSIONS,
-            "fuel_price_per_l",
-            "fuel_price_per_kwh",
-            "fuel_kwh_per_kw_hour",
-        ):
+        for name in (*_LITRE_CURVE, *_EMISSIONS, "fuel_price_per_l", "fuel_price_per_kwh", "fuel_kwh_per_kw_hour"):
             values[name] = 0.0 if values[name] is None else values[name]
         for name in ("fuel_curve", "heat_curve"):
             if values.get(name) is not None:
-                _require(
-                    values[name][-1] == [100, 100],
-                    owner,
-                    f"{name} must end at [100, 100], which is full load",
-                )
+                _require(values[name][-1] == [100, 100], owner, f"{name} must end at [100, 100], which is full load")
 
     return complete
 
@@ -122,7 +104,7 @@ def boiler_fuel(values: Values, owner: str) -> None:
     if values["bus"] is None:
         typical_fuel((0.0, 0.11), 0.9, liquid=False)(values, owner)
         return
-    fuel = _given(values, *(name for name in values if name.startswith(("fuel_", "emissions_"))))
+    fuel = _given(values, *(name for name in values if name.startswith(("fuel_", "emissions_", "gas_"))))
     _require(not fuel, owner, f"has a bus, so it is electric and takes no {' or '.join(fuel)}")
     if values["efficiency"] is None:
         values["efficiency"] = 0.99

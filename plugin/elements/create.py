@@ -22,15 +22,11 @@ def _creator(kind: Kind) -> Callable[..., int]:
     def create(net: Net, *args: Any, name: str | None = None, in_service: bool = True, **values: Any) -> int:
         by_position = dict(zip(positional, args, strict=False))
         if len(args) > len(positional) or by_position.keys() & values.keys():
-            raise InputError(
-                f"create_{kind.name} takes {', '.join(['net', *positional])} once, and the rest by name"
-            )
+            raise InputError(f"create_{kind.name} takes {', '.join(['net', *positional])} once, and the rest by name")
         return add_asset(net, kind, name, in_service, by_position | values)
 
     argument = inspect.Parameter
-    optional = {"name": None, "in_service": True} | {
-        n: p.default for n, p in kind.parameters.items() if not p.required
-    }
+    optional = {"name": None, "in_service": True} | {n: p.default for n, p in kind.parameters.items() if not p.required}
     create.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
         [argument(name, argument.POSITIONAL_OR_KEYWORD) for name in ("net", *positional)]
         + [argument(name, argument.KEYWORD_ONLY, default=default) for name, default in optional.items()],

@@ -58,15 +58,9 @@ class Part:
         lasts = "the asset's `life_years`" if self.label else "the project, if no other life is given"
         return (
             price(self.key("capex_per_{}"), f"Purchase price{of} per {per}"),
+            price(self.key("replacement_per_{}"), f"Price{of} of a replacement; by default the purchase price", None),
             price(
-                self.key("replacement_per_{}"),
-                f"Price{of} of a replacement; by default the purchase price",
-                None,
-            ),
-            price(
-                self.key("salvage_per_{}"),
-                f"Worth{of} at the project's end; by default that of the life left",
-                None,
+                self.key("salvage_per_{}"), f"Worth{of} at the project's end; by default that of the life left", None
             ),
             price(self.key("om_per_{}_year"), f"Upkeep{of} per {per} and year"),
             life(self.key("life_years"), f"Life{of}; by default {lasts}"),
@@ -76,6 +70,17 @@ class Part:
 CONVERTER = Part("converter", "kva", "sn_mva")
 
 BUS = Parameter("bus", "The bus that it is connected to", required=True, whole=True, role=Role.SHAPE)
+
+
+def _place(name: str, doc: str) -> Parameter:
+    return Parameter(name, doc, whole=True, role=Role.SHAPE)
+
+
+JUNCTIONS = (
+    _place("junction", "Its supply junction in a multinet's heat net; by default it is at the central plant"),
+    _place("return_junction", "By default the one that plainly belongs to `junction`"),
+)
+GAS_JUNCTION = _place("gas_junction", "The junction of a multinet's gas net that it draws its fuel from")
 
 COMMON = (
     Parameter("count", "Number of like units; multiplies every size", 1, whole=True, role=Role.SIZE),
@@ -89,9 +94,7 @@ COMMON = (
 CONVERTER_PATH = (
     efficiency("converter_efficiency", "Efficiency of the converter between it and the bus", 1.0),
     Parameter(
-        "converter_unit_kva",
-        "Buy the converter in units of this size, as many as the peak flow needs",
-        above_low=True,
+        "converter_unit_kva", "Buy the converter in units of this size, as many as the peak flow needs", above_low=True
     ),
 )
 
@@ -103,11 +106,7 @@ WEATHER = (
     profile("dni", "Direct normal irradiance, W/m²; estimated from `ghi` if left out"),
     profile("dhi", "Diffuse horizontal irradiance, W/m²; estimated from `ghi` if left out"),
     shape(
-        "monthly_ghi_kwh_per_m2",
-        "In place of `ghi`: scale a clear sky to these sums",
-        None,
-        form=Form.LIST,
-        length=12,
+        "monthly_ghi_kwh_per_m2", "In place of `ghi`: scale a clear sky to these sums", None, form=Form.LIST, length=12
     ),
     temperature("temp_air", "Air temperature, °C", 20.0),
     shape("latitude", "Degrees north; by default the weather file's", None, low=-90.0, high=90.0),
@@ -130,9 +129,7 @@ FUEL = (
     price("fuel_l_per_kw_hour", "Litres per kW of rating and running hour", None),
     price("fuel_l_per_kwh", "Litres per kWh of output", None),
     price("fuel_price_per_l", "Price of a litre", None),
-    price(
-        "fuel_kwh_per_kw_hour", "Fuel energy per kW of rating and running hour, on top of `efficiency`", None
-    ),
+    price("fuel_kwh_per_kw_hour", "Fuel energy per kW of rating and running hour, on top of `efficiency`", None),
     price("fuel_price_per_kwh", "Price of a kWh of fuel, for units that have an `efficiency`", None),
     price("emissions_kg_per_l", "Emissions per litre; 2.68 if no emissions are given", None),
     price("emissions_kg_per_kwh_fuel", "Emissions per kWh of fuel; 0.2 if no emissions are given", None),
@@ -143,9 +140,7 @@ RUNNING = (
     price("om_per_kwh", "Upkeep per kWh of output"),
     price("om_per_kw_hour", "Upkeep per kW of rating and running hour"),
     life("life_hours", "Life in running hours"),
-    Parameter(
-        "priority", "Place in the merit order, lowest first; by default by cost at full load", low=-math.inf
-    ),
+    Parameter("priority", "Place in the merit order, lowest first; by default by cost at full load", low=-math.inf),
 )
 
 MACHINE = (

@@ -106,12 +106,7 @@ GENSET = Kind(
     "genset",
     "A fuelled generator. With no fuel use given, it burns 0.08 l per kW and hour plus 0.25 l per kWh.",
     "sgen",
-    (
-        g.BUS,
-        g.size("sn_mva", "Rating"),
-        g.efficiency("power_factor", "Rated kW over rated kVA", 1.0),
-        *g.MACHINE,
-    ),
+    (g.BUS, g.size("sn_mva", "Rating"), g.efficiency("power_factor", "Rated kW over rated kVA", 1.0), *g.MACHINE),
     (Part("", "kw", "p_mw"),),
     (consistency.genset_power, consistency.typical_fuel((0.08, 0.25), 0.35, liquid=True)),
 )
@@ -160,6 +155,8 @@ CHP = Kind(
         ),
         g.efficiency("power_factor", "Rated kW over rated kVA", 0.8),
         *g.MACHINE,
+        *g.JUNCTIONS,
+        g.GAS_JUNCTION,
     ),
     (Part("", "kw", "p_mw"),),
     (consistency.chp_power, consistency.typical_fuel((0.08, 0.25), 0.35, liquid=False)),
@@ -175,6 +172,8 @@ BOILER = Kind(
         Parameter("efficiency", "Heat over fuel energy or power", above_low=True, high=1.0),
         *g.FUEL,
         *g.RUNNING,
+        *g.JUNCTIONS,
+        g.GAS_JUNCTION,
     ),
     (Part("", "kw", "heat_mw"),),
     (consistency.boiler_fuel,),
@@ -193,6 +192,7 @@ HEAT_PUMP = Kind(
         g.shape("carnot_share", "Its COP over that of an ideal machine", 0.45, above_low=True, high=1.0),
         g.shape("max_cop", "Cap on the COP", 7.0, low=1.0),
         *g.RUNNING,
+        *g.JUNCTIONS,
     ),
     (Part("", "kw", "heat_mw"),),
     (consistency.one_source_of_cop,),
@@ -207,6 +207,7 @@ THERMAL_STORAGE = Kind(
         Parameter("max_heat_mw", "Highest rate of charge and discharge; by default none"),
         g.efficiency("charge_efficiency", "Heat stored over heat taken", 1.0),
         g.efficiency("discharge_efficiency", "Heat given over heat drawn from the store", 1.0),
+        *g.JUNCTIONS,
     ),
     (Part("", "kwh", "max_e_mwh"),),
     (consistency.charge_within_bounds,),
@@ -225,6 +226,7 @@ SOLAR_THERMAL = Kind(
         g.shape("a1_w_per_m2_k", "Linear heat loss", 3.5),
         g.shape("a2_w_per_m2_k2", "Quadratic heat loss", 0.015),
         g.shape("incidence_b0", "Coefficient of the incidence angle modifier; 0 for none", 0.1, high=1.0),
+        *g.JUNCTIONS,
     ),
     (Part("", "m2", "area_m2", 1.0),),
     (consistency.one_source_of_sun,),
@@ -237,6 +239,8 @@ HEAT_LOAD = Kind(
     (
         g.shape("heat_mw", "Heat, which `profile` multiplies", None, required=True),
         g.profile("profile", "By default the load is constant"),
+        *g.JUNCTIONS,
+        g.shape("return_temperature_c", "At a junction: of the water that it returns", 45.0, high=150.0),
     ),
     (),
 )
@@ -245,7 +249,7 @@ HEAT_DUMP = Kind(
     "heat_dump",
     "A cooler for surplus heat. Its rating limits the CHP; without one, any surplus can be dumped.",
     OWN_TABLE,
-    (g.size("heat_mw", "Rating", required=False),),
+    (g.size("heat_mw", "Rating", required=False), *g.JUNCTIONS),
     (Part("", "kw", "heat_mw"),),
 )
 
@@ -271,6 +275,10 @@ GRID = Kind(
     (Part("", "kw", "max_import_mw"),),
 )
 
+# The controller adds this one itself.
+PUMP = Kind("pump", "The heat network's pumps, as an electric load.", "load", (g.BUS,), ())
+
 ELECTRIC_KINDS = (PV, WIND, BATTERY, GENSET, DUMP_LOAD, LOAD, GRID)
 HEAT_KINDS = (CHP, BOILER, HEAT_PUMP, THERMAL_STORAGE, SOLAR_THERMAL, HEAT_LOAD, HEAT_DUMP)
 KINDS = {kind.name: kind for kind in ELECTRIC_KINDS + HEAT_KINDS}
+STORED_KINDS = KINDS | {PUMP.name: PUMP}

@@ -30,9 +30,7 @@ def power_net(net: Net) -> Net:
 
 def check_format(stored: Any, what: str) -> None:
     if stored != FORMAT:
-        raise InputError(
-            f"{what} has format {stored}, and this pandahybrid reads format {FORMAT}: upgrade it"
-        )
+        raise InputError(f"{what} has format {stored}, and this pandahybrid reads format {FORMAT}: upgrade it")
 
 
 def read_entry(net: Net, section: str) -> dict[str, Any]:

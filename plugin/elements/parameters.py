@@ -71,9 +71,7 @@ class Parameter:
         wrong |= (values != np.round(values)) & self.whole
         if wrong.any():
             number = "a whole number" if self.whole else "a finite number"
-            raise self._error(
-                owner, f"must be {number} {self.range}".rstrip() + f", not {values[wrong].flat[0]:g}"
-            )
+            raise self._error(owner, f"must be {number} {self.range}".rstrip() + f", not {values[wrong].flat[0]:g}")
 
     @property
     def range(self) -> str:
@@ -110,12 +108,7 @@ class Parameter:
         except (TypeError, ValueError):
             raise self._error(owner, f"must be {self.expected}, not {value!r}") from None
         if Form.POINTS in self.form:
-            fits = (
-                array.ndim == 2
-                and array.shape[1] == 2
-                and len(array) > 1
-                and (np.diff(array[:, 0]) > 0).all()
-            )
+            fits = array.ndim == 2 and array.shape[1] == 2 and len(array) > 1 and (np.diff(array[:, 0]) > 0).all()
         else:
             fits = array.ndim == 1 and len(array) == (self.length or max(len(array), 1))
         if not fits:
@@ -137,9 +130,7 @@ def checked_values(declared: Mapping[str, Parameter], given: Mapping[str, Any], 
     for name in given:
         if name not in declared:
             raise InputError(f"{owner}: {unknown('parameter', name, declared)}")
-    values = {
-        name: declared[name].checked(value, owner) for name, value in given.items() if value is not None
-    }
+    values = {name: declared[name].checked(value, owner) for name, value in given.items() if value is not None}
     for name, parameter in declared.items():
         if parameter.required and name not in values:
             raise InputError(f"{owner}: {name} is missing ({parameter.doc})")

@@ -2,9 +2,13 @@
 
 from typing import Any
 
-from pandahybrid.elements.groups import price
-from pandahybrid.elements.nets import Net, read_entry, write_entry
-from pandahybrid.elements.parameters import Form, Parameter, Role, by_name, checked_values
+from pandahybrid.elements import kinds
+from pandahybrid.elements.assets import add_asset, check_bus, read_assets
+from pandahybrid.elements.groups import efficiency, price, temperature
+from pandahybrid.elements.nets import Net, power_net, read_entry, write_entry
+from pandahybrid.elements.parameters import Form, Parameter, Role, by_name, checked_values, with_defaults
+from pandahybrid.elements.piped import pipe_net
+from pandahybrid.errors import InputError
 
 
 def _convention(name: str, doc: str, *choices: str) -> Parameter:
@@ -25,22 +29,12 @@ ECONOMICS = by_name(
     price("emissions_price_per_t", "Price of emissions"),
     price("capital_weight", "Weight of purchases, replacements and salvage in the cost", 1.0),
     price("operating_weight", "Weight of everything else", 1.0),
+    Parameter("salvage", "Whether the life left at the end is credited", True, form=Form.FLAG, role=Role.ACCOUNTS),
+    _convention("annualise", "`straight_line` charges price over life, with no interest", "annuity", "straight_line"),
     Parameter(
-        "salvage", "Whether the life left at the end is credited", True, form=Form.FLAG, role=Role.ACCOUNTS
+        "capacity_factor", "Share of the simulated fuel and emissions that counts", 1.0, high=1.0, role=Role.ACCOUNTS
     ),
-    _convention(
-        "annualise", "`straight_line` charges price over life, with no interest", "annuity", "straight_line"
-    ),
-    Parameter(
-        "capacity_factor",
-        "Share of the simulated fuel and emissions that counts",
-        1.0,
-        high=1.0,
-        role=Role.ACCOUNTS,
-    ),
-    _convention(
-        "converter_count", "How a peak flow becomes a number of converters", "round_up", "floor_plus_one"
-    ),
+    _convention("converter_count", "How a peak flow becomes a number of converters", "round_up", "floor_plus_one"),
 )
 
 DISPATCH = by_name(
@@ -48,9 +42,7 @@ DISPATCH = by_name(
     Parameter("reserve_load_percent", "Operating reserve, as a share of the load", 0.0),
     Parameter("reserve_wind_percent", "Operating reserve, as a share of the wind power", 0.0, high=100.0),
     Parameter("reserve_pv_percent", "Operating reserve, as a share of the PV power", 0.0, high=100.0),
-    Parameter(
-        "surplus_to_heat", "Power that can be neither stored nor sold makes heat", True, form=Form.FLAG
-    ),
+    Parameter("surplus_to_heat", "Power that can be neither stored nor sold makes heat", True, form=Form.FLAG),
 )
 
 CONDITIONS = by_name(
@@ -60,12 +52,44 @@ CONDITIONS = by_name(
 )
 
 
+HEAT_NETWORK = by_name(
+    temperature("ground_temperature_c", "Around the pipes; by default their `text_k`", None),
+    temperature("supply_temperature_c", "Of all sources; by default the plant's `t_flow_k`", None),
+    efficiency("pump_efficiency", "Hydraulic over electric power", 0.7),
+    Parameter("pump_bus", "Where the pumps draw power; by default at the plant, or else the ext_grid", whole=True),
+)
+
+
 def set_economics(net: Net, **values: Any) -> None:
     """Set the project's life, rates and cost conventions. What is not named stays as it is."""
-    write_entry(
-        net, "economics", checked_values(ECONOMICS, read_entry(net, "economics") | values, "economics")
-    )
+    write_entry(net, "economics", checked_values(ECONOMICS, read_entry(net, "economics") | values, "economics"))
 
 
 def read_economics(net: Net) -> dict[str, Any]:
     return checked_values(ECONOMICS, read_entry(net, "economics"), "economics")
+
+
+def set_heat_network(net: Net, **values: Any) -> None:
+    """Set the temperatures and the pumps of a multinet's heat net. What is not named stays as it is."""
+    if pipe_net(net) is None:
+        raise InputError("set_heat_network needs a pandapipes multinet with a heat net")
+    checked = checked_values(HEAT_NETWORK, read_entry(net, "heat_network") | values, "heat network")
+    if (bus := checked.pop("pump_bus", None)) is not None:
+        check_bus(net, {"bus": bus}, "heat network")
+        place_pump(net, bus)
+    write_entry(net, "heat_network", checked)
+
+
+def read_heat_network(net: Net) -> dict[str, Any]:
+    return with_defaults(HEAT_NETWORK, checked_values(HEAT_NETWORK, read_entry(net, "heat_network"), "heat network"))
+
+
+def place_pump(net: Net, bus: int | None = None) -> None:
+    """Make the heat net's pumps a load of the power net, at `bus` or, if they are none yet, near the plant."""
+    assets, power = read_assets(net), power_net(net)
+    if pumps := [asset for asset in assets if asset.kind is kinds.PUMP]:
+        power.load.loc[pumps[0].index, "bus"] = pumps[0].given["bus"] if bus is None else bus
+        return
+    at_plant = [asset.given["bus"] for asset in assets if asset.kind in kinds.HEAT_KINDS and "bus" in asset.given]
+    buses = [*at_plant, *power.ext_grid.bus, *power.bus.index]
+    add_asset(net, kinds.PUMP, None, True, {"bus": buses[0] if bus is None else bus})

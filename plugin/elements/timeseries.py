@@ -45,9 +45,7 @@ class Clock:
     def stamps(self) -> pd.DatetimeIndex:
         start = pd.Timestamp(self.start)
         start = start.tz_convert(self.timezone) if self.timezone else start
-        return pd.date_range(
-            start, periods=self.steps, freq=pd.Timedelta(minutes=self.step_minutes), name="time"
-        )
+        return pd.date_range(start, periods=self.steps, freq=pd.Timedelta(minutes=self.step_minutes), name="time")
 
     def name(self, step: int) -> str:
         return f"step {step} ({self.stamps[step]:%Y-%m-%d %H:%M})"
@@ -69,18 +67,14 @@ class Profiles:
         check_finite(values, f"profile {name!r}", self.clock)
         if (values < low).any():
             step = int(np.argmax(values < low))
-            raise InputError(
-                f"{owner}: profile {name!r} is {values[step]:g} at {self.clock.name(step)}, below {low:g}"
-            )
+            raise InputError(f"{owner}: profile {name!r} is {values[step]:g} at {self.clock.name(step)}, below {low:g}")
         return values
 
 
 def check_finite(values: np.ndarray, what: str, clock: Clock) -> None:
     if not (finite := np.isfinite(values)).all():
         step = int(np.argmin(finite))
-        raise InputError(
-            f"{what} has no usable value ({values[step]}) at {clock.name(step)}; fill the gap first"
-        )
+        raise InputError(f"{what} has no usable value ({values[step]}) at {clock.name(step)}; fill the gap first")
 
 
 def clock_of(index: pd.Index, step_minutes: float | None = None) -> Clock:
@@ -89,22 +83,15 @@ def clock_of(index: pd.Index, step_minutes: float | None = None) -> Clock:
         raise InputError(f"profiles need from 1 to {MAX_STEPS:,} rows, not {len(index):,}")
     start, timezone = DEFAULT_START, None
     if isinstance(index, pd.DatetimeIndex):
-        start, timezone = (
-            index[0].isoformat(),
-            getattr(index.tz, "key", None) or getattr(index.tz, "zone", None),
-        )
+        start, timezone = (index[0].isoformat(), getattr(index.tz, "key", None) or getattr(index.tz, "zone", None))
         gaps = np.asarray((index[1:] - index[:-1]) / pd.Timedelta(minutes=1))
         if len(gaps):
             usual = float(np.median(gaps))
             if (gaps != usual).any():
                 row = int(np.argmax(gaps != usual))
-                raise InputError(
-                    f"profiles have a gap or an irregular step between {index[row]} and {index[row + 1]}"
-                )
+                raise InputError(f"profiles have a gap or an irregular step between {index[row]} and {index[row + 1]}")
             if step_minutes not in (None, usual):
-                raise InputError(
-                    f"step_minutes is {step_minutes}, but the stamps are {usual:g} minutes apart"
-                )
+                raise InputError(f"step_minutes is {step_minutes}, but the stamps are {usual:g} minutes apart")
             step_minutes = usual
     step_minutes = 60.0 if step_minutes is None else step_minutes
     if not 1 <= step_minutes <= 60:
@@ -119,9 +106,7 @@ def set_profiles(net: Net, profiles: pd.DataFrame, step_minutes: float | None = 
     or an hour. A table with no columns only sets the clock, for a net that has `ConstControl`s.
     """
     if not isinstance(profiles, pd.DataFrame):
-        raise InputError(
-            f"profiles must be a DataFrame with a column for each, not {type(profiles).__name__}"
-        )
+        raise InputError(f"profiles must be a DataFrame with a column for each, not {type(profiles).__name__}")
     clock = clock_of(profiles.index, step_minutes)
     names = [str(name) for name in profiles.columns]
     if twice := [name for name in set(names) if names.count(name) > 1]:
@@ -154,10 +139,7 @@ def stored_profiles(net: Net) -> Profiles | None:
     table = power_net(net)[TABLE]
     names = entry["names"] if len(entry["names"]) == table.shape[1] else map(str, table.columns)
     clock = Clock(
-        len(table) if table.shape[1] else entry["steps"],
-        entry["step_minutes"],
-        entry["start"],
-        entry["timezone"],
+        len(table) if table.shape[1] else entry["steps"], entry["step_minutes"], entry["start"], entry["timezone"]
     )
     columns = {name: column.to_numpy(float) for name, (_, column) in zip(names, table.items(), strict=True)}
     return Profiles(clock, columns, entry["site"], entry["notes"])
@@ -191,9 +173,7 @@ def assign_profile(
             known.get(name, table)
     if KIND_COLUMN in frame.columns:  # dump loads and heat pumps sit among the loads, and follow the dispatch
         kind = frame[KIND_COLUMN]
-        rows = [
-            row for row in rows if pd.isna(kind[row]) or kind[row] in ("", "load", "heat_load", "pv", "wind")
-        ]
+        rows = [row for row in rows if pd.isna(kind[row]) or kind[row] in ("", "load", "heat_load", "pv", "wind")]
     write_cells(frame, rows, {"profile": profile})
     if q_profile is not None or "q_profile" in frame.columns:
         write_cells(frame, rows, {"q_profile": q_profile})

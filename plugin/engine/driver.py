@@ -87,9 +87,7 @@ class Run:
             yield values
 
     def _energies(self, field: str = "energy_mwh") -> np.ndarray:
-        return np.array([self.packed.read(store, field) for store in self.job.cyclic]).reshape(
-            -1, self.job.designs
-        )
+        return np.array([self.packed.read(store, field) for store in self.job.cyclic]).reshape(-1, self.job.designs)
 
     def _restart(self, batches: np.ndarray, starts_mwh: np.ndarray) -> None:
         assert self._fresh is not None
@@ -100,12 +98,7 @@ class Run:
         self.starts_mwh = starts_mwh
 
     def _advance(
-        self,
-        batches: np.ndarray,
-        first: int,
-        last: int,
-        slots: np.ndarray = _NO_SLOTS,
-        trace: np.ndarray = _NO_TRACE,
+        self, batches: np.ndarray, first: int, last: int, slots: np.ndarray = _NO_SLOTS, trace: np.ndarray = _NO_TRACE
     ) -> None:
         job, memory = self.job, self.packed.memory
         batch, step = compiled_loop()(
@@ -124,12 +117,7 @@ class Run:
 
 
 def _next_start(
-    start: np.ndarray,
-    end: np.ndarray,
-    last_start: np.ndarray,
-    last_end: np.ndarray,
-    low: np.ndarray,
-    high: np.ndarray,
+    start: np.ndarray, end: np.ndarray, last_start: np.ndarray, last_end: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> np.ndarray:
     """Where a store ended; or, if it hardly forgets its start, where the secant says that the two meet."""
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from pandahybrid.engine import state
-from pandahybrid.engine.lanes import inlined, kernel, where
-from pandahybrid.engine.state import PIPE_QUANTITIES, TINY_MW, Collector, Machine, Plant
+from pandahybrid.engine.lanes import anywhere, inlined, kernel, where
+from pandahybrid.engine.state import PIPE_QUANTITIES, TINY_MW, Machine, Plant
 from pandahybrid.engine.units import (
     advance_machine,
     advance_store,
@@ -28,31 +28,36 @@ def _add_pipe_state(plant: Plant, now: Sequence[float], column: int, weight: flo
 
 
 @inlined
-def _feed_in(plant: Plant, field: Collector, now: Sequence[float]) -> None:
-    """Feed what the network accepts, and interpolate what that does to it between the solved levels."""
-    most_mw = now[field.feed_column]
-    field.fed_mw = min(field.heat_mw, most_mw)
-    level = share(field.fed_mw, most_mw) * (plant.feed_levels - 1)
-    for solved in range(plant.feed_levels):
-        weight = max(1.0 - abs(level - solved), 0.0)
-        _add_pipe_state(plant, now, field.feed_column + 1 + solved * PIPE_QUANTITIES, weight)
+def _feed_in(plant: Plant, now: Sequence[float]) -> None:
+    """The sites share what the network accepts. What that does to it is interpolated between solved levels."""
+    asked_share = 0.0
+    for field in plant.collectors:
+        if field.feed_column and now[field.feed_column] > 0.0:
+            asked_share += field.heat_mw / now[field.feed_column]
+    for field in plant.collectors:
+        if field.feed_column:
+            room_mw = now[field.feed_column]
+            field.fed_mw = min(field.heat_mw / max(asked_share, 1.0), room_mw)
+            level = share(field.fed_mw, room_mw) * (plant.feed_levels - 1)
+            for solved in range(1, plant.feed_levels):
+                if not anywhere(level > solved - 1):
+                    break
+                weight = max(1.0 - abs(level - solved), 0.0)
+                _add_pipe_state(plant, now, field.feed_column + 1 + solved * PIPE_QUANTITIES, weight)
 
 
 @kernel
 def offer_heat(plant: Plant, now: Sequence[float]) -> None:
     plant.heat_demand_mw = plant.heat_factor * now[state.HEAT_DEMAND_MW]
+    for field in plant.collectors:
+        field.heat_mw = field.fed_mw = field.area_m2 * now[field.column]
     if plant.pipe_column:
         plant.pipe_losses_mw = plant.pump_mw = plant.consumer_c = 0.0
         plant.pressure_bar = plant.velocity_m_per_s = 0.0
         _add_pipe_state(plant, now, plant.pipe_column, 1.0)
-    for field in plant.collectors:
-        field.heat_mw = field.fed_mw = field.area_m2 * now[field.column]
-        if field.feed_column:
-            _feed_in(plant, field, now)
+        _feed_in(plant, now)
 
-    plant.heat_can_charge_mw, plant.heat_can_discharge_mw, plant.heat_stored_mwh = offer_stores(
-        plant.heat_stores
-    )
+    plant.heat_can_charge_mw, plant.heat_can_discharge_mw, plant.heat_stored_mwh = offer_stores(plant.heat_stores)
     plant.chp_min_mw, plant.chp_max_mw, plant.chps_running = offer_machines(plant.chps, plant.has_timers)
     plant.scheduled_chp_mw = 0.0
     for unit in plant.chps:

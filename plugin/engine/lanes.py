@@ -152,9 +152,7 @@ def _define(function: Any, signature: Any, emit: Callable[..., Any], scalars_too
     class Template(AbstractTemplate):
         def generic(self, args: Any, kws: Any) -> Any:
             wanted = scalars_too or any(isinstance(arg, _Broadcasting) for arg in args)
-            fits = len(args) == len(signature.args) and all(
-                map(self.context.can_convert, args, signature.args)
-            )
+            fits = len(args) == len(signature.args) and all(map(self.context.can_convert, args, signature.args))
             if wanted and fits and (not scalars_too or not any(isinstance(a, _Broadcasting) for a in args)):
                 return signature
 

@@ -47,9 +47,7 @@ def _iterate(plant: Plant, circuit: Circuit, injected: np.ndarray, iteration: in
 
 
 @inlined
-def _run_step(
-    plant: Plant, circuit: Circuit, injected: np.ndarray, rules: tuple[int, int], step: int
-) -> bool:
+def _run_step(plant: Plant, circuit: Circuit, injected: np.ndarray, rules: tuple[int, int], step: int) -> bool:
     """Ask the rules and solve the network in turn, until they agree. False if a rule gave no answer."""
     asked, iteration, asking = 0, 0, True
     while True:  # one loop for both, so that `settle` is compiled once

@@ -38,9 +38,7 @@ class Rule:
             raise InputError(f"a rule is a plain function of one step, not {function!r}")
         self.function, self.heat, self.name = function, heat, function.__name__
         arguments = list(inspect.signature(function).parameters.values())
-        if not arguments or any(
-            a.kind not in (a.POSITIONAL_ONLY, a.POSITIONAL_OR_KEYWORD) for a in arguments
-        ):
+        if not arguments or any(a.kind not in (a.POSITIONAL_ONLY, a.POSITIONAL_OR_KEYWORD) for a in arguments):
             raise InputError(f"rule {self.name!r} must take the step, then plain named parameters")
         self.defaults = {a.name: None if a.default is a.empty else a.default for a in arguments[1:]}
         self.digest = _digest(function)
@@ -65,17 +63,13 @@ class Rule:
         with _lock:
             if key not in _entry_points:
                 _entry_points[key] = self._entry_point()
-        return (
-            ctypes.cast(getattr(_entry_points[key], "ctypes", _entry_points[key]), ctypes.c_void_p).value or 0
-        )
+        return ctypes.cast(getattr(_entry_points[key], "ctypes", _entry_points[key]), ctypes.c_void_p).value or 0
 
     def _entry_point(self) -> Any:
         try:
             return self._compile()
         except Exception as error:  # numba raises many kinds, and none of them stops the rule from running
-            warn(
-                f"rule {self.name!r} runs interpreted, which is slow. numba cannot compile it: {_cause(error)}"
-            )
+            warn(f"rule {self.name!r} runs interpreted, which is slow. numba cannot compile it: {_cause(error)}")
             return _CALLBACK(self._interpret)
 
     def _compile(self) -> Any:
@@ -84,9 +78,7 @@ class Rule:
         heat, values_of = self.heat, _values_of(len(self.defaults))
         # numba keys its cache by a pickle of the closure, which differs from run to run. Globals stay out of it.
         scope = dict(_plant_at=_plant_at, one_lane=one_lane, rule=rule, observe=observe, accept=accept)
-        ask = FunctionType(
-            _ask_lanes.__code__, scope | {"heat": heat, "values_of": values_of, "__name__": __name__}
-        )
+        ask = FunctionType(_ask_lanes.__code__, scope | {"heat": heat, "values_of": values_of, "__name__": __name__})
         return compile_cached(ask, self.digest and digest_of(engine_digest(), self.digest, heat), _SIGNATURE)
 
     def _interpret(self, address: int, lanes: int) -> int:
@@ -118,9 +110,7 @@ _SIDES: dict[bool, tuple[Any, Any, type, str]] = {
     False: (interface.observe, interface.accept, interface.Setpoints, "parameters"),
     True: (interface.observe_heat, interface.accept_heat, interface.HeatSetpoints, "heat_parameters"),
 }
-_ANSWERS = {
-    heat: [name for name in side[1].__code__.co_names if name in Plant.slots] for heat, side in _SIDES.items()
-}
+_ANSWERS = {heat: [name for name in side[1].__code__.co_names if name in Plant.slots] for heat, side in _SIDES.items()}
 _FLOATS = [name for name, hint in Plant.types.items() if hint is float]
 _FLOAT_SLOTS = np.array([Plant.slots[name] for name in _FLOATS])
 
@@ -177,9 +167,7 @@ def _names(code: CodeType) -> Iterator[str]:
 
 def outside_values(function: FunctionType) -> dict[str, Any]:
     """The globals and closure variables that a function names."""
-    found = {
-        name: function.__globals__[name] for name in _names(function.__code__) if name in function.__globals__
-    }
+    found = {name: function.__globals__[name] for name in _names(function.__code__) if name in function.__globals__}
     cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
     return found | {name: cell.cell_contents for name, cell in cells}
 
@@ -187,9 +175,7 @@ def outside_values(function: FunctionType) -> dict[str, Any]:
 def is_helper(value: object) -> bool:
     """Whether this is a function that is compiled along with the rule that calls it."""
     package = getattr(value, "__module__", None) or ""
-    return isinstance(value, FunctionType) and not package.startswith(
-        ("numpy", "numba", "pandahybrid.engine")
-    )
+    return isinstance(value, FunctionType) and not package.startswith(("numpy", "numba", "pandahybrid.engine"))
 
 
 def functions_of(function: FunctionType) -> list[FunctionType]:
@@ -205,10 +191,7 @@ def _jitable_copy(function: FunctionType, copies: dict[FunctionType, FunctionTyp
     """A copy that numba may inline, with its helpers. numba remembers a function's globals, hence a copy."""
     if function not in copies:
         scope, code = dict(function.__globals__), function.__code__
-        cells = {
-            name: type(cell)()
-            for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True)
-        }
+        cells = {name: type(cell)() for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True)}
         copy = FunctionType(code, scope, function.__name__, function.__defaults__, tuple(cells.values()))
         copies[function] = register_jitable(forceinline=True, error_model="numpy")(copy)
         for name, value in outside_values(function).items():
@@ -222,12 +205,7 @@ def _jitable_copy(function: FunctionType, copies: dict[FunctionType, FunctionTyp
 
 def _describe(value: object, names: set[str]) -> object:
     if isinstance(value, CodeType):
-        return (
-            value.co_code,
-            value.co_names,
-            value.co_varnames,
-            [_describe(c, names) for c in value.co_consts],
-        )
+        return (value.co_code, value.co_names, value.co_varnames, [_describe(c, names) for c in value.co_consts])
     if isinstance(value, ModuleType):  # `settings.LIMIT_MW` is frozen into the compiled rule too
         members = {name: member for name, member in vars(value).items() if name in names}
         return value.__name__, {n: _describe(m, names - {n}) for n, m in sorted(members.items())}
@@ -253,8 +231,6 @@ def _cause(error: Exception) -> str:
     """The line of numba's long message that says what is wrong."""
     lines = [line.strip() for line in re.sub(r"\x1b\[[0-9;]*m", "", str(error)).splitlines() if line.strip()]
     if isinstance(error, NumbaError):
-        causes = [
-            after for line, after in zip(lines, lines[1:], strict=False) if "Failed in nopython" in line
-        ]
+        causes = [after for line, after in zip(lines, lines[1:], strict=False) if "Failed in nopython" in line]
         lines = [line for line in causes if "Failed in nopython" not in line][-1:] or lines
     return lines[0] if lines else type(error).__name__

@@ -54,9 +54,7 @@ def begin_step(plant: Plant, now: Sequence[float]) -> None:
         renewable_mw += available_mw
     plant.renewable_mw = renewable_mw
     plant.can_charge_mw, plant.can_discharge_mw, plant.stored_mwh = offer_stores(plant.batteries)
-    plant.genset_min_mw, plant.genset_max_mw, plant.gensets_running = offer_machines(
-        plant.gensets, plant.has_timers
-    )
+    plant.genset_min_mw, plant.genset_max_mw, plant.gensets_running = offer_machines(plant.gensets, plant.has_timers)
     _read_parameters(plant.parameters, now)
     if plant.has_heat:
         offer_heat(plant, now)

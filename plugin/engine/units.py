@@ -35,9 +35,7 @@ def offer_stores(stores: list[Store]) -> tuple[float, float, float]:
 
 
 @inlined
-def share_among_stores(
-    stores: list[Store], total_mw: float, can_charge_mw: float, can_discharge_mw: float
-) -> None:
+def share_among_stores(stores: list[Store], total_mw: float, can_charge_mw: float, can_discharge_mw: float) -> None:
     """Each store takes or gives the same share of what it could."""
     if len(stores) == 1:  # spares the division
         stores[0].p_mw = total_mw

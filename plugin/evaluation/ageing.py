@@ -12,11 +12,7 @@ DEGRADATION = "degradation_percent_per_year"
 
 
 def ageing_assets(system: System, keys: Collection[str]) -> list[str]:
-    return [
-        n
-        for n, asset in system.assets.items()
-        if asset.given.get(DEGRADATION) or f"{n}.{DEGRADATION}" in keys
-    ]
+    return [n for n, asset in system.assets.items() if asset.given.get(DEGRADATION) or f"{n}.{DEGRADATION}" in keys]
 
 
 def simulated_years(system: System, keys: Collection[str]) -> np.ndarray:
@@ -34,7 +30,7 @@ def simulated_years(system: System, keys: Collection[str]) -> np.ndarray:
     last = system.values({})["economics"]["years"]
     years = {1, last}
     for name in ageing:
-        life = system.assets[name].given.get("life_years", last)
+        life: float = system.assets[name].given.get("life_years") or last
         renewals = np.ceil(np.arange(life, last - 1 + 1e-9, life) - 1e-9).astype(int).tolist()
         years |= {*renewals, *(year + 1 for year in renewals)}
     return np.array(sorted(years))

@@ -52,9 +52,7 @@ def codes_of(column: np.ndarray) -> np.ndarray:
     if is_numeric(column):
         return np.unique(column, axis=0 if column.ndim > 1 else None, return_inverse=True)[1].ravel()
     seen: dict[Any, int] = {}
-    return np.array(
-        [seen.setdefault(repr(e) if isinstance(e, list | np.ndarray) else e, len(seen)) for e in column]
-    )
+    return np.array([seen.setdefault(repr(e) if isinstance(e, list | np.ndarray) else e, len(seen)) for e in column])
 
 
 def groups_of(columns: Sequence[np.ndarray], count: int) -> Iterator[np.ndarray]:
@@ -83,10 +81,7 @@ def apply_design(net: Net, design: Mapping[str, Any]) -> None:
     assets = {asset.name: asset for asset in read_assets(net)}
     settings = dispatcher.dispatch_settings() if dispatcher else None
     present = (settings.rule, settings.heat_rule) if settings else ()
-    rules = [
-        find_rule(design.get(key, rule), RULE_KEYS[key])
-        for key, rule in zip(RULE_KEYS, present, strict=False)
-    ]
+    rules = [find_rule(design.get(key, rule), RULE_KEYS[key]) for key, rule in zip(RULE_KEYS, present, strict=False)]
 
     changes: dict[str, dict[str, Any]] = {}
     for key, value in design.items():
@@ -97,9 +92,7 @@ def apply_design(net: Net, design: Mapping[str, Any]) -> None:
             raise InputError(f"{key}: the net has no dispatch controller")
         # Where the rule is a variable too, the chosen one may lack a parameter that another has.
         unused = (
-            name == "dispatch"
-            and not design.keys().isdisjoint(RULE_KEYS)
-            and parameter not in declared_options(*rules)
+            name == "dispatch" and not design.keys().isdisjoint(RULE_KEYS) and parameter not in declared_options(*rules)
         )
         if key not in RULE_KEYS and not unused:
             changes.setdefault(name, {})[parameter] = plain_value(key, declaration(key, assets, rules), value)

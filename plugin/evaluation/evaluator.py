@@ -13,19 +13,12 @@ from pandahybrid.economics.kpis import CIRCUIT_KPIS, MORE_IS_BETTER, PIPE_KPIS, 
 from pandahybrid.economics.ledger import draw_up, is_zero, part_prices
 from pandahybrid.elements.nets import Net
 from pandahybrid.elements.parameters import Form, Parameter, Role
+from pandahybrid.elements.piped import JUNCTIONS
 from pandahybrid.engine.driver import Run
 from pandahybrid.engine.records import LANES
 from pandahybrid.errors import InputError, warn
 from pandahybrid.evaluation.ageing import simulated_years
-from pandahybrid.evaluation.designs import (
-    RULE_KEYS,
-    Table,
-    count_of,
-    declaration,
-    groups_of,
-    is_numeric,
-    plain_value,
-)
+from pandahybrid.evaluation.designs import RULE_KEYS, Table, count_of, declaration, groups_of, is_numeric, plain_value
 from pandahybrid.evaluation.fingerprint import fingerprint_of
 from pandahybrid.evaluation.simulation import Simulation
 from pandahybrid.system.assembly import MERIT_CLASSES, assemble
@@ -49,7 +42,7 @@ class Evaluator:
             raise InputError("the net has no dispatch rule; add one, such as controllers.LoadFollowing(net)")
         self.system = System(copied, dispatcher.dispatch_settings())
         self.frozen, self.notes = self.system.frozen, self.system.notes
-        self.has_network = self.system.topology.network is not None
+        self.has_network = self.system.has_network
         self._rules = [self.system.dispatch.rule, self.system.dispatch.heat_rule]
         self._declared: dict[str, Parameter] = {}
         self._not_numbers: set[str] = set()  # variables that were checked with other values
@@ -57,10 +50,7 @@ class Evaluator:
     @cached_property
     def kpi_names(self) -> tuple[str, ...]:
         # A stand-in for the rules, since a parameter of theirs may be left to the designs.
-        rules = {
-            "dispatch.rule": find_rule("load_following"),
-            "dispatch.heat_rule": find_rule("heat_led", True),
-        }
+        rules = {"dispatch.rule": find_rule("load_following"), "dispatch.heat_rule": find_rule("heat_led", True)}
         job = assemble(self.system, self.system.values(rules), 1, False)
         idle = {name: np.full((1, 1), value) for name, value in read_totals(job).items()}
         return tuple(self._price({}, idle, np.array([1])))
@@ -75,10 +65,10 @@ class Evaluator:
         """Raise InputError unless `key` can take each of these values."""
         parameter, (name, field) = self._declaration(key), split_key(key)
         asset = self.system.assets.get(name)
+        if asset and field in JUNCTIONS:
+            raise InputError(f"{key}: a junction cannot be a design variable; compare places as separate cases")
         if name in self.system.adopted:
-            raise InputError(
-                f"{key}: {name!r} is a plain storage row; to vary it, make it with create_battery"
-            )
+            raise InputError(f"{key}: {name!r} is a plain storage row; to vary it, make it with create_battery")
         form = Form.NUMBER if values.ndim == 1 else Form.LIST
         if (
             values.dtype.kind in "fiu"
@@ -87,7 +77,7 @@ class Evaluator:
             and not (values.ndim > 1 and parameter.length)
         ):
             parameter.check_numbers(values.astype(float), name)
-            entries = [values]
+            entries: list[Any] = [values]
         else:
             entries = [plain_value(key, parameter, value) for value in values]
         for entry in entries:
@@ -113,14 +103,10 @@ class Evaluator:
         name, field = split_key(key)
         if self._declaration(key).role != Role.ACCOUNTS or self._sets_merit_order(key):
             return True
-        is_tariff = (
-            name in self.system.assets and self.system.assets[name].kind_name == "grid" and "price" in field
-        )
+        is_tariff = name in self.system.assets and self.system.assets[name].kind_name == "grid" and "price" in field
         # A tariff that varies with time is summed as the year is simulated.
         timed = is_tariff and not isinstance(self.system.values({})[name][field], float)
-        return is_tariff and (
-            timed or any(rule.reads(field) for rule in self._rules) or key in self._not_numbers
-        )
+        return is_tariff and (timed or any(rule.reads(field) for rule in self._rules) or key in self._not_numbers)
 
     # Evaluation
 
@@ -180,9 +166,7 @@ class Evaluator:
         count = len(totals["failed_step"])
         priced = {key: column for key, column in designs.items() if split_key(key)[0] != "dispatch"}
         kpis: Table = {}
-        for rows, values in self._groups(
-            priced, [key for key in priced if not is_numeric(priced[key])], count=count
-        ):
+        for rows, values in self._groups(priced, [key for key in priced if not is_numeric(priced[key])], count=count):
             where = slice(None) if len(rows) == count else rows
             own = {name: column[where].T for name, column in totals.items()}
             with np.errstate(invalid="ignore", over="ignore"):
@@ -209,7 +193,9 @@ class Evaluator:
 
     def verify(self, design: Mapping[str, Any], steps: str = "typical") -> dict[str, float]:
         """The errors of the interpolated heat network against real pipe flows."""
-        return {}
+        if not (self.system.piping or self.system.gas_sinks):
+            return {}
+        return self.simulate(design).verify(steps)
 
     # Grouping
 
@@ -227,11 +213,7 @@ class Evaluator:
 
     def _shape_keys(self, designs: Table) -> list[str]:
         self._check_rule_parameters(designs)
-        return [
-            key
-            for key in designs
-            if Role.SHAPE in self._declaration(key).role or not is_numeric(designs[key])
-        ]
+        return [key for key in designs if Role.SHAPE in self._declaration(key).role or not is_numeric(designs[key])]
 
     def _sets_merit_order(self, key: str) -> bool:
         name, field = split_key(key)
@@ -244,31 +226,21 @@ class Evaluator:
         """The designs that agree in the `shared` keys, and their values, which are plain for those keys."""
         for rows in groups_of([designs[key] for key in shared], count or count_of(designs)):
             group = {
-                key: column[rows].astype(float, copy=False)
-                for key, column in designs.items()
-                if key not in shared
+                key: column[rows].astype(float, copy=False) for key, column in designs.items() if key not in shared
             }
             group |= {key: plain_value(key, self._declaration(key), designs[key][rows[0]]) for key in shared}
             values = self.system.values(group)
             if not (by_merit and any(map(self._sets_merit_order, designs))):
                 yield rows, values
                 continue
-            classes = (
-                [values[asset.name] for asset in self.system.of_kind(*kinds)] for kinds in MERIT_CLASSES
-            )
-            for part in groups_of(
-                [merit_order(units, len(rows)) for units in classes if len(units) > 1], len(rows)
-            ):
+            classes = ([values[asset.name] for asset in self.system.of_kind(*kinds)] for kinds in MERIT_CLASSES)
+            for part in groups_of([merit_order(units, len(rows)) for units in classes if len(units) > 1], len(rows)):
                 yield rows[part], _sliced(values, part)
 
     def _block_size(self, count: int, network: bool, threads: int) -> int:
         """Whole batches, so that a design has the same neighbours, and so the same result, on any threads."""
         model = self.system.topology.network
-        slots = (
-            200
-            + 30 * len(self.system.assets)
-            + (8 * len(model.circuit.no_load_pu) if network and model else 0)
-        )
+        slots = 200 + 30 * len(self.system.assets) + (8 * len(model.circuit.no_load_pu) if network and model else 0)
         pieces = threads * (4 if threads > 1 and count * self.work(network) > 0.05 else 1)
         return LANES * max(min(int(BLOCK_BYTES / (8 * slots * LANES)), -(-count // (LANES * pieces))), 1)
 
@@ -312,9 +284,7 @@ def _in_threads(function: Callable[[Any], Any], tasks: list[Any], threads: int) 
         pool.shutdown(cancel_futures=True)
 
 
-def simulate(
-    net: Net, design: Mapping[str, Any] | None = None, *, network: str = "auto", year: int = 1
-) -> Simulation:
+def simulate(net: Net, design: Mapping[str, Any] | None = None, *, network: str = "auto", year: int = 1) -> Simulation:
     """Run the net's assets over its profiles, and leave the net as it is.
 
     `design` changes parameters for this run alone, as in {"pv.p_mw": 2.0}. `network` is "all" for the
@@ -326,8 +296,6 @@ def simulate(
         raise InputError(f"network must be 'auto', 'all', 'none' or 'reference', not {network!r}")
     evaluator = Evaluator(net)
     if network == "all" and evaluator.frozen:
-        warn(
-            f"the compiled power flow freezes {', '.join(evaluator.frozen)}; network='reference' follows them"
-        )
+        warn(f"the compiled power flow freezes {', '.join(evaluator.frozen)}; network='reference' follows them")
     reference = network == "reference" or (network == "auto" and bool(evaluator.frozen))
     return evaluator.simulate(design or {}, network != "none", reference, year)

@@ -5,7 +5,7 @@ import hashlib
 import numpy as np
 import pandas as pd
 
-from pandahybrid.elements.nets import members
+from pandahybrid.elements.nets import members, read_entry
 from pandahybrid.engine.compiling import digest_of
 from pandahybrid.system.system import System
 
@@ -23,17 +23,11 @@ def fingerprint_of(system: System) -> str:
                 digest.update(table.drop(columns=numbers.columns).to_csv().encode())
         digest.update(repr([member.get(name) for name in ("sn_mva", "f_hz", "user_pf_options")]).encode())
     injections = system.injections(system.values({}))
-    for array in (
-        injections.profiles,
-        *(part for cells in injections.cells for part in (cells.column, cells.value)),
-    ):
+    for array in (injections.profiles, *(part for cells in injections.cells for part in (cells.column, cells.value))):
         digest.update(np.ascontiguousarray(array).data)
+    if system.piping:
+        digest.update(system.piping.plain_demand_mw.data)
     dispatch = system.dispatch
     rules = [rule.digest or rule.function.__code__.co_code for rule in (dispatch.rule, dispatch.heat_rule)]
-    settings = (
-        sorted(dispatch.options.items()),
-        sorted(system.economics.items()),
-        system.clock,
-        system.profiles.site,
-    )
-    return digest_of(digest.hexdigest(), rules, settings, system.frozen)
+    settings = (sorted(dispatch.options.items()), sorted(system.economics.items()), system.clock, system.profiles.site)
+    return digest_of(digest.hexdigest(), rules, settings, system.frozen, read_entry(system.net, "heat_network"))

@@ -52,21 +52,16 @@ class Simulation:
         if not (isinstance(year, int | np.integer) and 1 <= year <= values["economics"]["years"]):
             raise InputError(f"year must be from 1 to {values['economics']['years']}, not {year!r}")
         self._shown = self._run(year if len(years) > 1 else 1)
-        by_year = [
-            (self._shown if len(years) == 1 or other == year else self._run(other)).totals for other in years
-        ]
+        by_year = [(self._shown if len(years) == 1 or other == year else self._run(other)).totals for other in years]
         totals = {name: np.array([[found[name]] for found in by_year], float) for name in by_year[0]}
         ledger = draw_up(system, values, totals)
 
         self.design = {key: value.name if isinstance(value, Rule) else value for key, value in design.items()}
-        self.kpis = {
-            k: float(np.ravel(v)[0]) for k, v in key_figures(system, values, totals, ledger, years).items()
-        }
+        self.kpis = {k: float(np.ravel(v)[0]) for k, v in key_figures(system, values, totals, ledger, years).items()}
         self.timeseries = self._shown.timeseries
         self.cash_flow, self.discounted_cash_flow = cash_flows(ledger, values["economics"], years)
         yearly = {
-            name: np.broadcast_to(np.ravel(v), len(years))
-            for name, v in yearly_figures(system, totals, ledger).items()
+            name: np.broadcast_to(np.ravel(v), len(years)) for name, v in yearly_figures(system, totals, ledger).items()
         }
         self.by_year = pd.DataFrame(yearly, pd.Index(years, name="year"))
         self.converters = {name: int(count[0]) for name, count in ledger.converters.items()}
@@ -99,9 +94,7 @@ class Simulation:
         year = self._shown if len(self.by_year) == 1 or worst_year == self.year else self._run(worst_year)
         series = year.timeseries[column].to_numpy()
         step = int(np.argmax(sign * series))
-        when = f"at {self._system.clock.name(step)}" + (
-            f" of year {worst_year}" if len(self.by_year) > 1 else ""
-        )
+        when = f"at {self._system.clock.name(step)}" + (f" of year {worst_year}" if len(self.by_year) > 1 else "")
         if kpi in ("min_vm_pu", "max_vm_pu", "max_loading_percent"):
             tables = BRANCH_TABLES if kpi == "max_loading_percent" else ("bus",)
             table, index = pd.concat({name: sign * year.results[name].iloc[step] for name in tables}).idxmax()
@@ -109,35 +102,33 @@ class Simulation:
             return f"{table} {index}" + (f" ({name})" if isinstance(name, str) and name else "") + f" {when}"
         if kpi in _COLUMN_OF and kpi != "peak_import_mw":
             steps = int((series > 1e-9).sum())
-            return (
-                f"in {steps:,} step{'s' * (steps != 1)}, most ({series[step]:.4g} MW) {when}" if steps else ""
-            )
+            return f"in {steps:,} step{'s' * (steps != 1)}, most ({series[step]:.4g} MW) {when}" if steps else ""
         return when
+
+    def verify(self, steps: str = "typical") -> dict[str, float]:
+        """Check the interpolated heat net with real pipe flows, at the extreme and "typical" steps or at "all".
+
+        Returns the largest errors, and the gas net's lowest pressure. Raises SimulationError if a step
+        has no possible solution.
+        """
+        from pandahybrid.evaluation.pipe_check import check_pipes
+
+        return check_pipes(self._system, self._values, self.timeseries, steps)
 
     def __repr__(self) -> str:
         figures = self._figures()
-        return "\n".join(
-            [self._title(), *(f"  {name:<28}{text:>14}" for name, text in figures.items()), *self.notes]
-        )
+        return "\n".join([self._title(), *(f"  {name:<28}{text:>14}" for name, text in figures.items()), *self.notes])
 
     def _repr_html_(self) -> str:
         return pd.DataFrame({self._title(): self._figures()}).to_html()
 
     def _title(self) -> str:
-        path = {"all": "AC at every step", "none": "one bus", "reference": "pandapower's own run"}[
-            self.network
-        ]
+        path = {"all": "AC at every step", "none": "one bus", "reference": "pandapower's own run"}[self.network]
         return f"Simulation of {len(self.timeseries):,} steps, {path}"
 
     def _figures(self) -> dict[str, str]:
-        shown = {
-            k: v
-            for k, v in self.kpis.items()
-            if k != "failed_step" and not np.isnan(v) and (v or k == "lpsp")
-        }
-        return {
-            name: f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}" for name, value in shown.items()
-        }
+        shown = {k: v for k, v in self.kpis.items() if k != "failed_step" and not np.isnan(v) and (v or k == "lpsp")}
+        return {name: f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}" for name, value in shown.items()}
 
     def _run(self, year: int) -> Year:
         if self.network == "reference":
@@ -160,7 +151,5 @@ class Simulation:
             )
         if len(self.by_year) > 1:
             years = ", ".join(map(str, self.by_year.index))
-            notes.append(
-                f"Years {years} were simulated. Costs are interpolated; other figures are the worst year's."
-            )
+            notes.append(f"Years {years} were simulated. Costs are interpolated; other figures are the worst year's.")
         return notes

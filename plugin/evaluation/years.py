@@ -1,5 +1,6 @@
 """One design over one year, step by step: on the compiled path, or on pandapower's own."""
 
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +11,12 @@ from pandapower.powerflow import LoadflowNotConverged
 from pandapower.timeseries import OutputWriter, run_timeseries
 from tqdm.auto import tqdm
 
+from pandahybrid.controllers.session import Session
+from pandahybrid.elements.nets import Net, is_multinet, members, power_net
 from pandahybrid.engine.driver import Run
 from pandahybrid.errors import SimulationError
 from pandahybrid.evaluation.designs import apply_design
-from pandahybrid.system.assembly import Assembly, assemble
+from pandahybrid.system.assembly import assemble
 from pandahybrid.system.network import Ends
 from pandahybrid.system.recording import probes_of, timeseries_of
 from pandahybrid.system.system import Designs, System, find_dispatcher, snapshot, split_key
@@ -55,8 +58,7 @@ class _Results:
     def frames(self) -> dict[str, pd.DataFrame]:
         stamps, net = self._system.clock.stamps, self._system.power
         return {
-            name: pd.DataFrame(values, stamps, net[name].index, copy=False)
-            for name, values in self._values.items()
+            name: pd.DataFrame(values, stamps, net[name].index, copy=False) for name, values in self._values.items()
         }
 
 
@@ -64,7 +66,7 @@ def compiled_year(system: System, design: Designs, network: bool, year: int) -> 
     job = assemble(system, system.values(design), 1, network, year - 1, detail=True)
     probes, run, model = probes_of(job), Run(job), system.topology.network
     voltages = [(bus, part) for bus in job.plant.buses for part in ("dv_re", "dv_im")]
-    results, blocks, done = _Results(system) if network else None, [], 0
+    results, blocks, done = _Results(system) if job.plant.has_network else None, [], 0
     for block in run.trace([*probes.values(), *voltages]):
         blocks.append(block[:, : len(probes)].copy())
         if results and model:
@@ -78,45 +80,47 @@ def compiled_year(system: System, design: Designs, network: bool, year: int) -> 
     totals = {name: np.ravel(value)[0] for name, value in read_totals(job, run.packed.read).items()}
     if totals["failed_step"] >= 0:
         raise _not_converged(system, int(totals["failed_step"]))
-    return Year(
-        totals, timeseries_of(job, list(probes), np.concatenate(blocks)), results.frames() if results else {}
-    )
+    return Year(totals, timeseries_of(job, list(probes), np.concatenate(blocks)), results.frames() if results else {})
 
 
 def reference_year(system: System, design: Designs, year: int) -> Year:
     net = snapshot(system.net)
     conditions = {key: value for key, value in design.items() if split_key(key)[0] == "conditions"}
     apply_design(net, {key: value for key, value in design.items() if key not in conditions})
-    dispatcher, results, rows = find_dispatcher(net), _Results(system), []
-    progress = tqdm(
-        total=system.clock.steps, desc="pandapower", unit="step", delay=5, disable=None, leave=False
-    )
-    watched: dict[str, Any] = {}
+    dispatcher, power, results = find_dispatcher(net), power_net(net), _Results(system)
+    progress = tqdm(total=system.clock.steps, desc="pandapower", unit="step", delay=5, disable=None, leave=False)
+    sessions: list[Session] = []
 
-    def record(session: Any) -> None:
-        job: Assembly = session.stepper.job
-        watched.update(watched or {"job": job, "probes": probes_of(job)})
-        rows.append([getattr(*probe) for probe in watched["probes"].values()])
-        gauge, step = session.gauge, slice(session.step, session.step + 1)
-        results.put(
-            step, gauge.bus_rows.index, gauge.vm_pu(net), gauge.ends, gauge.loading_percent(net)[None, :]
-        )
+    def record(session: Session) -> None:
+        sessions.append(session)
+        if gauge := session.gauge:
+            step, loading = slice(session.step, session.step + 1), gauge.loading_percent(power)[None, :]
+            results.put(step, gauge.bus_rows.index, gauge.vm_pu(power), gauge.ends, loading)
         progress.update()
 
     dispatcher.watch(record, conditions, year - 1)
-    net.pop("output_writer", None)
-    OutputWriter(net, output_path=None, log_variables=[("res_ext_grid", "p_mw")])
+    with progress:
+        _run_stock(net, system, sessions)
+    last = sessions[-1]
+    return Year(read_totals(last.stepper.job), last.timeseries(), results.frames() if last.gauge else {})
+
+
+def _run_stock(net: Net, system: System, finished: Sized) -> None:
+    run, failures = run_timeseries, [LoadflowNotConverged, ControllerNotConverged, NetCalculationNotConverged]
+    if is_multinet(net):
+        from pandapipes.multinet.timeseries import run_time_series_multinet
+        from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
+
+        run, failures = run_time_series_multinet.run_timeseries, [*failures, PipeflowNotConverged]
+    for member in members(net):  # the default writer would keep far more, and save it to files
+        member.pop("output_writer", None)
+        OutputWriter(member, output_path=None, log_variables=[("res_ext_grid", "p_mw")] * (member is power_net(net)))
     try:
-        run_timeseries(net, range(system.clock.steps), verbose=False)
-    except (LoadflowNotConverged, ControllerNotConverged, NetCalculationNotConverged) as error:
-        raise _not_converged(system, len(rows)) from error
-    finally:
-        progress.close()
-    job = watched["job"]
-    return Year(
-        read_totals(job), timeseries_of(job, list(watched["probes"]), np.array(rows)), results.frames()
-    )
+        run(net, range(system.clock.steps), verbose=False)
+    except tuple(failures) as error:
+        raise _not_converged(system, len(finished)) from error
 
 
 def _not_converged(system: System, step: int) -> SimulationError:
-    return SimulationError(f"the power flow does not converge at {system.clock.name(step)}")
+    flow = "power or pipe flow" if is_multinet(system.net) else "power flow"
+    return SimulationError(f"the {flow} does not converge at {system.clock.name(step)}")

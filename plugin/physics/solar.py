@@ -109,11 +109,7 @@ def collector_heat_w_per_m2(
 
 
 def clear_sky_ghi(
-    stamps: pd.DatetimeIndex,
-    step_hours: float,
-    latitude: float,
-    longitude: float,
-    monthly_kwh_per_m2: ArrayLike,
+    stamps: pd.DatetimeIndex, step_hours: float, latitude: float, longitude: float, monthly_kwh_per_m2: ArrayLike
 ) -> np.ndarray:
     """Horizontal irradiance in W/m² for a site of which only twelve monthly sums are known, January first.
 

@@ -21,11 +21,7 @@ class Conditions:
     """
 
     def __init__(
-        self,
-        heat: HeatNet,
-        demand_mw: ArrayLike,
-        ground_c: ArrayLike | None = None,
-        supply_c: ArrayLike | None = None,
+        self, heat: HeatNet, demand_mw: ArrayLike, ground_c: ArrayLike | None = None, supply_c: ArrayLike | None = None
     ) -> None:
         demand, consumers = np.asarray(demand_mw, dtype=float), len(heat.in_service)
         if demand.ndim != 2 or demand.shape[1] != consumers or not len(demand):

@@ -29,9 +29,7 @@ def write_fuel(net: Any, sinks: Sequence[int], fuel_mw: ArrayLike) -> None:
     for sink in sinks:
         if "sink" not in net or sink not in net.sink.index:
             raise unknown("sink", sink, net.sink.index if "sink" in net else ())
-    net.sink.loc[list(sinks), "mdot_kg_per_s"] = np.asarray(fuel_mw, dtype=float) / heating_value_mj_per_kg(
-        net
-    )
+    net.sink.loc[list(sinks), "mdot_kg_per_s"] = np.asarray(fuel_mw, dtype=float) / heating_value_mj_per_kg(net)
 
 
 def lowest_pressure_bar(net: Any) -> float:

@@ -105,6 +105,9 @@ class HeatNet:
             self.net[table][column] = values.copy()
         self.net["user_pf_options"] = dict(self._options)
 
+    def written_columns(self) -> list[tuple[str, str]]:
+        return list(self._saved)
+
     def read(self) -> Reading:
         """The results of the last pipe flow."""
         net = self.net
@@ -208,14 +211,10 @@ def _sites(net: Any, sites: ArrayLike | None) -> list[int]:
     running = _running(net, "circ_pump_mass")
     chosen = running if sites is None else np.asarray(sites, dtype=int).reshape(-1).tolist()
     if sorted(chosen) != sorted(running):
-        raise InputError(
-            f"the feed-in sites {chosen} must be the circ_pump_mass rows in service, {running}, each once"
-        )
+        raise InputError(f"the feed-in sites {chosen} must be the circ_pump_mass rows in service, {running}, each once")
     for site in chosen:
         if net.circ_pump_mass.at[site, "type"] != "t":
-            raise InputError(
-                f"circ_pump_mass {site} must be of type 't': the central plant holds the pressure"
-            )
+            raise InputError(f"circ_pump_mass {site} must be of type 't': the central plant holds the pressure")
     return chosen
 
 

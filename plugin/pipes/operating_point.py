@@ -16,13 +16,7 @@ from pandahybrid.pipes.heat_net import Flows, HeatNet, Reading, run_pipeflow
 
 __all__ = ["NO_HEAT_MW", "QUANTITIES", "FlowSearch", "OperatingPoint", "solve"]
 
-QUANTITIES = (
-    "losses_mw",
-    "pump_mw",
-    "min_consumer_temperature_c",
-    "min_pressure_bar",
-    "max_velocity_m_per_s",
-)
+QUANTITIES = ("losses_mw", "pump_mw", "min_consumer_temperature_c", "min_pressure_bar", "max_velocity_m_per_s")
 NO_HEAT_MW = 1e-6  # a demand or an offer below this moves no water
 
 _PLANT_FLOW_SHARE = 0.02  # of the circulating water stays with the plant, whose pump holds the pressure
@@ -110,9 +104,7 @@ class FlowSearch:
                 self.heat.check_pressures(reading, self._flows)
             return self._point(reading)
         if self.pipeflows >= _MAX_PIPEFLOWS:
-            raise SimulationError(
-                f"the flows in the heat net did not converge in {self.pipeflows} pipe flows"
-            )
+            raise SimulationError(f"the flows in the heat net did not converge in {self.pipeflows} pipe flows")
         self._guess = self._accelerated(self._model_guess(reading.inlet_k))
         self._flows, self._limited = self._flows_of(self._guess)
         return None
@@ -157,9 +149,7 @@ class FlowSearch:
         kept = (reading.inlet_k - self._ground_k) / (self._supply_k - self._ground_k)
         cooling = -consumers * np.log(np.clip(kept, 1e-9, 1.0))
         self._cooling_kg_per_s = np.where(self._controlled, cooling, self._cooling_kg_per_s)
-        self._rise_k = np.where(
-            sites > 0, np.maximum(self._supply_k - reading.return_k[1:], 1e-3), self._rise_k
-        )
+        self._rise_k = np.where(sites > 0, np.maximum(self._supply_k - reading.return_k[1:], 1e-3), self._rise_k)
         connected = ~np.isnan(reading.pressure_drop_bar)
         self._bypass_kg_per_s = max(np.nansum(reading.source_kg_per_s) - consumers[connected].sum(), 0.0)
 
@@ -205,9 +195,7 @@ class FlowSearch:
         consumers = np.nan_to_num(heat.fixed_kg_per_s) + np.nan_to_num(by_deltat)
         consumers[self._controlled] = np.exp(guess[:split])
         rise_k = np.exp(guess[split:])
-        wanted = (
-            self._offered_mw * 1e6 / (self._heat_capacity(self._supply_k, self._supply_k - rise_k) * rise_k)
-        )
+        wanted = self._offered_mw * 1e6 / (self._heat_capacity(self._supply_k, self._supply_k - rise_k) * rise_k)
         room = self._room_kg_per_s(consumers)
         limited = bool(wanted.sum() > room)
         return Flows(consumers, wanted * room / wanted.sum() if limited else wanted), limited

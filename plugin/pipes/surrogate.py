@@ -49,9 +49,7 @@ class Surrogate(NamedTuple):
         return result
 
 
-def build_surrogate(
-    conditions: Conditions, largest_feed_mw: ArrayLike = np.inf, levels: int = 33
-) -> Surrogate:
+def build_surrogate(conditions: Conditions, largest_feed_mw: ArrayLike = np.inf, levels: int = 33) -> Surrogate:
     """Solves a designed set of the steps, and interpolates to all. The user's set-points are restored.
 
     `largest_feed_mw`, by site or by step and site, is the most that any design offers. The tighter it is, the

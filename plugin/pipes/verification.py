@@ -32,10 +32,7 @@ class Verification(NamedTuple):
 
 
 def verify(
-    conditions: Conditions,
-    surrogate: Surrogate,
-    offered_mw: ArrayLike = 0.0,
-    steps: Iterable[int] | None = None,
+    conditions: Conditions, surrogate: Surrogate, offered_mw: ArrayLike = 0.0, steps: Iterable[int] | None = None
 ) -> Verification:
     """Solves real pipe flows for one design, which offers `offered_mw[step, site]`.
 
@@ -62,9 +59,7 @@ def verify(
     return Verification(real, predicted.loc[chosen])
 
 
-def _table(
-    conditions: Conditions, quantities: np.ndarray, feed_mw: np.ndarray, steps: list[int]
-) -> pd.DataFrame:
+def _table(conditions: Conditions, quantities: np.ndarray, feed_mw: np.ndarray, steps: list[int]) -> pd.DataFrame:
     table = pd.DataFrame(quantities, index=pd.Index(steps, name="step"), columns=QUANTITIES)
     produced_mw = conditions.demand_mw[steps].sum(axis=1) + table["losses_mw"]
     return table.assign(produced_mw=produced_mw, feed_mw=feed_mw.sum(axis=1))

@@ -11,7 +11,7 @@ from pandahybrid.engine import state
 from pandahybrid.engine.driver import Job
 from pandahybrid.engine.flow import DEMAND, EXISTING, FIXED
 from pandahybrid.engine.rules import Rule
-from pandahybrid.engine.state import ENDLESS, NOWHERE, Bus, Collector, Dump, Heater, Plant, Source, Value
+from pandahybrid.engine.state import ENDLESS, NOWHERE, Bus, Collector, Dump, Heater, Plant, Source, Unit, Value
 from pandahybrid.errors import InputError
 from pandahybrid.system import units
 from pandahybrid.system.curves import split_price
@@ -32,25 +32,34 @@ class Assembly(Job):
 
 
 def assemble(
-    system: System, values: Values, designs: int, network: bool, years_gone: int = 0, detail: bool = False
+    system: System,
+    values: Values,
+    designs: int,
+    network: bool,
+    years_gone: int = 0,
+    detail: bool = False,
+    real_pipes: bool = False,
 ) -> Assembly:
-    """The designs must agree in every shape, rule and merit order. `detail` tracks each source's output."""
-    return _Assembler(system, values, network, years_gone).finish(designs, detail)
+    """The designs must agree in every shape, rule and merit order.
+
+    `detail` tracks each source's output. With `real_pipes` the caller solves the heat net, and no
+    tables are made for it.
+    """
+    return _Assembler(system, values, network, years_gone).finish(designs, detail, real_pipes)
 
 
 class _Assembler:
     def __init__(self, system: System, values: Values, network: bool, years_gone: int) -> None:
         self.system, self.values, self.years_gone = system, values, years_gone
         self.network = system.topology.network if network else None
+        self.piping = system.piping if network else None
         self.step_hours = system.clock.step_hours
         self.injections = system.injections(values)
         self.columns: dict[Hashable, Callable[[], np.ndarray]] = {}
         self.records: dict[str, Any] = {}
-        self.plant = Plant(
-            step_hours=self.step_hours, has_network=self.network is not None, has_heat=system.has_heat
-        )
+        self.plant = Plant(step_hours=self.step_hours, has_network=self.network is not None, has_heat=system.has_heat)
 
-    def finish(self, designs: int, detail: bool) -> Assembly:
+    def finish(self, designs: int, detail: bool, real_pipes: bool) -> Assembly:
         system, plant, dispatch = self.system, self.plant, self.values["dispatch"]
         common = system.remember(("common", *self._common_key()), self._common_columns)
         existing = self._add_sources(common[-1])
@@ -69,41 +78,24 @@ class _Assembler:
         plant.has_fixed, has_kvar = system.remember(("uses", *self._common_key()), lambda: _uses(common))
         draws_kvar = any(np.any(source.draw_mvar_per_mw) for source in plant.sources)
         plant.has_kvar = plant.has_network or has_kvar or draws_kvar or dispatch["rule"].reads("q_mvar")
-        counts_converters = any(
-            self.values[name].get("converter_unit_kva") is not None for name in system.assets
-        )
-        plant.tracks_units = detail or counts_converters
+        counts_converters = any(self.values[name].get("converter_unit_kva") is not None for name in system.assets)
+        plant.tracks_units = detail or counts_converters or self.piping is not None
+        if self.piping:  # last, since its columns are many
+            self._add_pipes(self.piping, real_pipes)
 
         inputs = system.remember(
             ("inputs", *self._common_key(), *self.columns),
-            lambda: np.column_stack(
-                [*common[: state.COMMON_COLUMNS], *(make() for make in self.columns.values())]
-            ),
+            lambda: np.column_stack([*common[: state.COMMON_COLUMNS], *(make() for make in self.columns.values())]),
         )
         stores = system.of_kind("battery", "thermal_storage")
-        cyclic = [
-            self.records[asset.name] for asset in stores if self.values[asset.name]["soc_percent"] is None
-        ]
-        return Assembly(
-            *(
-                plant,
-                designs,
-                self.step_hours,
-                inputs,
-                self._circuit(),
-                dispatch["rule"],
-                dispatch["heat_rule"],
-                cyclic,
-            ),
-            *(system, self.values, self.records, existing),
-        )
+        cyclic = [self.records[asset.name] for asset in stores if self.values[asset.name]["soc_percent"] is None]
+        job = (plant, designs, self.step_hours, inputs, self._circuit(), dispatch["rule"], dispatch["heat_rule"])
+        return Assembly(*job, cyclic, system, self.values, self.records, existing)
 
     # Inputs
 
     def _common_key(self) -> list[Hashable]:
-        key = [
-            shape_key(asset, self.values[asset.name]) for asset in self.system.of_kind("load", "heat_load")
-        ]
+        key = [shape_key(asset, self.values[asset.name]) for asset in self.system.of_kind("load", "heat_load")]
         key += [self.values[asset.name]["count"] for asset in self.system.of_kind("heat_load")]
         return key + [repr(price) for price in self._prices() if isinstance(price, str | list)]
 
@@ -120,16 +112,14 @@ class _Assembler:
         constant_mva = system.topology.constant_mva.sum()
         columns = np.zeros((state.COMMON_COLUMNS + 1, system.clock.steps))
         columns[state.HOUR] = stamps.hour + stamps.minute / 60
-        columns[state.DEMAND_MW], columns[state.DEMAND_MVAR] = (
-            -total(DEMAND, "p_mw"),
-            -total(DEMAND, "q_mvar"),
-        )
+        columns[state.DEMAND_MW], columns[state.DEMAND_MVAR] = (-total(DEMAND, "p_mw"), -total(DEMAND, "q_mvar"))
         columns[state.FIXED_MW] = -total(FIXED, "p_mw") - constant_mva.real
         columns[state.FIXED_MVAR] = -total(FIXED, "q_mvar") - constant_mva.imag
         columns[-1], columns[state.EXISTING_MVAR] = total(EXISTING, "p_mw"), total(EXISTING, "q_mvar")
         for column, price in zip((state.IMPORT_PRICE, state.EXPORT_PRICE), self._prices(), strict=True):
             columns[column] = split_price(price, system.profiles, "grid")[1]
         columns[state.MONTH_ENDS] = month_weights(system)
+        columns[state.HEAT_DEMAND_MW] = system.piping.plain_demand_mw if system.piping else 0.0
         for asset in system.of_kind("heat_load"):
             columns[state.HEAT_DEMAND_MW] += self._units(asset) * system.series(asset, self.values)
         return columns + 0.0  # no negative zeros
@@ -180,10 +170,7 @@ class _Assembler:
         assets = self.system.of_kind(*kinds)
         if len(assets) < 2:
             return assets
-        first = [
-            {k: v[:1] if isinstance(v, np.ndarray) else v for k, v in self.values[a.name].items()}
-            for a in assets
-        ]
+        first = [{k: v[:1] if isinstance(v, np.ndarray) else v for k, v in self.values[a.name].items()} for a in assets]
         return [assets[position] for position in merit_order(first, 1)[0]]
 
     def _add_sources(self, existing_mw: np.ndarray) -> Source | None:
@@ -214,23 +201,17 @@ class _Assembler:
     def _machines(self, kind: str) -> list[Any]:
         assets = self._in_merit_order((kind,))
         self.plant.has_timers |= any(units.has_timers(self.values[asset.name]) for asset in assets)
-        return [
-            self._keep(a, units.machine(self.values[a.name], self._units(a), self.step_hours)) for a in assets
-        ]
+        return [self._keep(a, units.machine(self.values[a.name], self._units(a), self.step_hours)) for a in assets]
 
     def _add_dispatchables(self) -> None:
         plant = self.plant
         plant.batteries, plant.gensets = self._stores("battery"), self._machines("genset")
         plant.battery_mwh = sum(battery.capacity_mwh for battery in plant.batteries)
-        plant.inverter_mva = sum(unit.sn_mva for unit in plant.batteries) + sum(
-            unit.sn_mva for unit in plant.sources
-        )
+        plant.inverter_mva = sum(unit.sn_mva for unit in plant.batteries) + sum(unit.sn_mva for unit in plant.sources)
         plant.dumps = []
         for asset in self.system.of_kind("dump_load"):
             own = self.values[asset.name]
-            plant.dumps.append(
-                self._keep(asset, Dump(rating_mw=units.or_endless(own["max_p_mw"], self._units(asset))))
-            )
+            plant.dumps.append(self._keep(asset, Dump(rating_mw=units.or_endless(own["max_p_mw"], self._units(asset)))))
             plant.early_dump_mw = plant.early_dump_mw + own["before_curtailment"] * plant.dumps[-1].rating_mw
 
     def _add_grid(self) -> None:
@@ -238,9 +219,7 @@ class _Assembler:
         plant.islanded = bool(self.values["dispatch"]["islanded"])
         if plant.islanded:
             if (count := self.system.remember("references", lambda: reference_count(self.system.power))) > 1:
-                raise InputError(
-                    f"an island has one voltage reference, but this net has {count} ext_grids or slacks"
-                )
+                raise InputError(f"an island has one voltage reference, but this net has {count} ext_grids or slacks")
             return
         plant.max_import_mw = units.or_endless(terms.get("max_import_mw"), terms.get("count", 1))
         plant.max_export_mw = units.or_endless(terms.get("max_export_mw"), terms.get("count", 1))
@@ -276,13 +255,21 @@ class _Assembler:
         plant.collectors = []
         for asset in system.of_kind("solar_thermal"):
             area_m2 = values[asset.name]["area_m2"] * self._units(asset) * values["conditions"]["pv_factor"]
-            plant.collectors.append(
-                self._keep(asset, Collector(column=self._own_column(asset), area_m2=area_m2))
-            )
-        coolers = [
-            units.or_endless(values[a.name]["heat_mw"], self._units(a)) for a in system.of_kind("heat_dump")
-        ]
+            plant.collectors.append(self._keep(asset, Collector(column=self._own_column(asset), area_m2=area_m2)))
+        coolers = [units.or_endless(values[a.name]["heat_mw"], self._units(a)) for a in system.of_kind("heat_dump")]
         plant.heat_dump_mw = sum(coolers) if coolers else ENDLESS
+
+    def _add_pipes(self, piping: Any, real_pipes: bool) -> None:
+        plant = self.plant
+        plant.pumps = [self._keep(asset, Unit()) for asset in self.system.of_kind("pump")[:1]]
+        if real_pipes:
+            return
+        surrogate = self.system.remember(("pipes", *self._common_key()), lambda: piping.surrogate(self.values))
+        plant.feed_levels = surrogate.change.shape[2]
+        plant.pipe_column = self._column(("pipes",), lambda: piping.columns(surrogate))
+        for number, name in enumerate(piping.sites):
+            before = number * (1 + plant.feed_levels * state.PIPE_QUANTITIES)
+            self.records[name].feed_column = plant.pipe_column + state.PIPE_QUANTITIES + before
 
     def _schedule(self, asset: Asset, schedule: Any) -> list[Value]:
         if schedule is None:
@@ -291,9 +278,7 @@ class _Assembler:
             return []
         hours = [schedule] if isinstance(schedule, str) else list(np.asarray(schedule).T)
         if 24 % len(hours):
-            raise InputError(
-                f"{asset.label}: schedule needs a value for each of the day's 24 hours, not {len(hours)}"
-            )
+            raise InputError(f"{asset.label}: schedule needs a value for each of the day's 24 hours, not {len(hours)}")
         return [self._value(hour, asset.label) for hour in hours]
 
 
@@ -308,9 +293,7 @@ def month_weights(system: System) -> np.ndarray:
     """At the last step of each calendar month, how many of a year's twelve months it stands for."""
     stamps = system.clock.stamps
     ends = np.flatnonzero(np.diff(stamps.month, append=0))
-    covered = (
-        np.diff(ends, prepend=-1) * system.clock.step_hours / (24 * stamps.days_in_month[ends].to_numpy())
-    )
+    covered = np.diff(ends, prepend=-1) * system.clock.step_hours / (24 * stamps.days_in_month[ends].to_numpy())
     # Daylight saving and a cut leap day leave a month a little short or long; it is billed whole all the same.
     covered = np.where(covered > 0.9, 1.0, covered)
     weights = np.zeros(system.clock.steps)

@@ -19,14 +19,10 @@ def number_or_profile(value: float | str, profiles: Profiles, owner: str) -> np.
 
 
 def _per_unit(name: str, profiles: Profiles, owner: str) -> np.ndarray:
-    values = profiles.get(
-        name, owner, low=_NIGHT_NOISE * max(1.0, np.nanmax(profiles.columns.get(name, 1.0)))
-    )
+    values = profiles.get(name, owner, low=_NIGHT_NOISE * max(1.0, np.nanmax(profiles.columns.get(name, 1.0))))
     if values.max() > _MOST_PER_UNIT:
         slip = "W/kWp; scale it by 0.001" if values.max() > 150 else "percent or in its own units"
-        warn(
-            f"{owner}: profile {name!r} reaches {values.max():g}, but multiplies the rating. It may be in {slip}."
-        )
+        warn(f"{owner}: profile {name!r} reaches {values.max():g}, but multiplies the rating. It may be in {slip}.")
     return np.maximum(values, 0.0)
 
 
@@ -35,18 +31,14 @@ def _irradiance(name: str | None, profiles: Profiles, owner: str) -> Any:
         return None
     values = profiles.get(name, owner, low=-50.0)
     if 0 < values.max() < 2:
-        warn(
-            f"{owner}: profile {name!r} reaches only {values.max():g} W/m². It may be in kW/m²; scale it by 1000."
-        )
+        warn(f"{owner}: profile {name!r} reaches only {values.max():g} W/m². It may be in kW/m²; scale it by 1000.")
     return np.maximum(values, 0.0)
 
 
 def _temperature_c(value: float | str, profiles: Profiles, owner: str) -> np.ndarray:
     values = number_or_profile(value, profiles, owner)
     if values.min() > 200:
-        raise InputError(
-            f"{owner}: profile {value!r} never falls below {values.min():g}; it must be in °C, not kelvin"
-        )
+        raise InputError(f"{owner}: profile {value!r} never falls below {values.min():g}; it must be in °C, not kelvin")
     return values
 
 
@@ -57,14 +49,9 @@ def _on_plane(values: Values, profiles: Profiles, owner: str) -> tuple[np.ndarra
     if values["irradiance"] is not None:
         beam = _irradiance(values["irradiance"], profiles, owner)
         return beam, np.zeros_like(beam), np.zeros_like(beam)
-    site = [
-        profiles.site.get(name) if values[name] is None else values[name]
-        for name in ("latitude", "longitude")
-    ]
+    site = [profiles.site.get(name) if values[name] is None else values[name] for name in ("latitude", "longitude")]
     if site[0] is None or site[1] is None:
-        raise InputError(
-            f"{owner}: needs latitude and longitude to place the sun, and the profiles name no site"
-        )
+        raise InputError(f"{owner}: needs latitude and longitude to place the sun, and the profiles name no site")
     sky = profiles.clock.stamps, profiles.clock.step_hours, site[0], site[1]
     ghi, dni, dhi = (_irradiance(values[name], profiles, owner) for name in ("ghi", "dni", "dhi"))
     if ghi is None:
@@ -90,16 +77,10 @@ def wind_per_unit(values: Values, profiles: Profiles, owner: str) -> np.ndarray:
 
     speed = profiles.get(values["wind_speed"], owner, low=0.0)
     if speed.mean() > 18:
-        warn(
-            f"{owner}: profile {values['wind_speed']!r} averages {speed.mean():.0f} m/s. It may be in km/h or knots."
-        )
+        warn(f"{owner}: profile {values['wind_speed']!r} averages {speed.mean():.0f} m/s. It may be in km/h or knots.")
     if values["hub_height_m"] is not None:
-        speed = hub_wind_speed(
-            speed, values["measured_height_m"], values["hub_height_m"], values["shear_exponent"]
-        )
-    return wind_power(
-        speed, values["curve"], *(values[f"{name}_m_per_s"] for name in ("cut_in", "rated", "cut_out"))
-    )
+        speed = hub_wind_speed(speed, values["measured_height_m"], values["hub_height_m"], values["shear_exponent"])
+    return wind_power(speed, values["curve"], *(values[f"{name}_m_per_s"] for name in ("cut_in", "rated", "cut_out")))
 
 
 def collector_mw_per_m2(values: Values, profiles: Profiles, owner: str) -> np.ndarray:
@@ -107,9 +88,7 @@ def collector_mw_per_m2(values: Values, profiles: Profiles, owner: str) -> np.nd
         return _per_unit(values["profile"], profiles, owner) / 1e3
     from pandahybrid.physics.solar import collector_heat_w_per_m2
 
-    fluid_c, air_c = (
-        _temperature_c(values[name], profiles, owner) for name in ("fluid_temperature_c", "temp_air")
-    )
+    fluid_c, air_c = (_temperature_c(values[name], profiles, owner) for name in ("fluid_temperature_c", "temp_air"))
     # Irradiance that is given on the plane has no known direction.
     b0 = values["incidence_b0"] if values["irradiance"] is None else 0.0
     collector = values["optical_efficiency"], values["a1_w_per_m2_k"], values["a2_w_per_m2_k2"], b0
@@ -123,9 +102,7 @@ def heat_pump_cop(values: Values, profiles: Profiles, owner: str) -> np.ndarray:
         return number_or_profile(values["cop"], profiles, owner)
     from pandahybrid.physics.heat_pump import cop
 
-    source_c, sink_c = (
-        _temperature_c(values[f"{side}_temperature_c"], profiles, owner) for side in ("source", "sink")
-    )
+    source_c, sink_c = (_temperature_c(values[f"{side}_temperature_c"], profiles, owner) for side in ("source", "sink"))
     return cop(source_c, sink_c, values["carnot_share"], values["max_cop"])
 
 
@@ -138,10 +115,8 @@ def split_price(price: Any, profiles: Profiles, owner: str) -> tuple[Any, np.nda
     """A tariff as its flat part, which may differ by design, and its part that varies with time."""
     if isinstance(price, str):
         varying = profiles.get(price, owner)
-        if 5 < np.median(np.abs(varying)) and (varying < 0).any():
-            warn(
-                f"{owner}: profile {price!r} looks like an exchange price per MWh, not per kWh; scale it by 0.001."
-            )
+        if np.median(np.abs(varying)) > 5 and (varying < 0).any():
+            warn(f"{owner}: profile {price!r} looks like an exchange price per MWh, not per kWh; scale it by 0.001.")
         return 0.0, varying
     if isinstance(price, list):
         return 0.0, np.array(price)[profiles.clock.stamps.hour]

@@ -10,21 +10,13 @@ from pandapower.control import ConstControl
 from pandapower.timeseries import DFData
 
 from pandahybrid.elements.nets import Net
-from pandahybrid.elements.timeseries import (
-    HOURS_A_YEAR,
-    Clock,
-    Profiles,
-    check_finite,
-    clock_of,
-    stored_profiles,
-)
+from pandahybrid.elements.timeseries import HOURS_A_YEAR, Clock, Profiles, check_finite, clock_of, stored_profiles
 from pandahybrid.errors import InputError
 
 TABLES = ("load", "sgen", "gen", "storage")
 VARIABLES = ("p_mw", "q_mvar", "scaling")
-_SIMBENCH_FRAMES = {"load": ["load"], "storage": ["storage"]} | dict.fromkeys(
-    ("sgen", "gen"), ["renewables", "powerplants"]
-)
+_GENERATION = ("renewables", "powerplants")
+_SIMBENCH_FRAMES = {"load": ("load",), "storage": ("storage",), "sgen": _GENERATION, "gen": _GENERATION}
 
 
 @dataclass(frozen=True)
@@ -77,19 +69,27 @@ def _is_plain_profile(controller: Any) -> bool:
     )
 
 
+def consumer_controls(heat: Net, clock: Clock) -> dict[int, Series]:
+    """The `qext_w` that ConstControls give a heat net's consumers."""
+    found: dict[int, Series] = {}
+    for controller in heat.controller.object[heat.controller.in_service.astype(bool)]:
+        plain = type(controller) is ConstControl and isinstance(controller.data_source, DFData)
+        if not (plain and (controller.element, controller.variable) == ("heat_consumer", "qext_w")):
+            raise InputError(
+                f"controller {controller.index} ({controller}) on the heat net is not supported: only "
+                "ConstControls on heat_consumer.qext_w are, and set_heat_network takes temperature profiles"
+            )
+        found |= {index: series for (_, index, _), series in _series_of(controller, clock).items()}
+    return found
+
+
 def find_drivers(net: Net) -> Drivers:
     active = [row["object"] for _, row in net.controller.iterrows() if row["in_service"]]
-    active = [
-        c for c in active if not is_dispatcher(c) and not (type(c) is ConstControl and c.data_source is None)
-    ]
+    active = [c for c in active if not is_dispatcher(c) and not (type(c) is ConstControl and c.data_source is None)]
     controls = [controller for controller in active if _is_plain_profile(controller)]
     others = [f"controller {c.index} ({c})" for c in active if not _is_plain_profile(c)]
     simbench = net.get("profiles")
-    simbench = (
-        {k: v for k, v in simbench.items() if isinstance(v, pd.DataFrame)}
-        if isinstance(simbench, dict)
-        else {}
-    )
+    simbench = {k: v for k, v in simbench.items() if isinstance(v, pd.DataFrame)} if isinstance(simbench, dict) else {}
 
     notes: list[str] = []
     profiles = stored_profiles(net) or Profiles(_implied_clock(controls, simbench, notes))

@@ -44,9 +44,7 @@ class Injections:
     ) -> None:
         """`loads` has the values of the named loads by row, and `supplied` the buses that have a voltage."""
         self._drivers = drivers
-        self._columns: dict[Hashable, tuple[int, np.ndarray]] = {
-            None: (0, np.ones(drivers.profiles.clock.steps))
-        }
+        self._columns: dict[Hashable, tuple[int, np.ndarray]] = {None: (0, np.ones(drivers.profiles.clock.steps))}
         dispatched = {(asset.table, asset.index) for asset in assets if asset.kind_name != "load"}
         self.cells: list[Cells] = []
         self.cut_off: list[str] = []
@@ -76,9 +74,7 @@ class Injections:
                 to_write = series is not None or value != net[table].at[index, variable]
             cell = self._column(series), value if to_write else np.nan
             if scaling := self._drivers.controlled.get((table, index, "scaling")):
-                series = (
-                    Series((series.key, scaling.key), series.values * scaling.values) if series else scaling
-                )
+                series = Series((series.key, scaling.key), series.values * scaling.values) if series else scaling
             value *= scaling.factor if scaling else row["scaling"]
             if not np.isfinite(value):
                 raise InputError(f"{table} {index}: {variable} and scaling must be numbers")

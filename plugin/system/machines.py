@@ -58,22 +58,16 @@ def fuel_used(values: Values, use: Use) -> tuple[Any, Any]:
     litres = 1000 * values["fuel_l_per_kw_hour"], 1000 * values["fuel_l_per_kwh"]
     energy = values["fuel_kwh_per_kw_hour"], _fuel_kwh_per_kwh(values)
     if values.get("fuel_curve") is None:
-        return litres[0] * rated_mwh + litres[1] * use.output_mwh, energy[0] * rated_mwh + energy[
-            1
-        ] * use.output_mwh
+        return litres[0] * rated_mwh + litres[1] * use.output_mwh, energy[0] * rated_mwh + energy[1] * use.output_mwh
     curve = curve_of(values["fuel_curve"], kinks_of(values))
     full_load_mwh = curve.idle * rated_mwh + curve.slope * use.output_mwh
-    full_load_mwh += sum(
-        change * above for change, above in zip(curve.changes, use.above_kinks_mwh, strict=True)
-    )
+    full_load_mwh += sum(change * above for change, above in zip(curve.changes, use.above_kinks_mwh, strict=True))
     return sum(litres) * full_load_mwh, sum(energy) * full_load_mwh
 
 
 def use_at(values: Values, on: Any, output_mw: Any) -> Use:
     """An hour at this output."""
-    return Use(
-        on, output_mw, [np.maximum(output_mw - kink * rating_mw(values), 0.0) for kink in kinks_of(values)]
-    )
+    return Use(on, output_mw, [np.maximum(output_mw - kink * rating_mw(values), 0.0) for kink in kinks_of(values)])
 
 
 def fuel_cost(values: Values, litres: Any, fuel_mwh: Any) -> Any:
@@ -86,9 +80,7 @@ def emissions_t(values: Values, litres: Any, fuel_mwh: Any, output_mwh: Any) -> 
 
 
 def running_upkeep(values: Values, use: Use) -> Any:
-    return 1000 * (
-        values["om_per_kwh"] * use.output_mwh + values["om_per_kw_hour"] * rating_mw(values) * use.hours
-    )
+    return 1000 * (values["om_per_kwh"] * use.output_mwh + values["om_per_kw_hour"] * rating_mw(values) * use.hours)
 
 
 def merit_order(units: Sequence[Values], designs: int) -> np.ndarray:

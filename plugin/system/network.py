@@ -18,14 +18,7 @@ from pandahybrid.engine.flow import Circuit, Sparse
 from pandahybrid.errors import InputError
 
 _BRANCH_TABLES = ("line", "trafo", "trafo3w")
-_RERUN_OPTIONS = (
-    "algorithm",
-    "calculate_voltage_angles",
-    "tolerance_mva",
-    "trafo_model",
-    "enforce_q_lims",
-    "numba",
-)
+_RERUN_OPTIONS = ("algorithm", "calculate_voltage_angles", "tolerance_mva", "trafo_model", "enforce_q_lims", "numba")
 
 
 @dataclass(frozen=True)
@@ -42,15 +35,10 @@ class Gauge:
     """Reads pandapower's last power flow. Its result tables will not do: recycling leaves them stale."""
 
     def __init__(self, net: Net) -> None:
-        self._lookups, self._live = (
-            net._pd2ppc_lookups["bus"].copy(),
-            net._ppc["internal"]["branch_is"].copy(),
-        )
+        self._lookups, self._live = (net._pd2ppc_lookups["bus"].copy(), net._ppc["internal"]["branch_is"].copy())
         size = len(net._ppc["internal"]["V"])
         rows = self._lookups[net.bus.index.to_numpy()]
-        self.bus_rows = pd.Series(rows, net.bus.index)[
-            (rows >= 0) & (rows < size) & net.bus.in_service.to_numpy()
-        ]
+        self.bus_rows = pd.Series(rows, net.bus.index)[(rows >= 0) & (rows < size) & net.bus.in_service.to_numpy()]
         self._real_rows = np.unique(self.bus_rows)
         self.ends = _branch_ends(net)
 
@@ -126,9 +114,7 @@ def _branch_ends(net: Net) -> Ends:
     live = internal["branch_is"]
     position, count = np.cumsum(live) - 1, int(live.sum())
     base_ka = internal["baseMVA"] / np.sqrt(3) / internal["bus"][:, BASE_KV].real
-    found: list[tuple[np.ndarray, ...]] = [
-        (np.empty(0, str), np.empty(0, int), np.empty(0, int), np.empty(0))
-    ]
+    found: list[tuple[np.ndarray, ...]] = [(np.empty(0, str), np.empty(0, int), np.empty(0, int), np.empty(0))]
     for table in _BRANCH_TABLES:
         if table not in lookup:
             continue
@@ -138,9 +124,7 @@ def _branch_ends(net: Net) -> Ends:
             rows = position[branches[kept]]
             buses = internal["branch"][rows, side].real.astype(int)
             names = np.full(len(rows), table)
-            found.append(
-                (names, net[table].index[kept], rows + side * count, 100 * base_ka[buses] / rated_ka[kept])
-            )
+            found.append((names, net[table].index[kept], rows + side * count, 100 * base_ka[buses] / rated_ka[kept]))
     return Ends(*(np.concatenate(field) for field in zip(*found, strict=True)))
 
 
@@ -152,8 +136,7 @@ def _rated_currents(table: str, frame: pd.DataFrame) -> list[tuple[int, int, np.
 
     if table == "trafo3w":
         return [
-            (block, min(block, 1), winding_ka(f"sn_{side}_mva", side))
-            for block, side in enumerate(("hv", "mv", "lv"))
+            (block, min(block, 1), winding_ka(f"sn_{side}_mva", side)) for block, side in enumerate(("hv", "mv", "lv"))
         ]
     allowance = (frame.df * frame.parallel).to_numpy(float)
     if table == "line":
@@ -190,21 +173,15 @@ class Network:
         base, size, ref = internal["baseMVA"], len(internal["V"]), np.asarray(internal["ref"])
         admittance = scipy.sparse.csr_array(internal["Ybus"]) * base
         free = np.setdiff1d(np.arange(size), ref)
-        factors = splu(
-            admittance[free][:, free].tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
-        )
+        factors = splu(admittance[free][:, free].tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
         if not np.array_equal(factors.perm_r, factors.perm_c):
-            raise InputError(
-                "the net's admittance matrix has a zero pivot; look for a branch in series resonance"
-            )
+            raise InputError("the net's admittance matrix has a zero pivot; look for a branch in series resonance")
         no_load = internal["V"].astype(complex)
         no_load[free] = factors.solve(-(admittance[free][:, ref] @ no_load[ref]))
 
         order = np.concatenate([free[np.argsort(factors.perm_c)], ref])
         row_of = np.argsort(order)
-        self.row_of = dict(
-            zip(gauge.bus_rows.index.tolist(), row_of[gauge.bus_rows.to_numpy()].tolist(), strict=True)
-        )
+        self.row_of = dict(zip(gauge.bus_rows.index.tolist(), row_of[gauge.bus_rows.to_numpy()].tolist(), strict=True))
         self.ends = gauge.ends
         # Wards, motors and the kvar of voltage-controlled generators are known only through this sum.
         demand = internal["bus"][:, PD].real + 1j * internal["bus"][:, QD].real
@@ -214,9 +191,9 @@ class Network:
 
         diagonal = factors.U.diagonal()
         ends = scipy.sparse.vstack([internal["Yf"], internal["Yt"]], format="csr")[gauge.ends.row]
-        self.percent_of_voltage = scipy.sparse.csr_array(
-            scipy.sparse.diags_array(gauge.ends.percent_per_pu) @ ends
-        )[:, order]
+        self.percent_of_voltage = scipy.sparse.csr_array(scipy.sparse.diags_array(gauge.ends.percent_per_pu) @ ends)[
+            :, order
+        ]
         reference = scipy.sparse.csr_array(np.conj(no_load[ref])[None, :] @ admittance[ref][:, order])
         self.circuit = NO_CIRCUIT._replace(
             lower=_sparse(scipy.sparse.tril(factors.L, -1)),

@@ -1,10 +1,12 @@
 """One design step by step: which fields to watch, and the table that they become."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from pandahybrid.engine.driver import Probe
-from pandahybrid.engine.state import Collector, Dump, Heater, Machine, Source, Store
+from pandahybrid.engine.state import Collector, Heater, Machine, Source, Store, Unit
 from pandahybrid.system.assembly import Assembly
 from pandahybrid.system.machines import burns_fuel, fuel_used, use_at
 
@@ -39,25 +41,22 @@ def _unit_fields(kind: str, record: object) -> dict[str, str]:
         case Store():
             return (power if kind == "battery" else {"heat_mw": "p_mw"}) | {"soc_percent": "energy_mwh"}
         case Machine():
-            return (
-                power | {"on": "on", "made_mw": "made_mw"} | ({"heat_mw": "heat_mw"} if kind == "chp" else {})
-            )
+            return power | {"on": "on", "made_mw": "made_mw"} | ({"heat_mw": "heat_mw"} if kind == "chp" else {})
         case Heater():
             return ({"p_mw": "p_mw"} if record.electric else {}) | {"heat_mw": "heat_mw", "on": "on"}
         case Collector():
             return {"heat_mw": "heat_mw"}
-        case Dump():
+        case Unit():
             return {"p_mw": "p_mw"}
     return {}
 
 
 def probes_of(job: Assembly) -> dict[str, Probe]:
-    plant, probes = job.plant, {}
+    plant = job.plant
+    probes: dict[str, Probe] = {}
     for name, asset in job.system.assets.items():
         if (record := job.records.get(name)) is not None:
-            probes |= {
-                f"{name}.{to}": (record, field) for to, field in _unit_fields(asset.kind_name, record).items()
-            }
+            probes |= {f"{name}.{to}": (record, field) for to, field in _unit_fields(asset.kind_name, record).items()}
     fields = dict(_PLANT)
     fields |= {} if plant.islanded else _GRID
     fields |= {"fixed_mw": "fixed_mw"} if plant.has_fixed else {}
@@ -73,7 +72,7 @@ def timeseries_of(
 ) -> pd.DataFrame:
     """The table that users see, from the probes' values at these steps."""
     raw = dict(zip(names, rows.T, strict=True))
-    table = {}
+    table: dict[str, Any] = {}
     for name, values in raw.items():
         asset, _, figure = name.rpartition(".")
         if figure == "soc_percent":
@@ -83,11 +82,7 @@ def timeseries_of(
             output_mw = raw[f"{asset}.made_mw"] if f"{asset}.made_mw" in raw else raw[f"{asset}.heat_mw"]
             litres, fuel_mw = fuel_used(own, use_at(own, values, output_mw))
             table |= {f"{asset}.fuel_mw": fuel_mw} if own["efficiency"] is not None else {}
-            table |= (
-                {f"{asset}.fuel_l_per_hour": litres}
-                if own["fuel_l_per_kwh"] or own["fuel_l_per_kw_hour"]
-                else {}
-            )
+            table |= {f"{asset}.fuel_l_per_hour": litres} if own["fuel_l_per_kwh"] or own["fuel_l_per_kw_hour"] else {}
         if figure not in ("made_mw", "failed_step", "shed_share", "shortfall_mw"):
             table[name] = values
     unserved_mw = raw["shed_share"] * np.maximum(raw["demand_mw"] + raw.get("pump_mw", 0.0), 0.0)
@@ -96,6 +91,8 @@ def timeseries_of(
         raw["shed_share"] < 1, raw["losses_mw"], raw["losses_mw"] - raw["shortfall_mw"] + unserved_mw
     )
     table["curtailed_mw"] = raw["curtailed_mw"] + raw["dumped_mw"]
+    if job.plant.pumps and job.system.piping:
+        table["supply_temperature_c"] = job.system.piping.supply_c[steps]
     if not job.plant.has_network:
         table |= dict.fromkeys(_NETWORK, np.nan)
     return pd.DataFrame(table, index=job.system.clock.stamps[steps]) + 0.0

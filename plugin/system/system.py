@@ -11,6 +11,7 @@ from pandahybrid.elements import kinds
 from pandahybrid.elements.assets import KIND_COLUMN, Asset, asset_from_row, check_bus, read_assets
 from pandahybrid.elements.nets import Net, is_multinet, members, power_net
 from pandahybrid.elements.parameters import Role, with_defaults
+from pandahybrid.elements.piped import pipe_net
 from pandahybrid.elements.settings import CONDITIONS, DISPATCH, ECONOMICS, read_economics
 from pandahybrid.engine.flow import DEMAND
 from pandahybrid.engine.rules import Rule
@@ -38,9 +39,7 @@ def find_dispatcher(net: Net) -> Any:
     """The controller that dispatches the net, or None."""
     for holder in [net, *members(net)] if is_multinet(net) else [net]:
         table = holder.get("controller")
-        for controller, in_service in (
-            () if table is None else zip(table.object, table.in_service, strict=True)
-        ):
+        for controller, in_service in () if table is None else zip(table.object, table.in_service, strict=True):
             if in_service and is_dispatcher(controller):
                 return controller
     return None
@@ -63,7 +62,6 @@ class System:
         created = read_assets(net)
         self.adopted = {asset.name: asset for asset in self._existing_stores(created)}
         self.assets = {asset.name: asset for asset in [*created, *self.adopted.values()] if asset.in_service}
-        self.has_pipes = False
         self._remembered: dict[Hashable, Any] = {}
         self._base = {name: asset.values() for name, asset in self.assets.items()}
 
@@ -77,6 +75,13 @@ class System:
         if self.frozen and self.topology.network:
             self.topology = topology.at_mean_load(power, self.topology, injections)
         self._take_notes(injections)
+        self.piping, self.gas_sinks = None, {}
+        if is_multinet(net):
+            from pandahybrid.system import piping
+
+            self._freeze_other_coupling()
+            self.piping = piping.Piping(self) if pipe_net(net) is not None else None
+            self.gas_sinks = piping.gas_sinks(self)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_remembered": {}}
@@ -86,7 +91,12 @@ class System:
 
     @property
     def has_heat(self) -> bool:
-        return any(asset.kind in kinds.HEAT_KINDS for asset in self.assets.values())
+        return self.piping is not None or any(asset.kind in kinds.HEAT_KINDS for asset in self.assets.values())
+
+    @property
+    def has_network(self) -> bool:
+        """Whether anything lies between the assets: lines, or pipes."""
+        return self.topology.network is not None or self.piping is not None
 
     def values(self, designs: Designs) -> Values:
         """Every parameter of every asset and section, with the designs' values in place of the net's."""
@@ -96,9 +106,7 @@ class System:
             changes.setdefault(name, {})[parameter] = value
         values = self._base | {n: self.assets[n].values(changes[n]) for n in changes if n in self.assets}
         rules = {"rule": self.dispatch.rule, "heat_rule": self.dispatch.heat_rule}
-        values["dispatch"] = (
-            with_defaults(DISPATCH, {}) | rules | self.dispatch.options | changes.get("dispatch", {})
-        )
+        values["dispatch"] = with_defaults(DISPATCH, {}) | rules | self.dispatch.options | changes.get("dispatch", {})
         values["economics"] = with_defaults(ECONOMICS, self.economics | changes.get("economics", {}))
         values["conditions"] = with_defaults(CONDITIONS, changes.get("conditions", {}))
         return values
@@ -146,24 +154,21 @@ class System:
                 continue
             rating = next((row[name] for name in ("sn_mva", "max_p_mw") if (row.get(name) or 0) > 0), None)
             if rating and 0 < row["max_e_mwh"] < np.inf and row["bus"] in self.power.bus.index:
-                name = (
-                    row["name"]
-                    if isinstance(row["name"], str) and row["name"] not in taken
-                    else f"storage_{index}"
-                )
+                name = row["name"] if isinstance(row["name"], str) and row["name"] not in taken else f"storage_{index}"
                 member = [id(member) for member in members(self.net)].index(id(self.power))
                 cells = row | {"name": name, "sn_mva": rating, "existing": True}
                 found.append(asset_from_row(kinds.BATTERY, member, "storage", index, cells))
                 taken.add(name)
-                self.notes += [f"storage {index} is dispatched as the existing battery {name!r}."] * row[
-                    "in_service"
-                ]
+                self.notes += [f"storage {index} is dispatched as the existing battery {name!r}."] * row["in_service"]
         return found
 
+    def _freeze_other_coupling(self) -> None:
+        for controller in self.net.controller.object[self.net.controller.in_service.astype(bool)]:
+            if not is_dispatcher(controller):
+                self.frozen.append(f"multinet controller {controller.index} ({controller})")
+
     def _check_uncontrolled(self, asset: Asset) -> None:
-        driven = any(
-            (asset.table, asset.index, variable) in self._drivers.controlled for variable in VARIABLES
-        )
+        driven = any((asset.table, asset.index, variable) in self._drivers.controlled for variable in VARIABLES)
         if driven and asset.kind_name != "load":
             raise InputError(
                 f"{asset.label} is dispatched by the rule, so no ConstControl may set it; give it a profile"
@@ -181,18 +186,12 @@ class System:
         highest_kv = float(self.power.bus.vn_kv.max())
         # Even 10 kA is beyond any one feeder; a study on one bus has no voltage to go by.
         if self.topology.network and peak_mw > np.sqrt(3) * highest_kv * 10:
-            warn(
-                f"the load peaks at {peak_mw:,.0f} MW on a {highest_kv:g} kV net. It may be in kW; scale it by 0.001."
-            )
+            warn(f"the load peaks at {peak_mw:,.0f} MW on a {highest_kv:g} kV net. It may be in kW; scale it by 0.001.")
 
 
 def shape_key(asset: Asset, values: Mapping[str, Any], but: str = "") -> Hashable:
     """Equal for two sets of values that give the asset the same inputs."""
-    names = [
-        name
-        for name, parameter in asset.kind.parameters.items()
-        if Role.SHAPE in parameter.role and name != but
-    ]
+    names = [name for name, parameter in asset.kind.parameters.items() if Role.SHAPE in parameter.role and name != but]
     return repr([values[name] for name in names + ["count"] * (asset.kind_name == "load")])
 
 

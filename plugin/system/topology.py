@@ -26,9 +26,7 @@ class Topology:
 
 
 def _in_service(net: Net, table: str) -> pd.DataFrame:
-    return (
-        net[table][net[table].in_service.astype(bool)] if table in net and len(net[table]) else pd.DataFrame()
-    )
+    return net[table][net[table].in_service.astype(bool)] if table in net and len(net[table]) else pd.DataFrame()
 
 
 def reference_count(net: Net) -> int:
@@ -41,9 +39,7 @@ def check_supported(net: Net, assets: list[Asset]) -> None:
         if len(_in_service(net, table)):
             raise InputError(f"the net has a {table} in service, which is not supported")
     if not reference_count(net):
-        raise InputError(
-            "the net has no ext_grid in service; an island needs one too, as its voltage reference"
-        )
+        raise InputError("the net has no ext_grid in service; an island needs one too, as its voltage reference")
     shared = set(_voltage_dependent(net).get("bus", ()))
     for table in ("sgen", "storage", "load"):
         dispatched = [asset.index for asset in assets if asset.table == table and asset.kind_name != "load"]
@@ -76,11 +72,7 @@ def _solve(net: Net, cells: dict[tuple[str, str], pd.Series]) -> Net:
     """A power flow in which only `cells` inject."""
     idle = {(table, "scaling"): pd.Series(1.0, net[table].index) for table in TABLES}
     for table in TABLES:
-        idle |= {
-            (table, name): pd.Series(0.0, net[table].index)
-            for name in ("p_mw", "q_mvar")
-            if name in net[table]
-        }
+        idle |= {(table, name): pd.Series(0.0, net[table].index) for name in ("p_mw", "q_mvar") if name in net[table]}
     return solved_copy(
         net, {key: cells[key].combine_first(rest) if key in cells else rest for key, rest in idle.items()}
     )
@@ -93,9 +85,7 @@ def read_topology(net: Net) -> Topology:
     try:
         solved = _solve(net, {})
     except LoadflowNotConverged:
-        raise InputError(
-            "pandapower finds no power flow for the net even without load; try pp.diagnostic"
-        ) from None
+        raise InputError("pandapower finds no power flow for the net even without load; try pp.diagnostic") from None
     if has_branches(solved):
         network = Network(solved)
         return Topology(network, set(network.row_of), network.injected_mva)

@@ -31,11 +31,7 @@ _HEAT_ENERGIES = {
     "pump_mwh": "pump_sum",
     "heating_mwh": "heating_sum",
 }
-_EXTREMES = {
-    "failed_step": "failed_step",
-    "month_peaks_mw": "month_peaks_sum",
-    "peak_import_mw": "peak_import_mw",
-}
+_EXTREMES = {"failed_step": "failed_step", "month_peaks_mw": "month_peaks_sum", "peak_import_mw": "peak_import_mw"}
 _CIRCUIT_EXTREMES = {
     "min_vm_pu": "lowest_vm_pu",
     "max_vm_pu": "highest_vm_pu",
@@ -71,18 +67,12 @@ def read_totals(job: Assembly, read: Callable[[Record, str], Any] = getattr) -> 
     totals["fixed_generation_mwh"] = hours * fixed_sum
 
     for name, record in job.records.items():
-        totals |= {
-            f"{name}.{to}": hours * read(record, field)
-            for to, field in _OF_UNITS.get(type(record), {}).items()
-        }
+        totals |= {f"{name}.{to}": hours * read(record, field) for to, field in _OF_UNITS.get(type(record), {}).items()}
         if isinstance(record, Source | Store):
             totals[f"{name}.peak_mw"] = read(record, "peak_mw")
         if isinstance(record, Machine):
             totals[f"{name}.starts"] = system.clock.year_factor * read(record, "starts")
-            totals |= {
-                f"{name}.above_{n}_mwh": hours * read(kink, "above_sum")
-                for n, kink in enumerate(record.kinks)
-            }
+            totals |= {f"{name}.above_{n}_mwh": hours * read(kink, "above_sum") for n, kink in enumerate(record.kinks)}
     for asset in system.of_kind("load"):
         if job.values[asset.name]["converter_unit_kva"] is not None:
             peak_mw = system.injections(job.values).of("load", asset.index).max()

@@ -27,9 +27,7 @@ def left_after_ageing(values: Values, years_gone: Any) -> Any:
 def source(values: Values, units: Any, output_factor: Any, most_per_unit: float) -> Source:
     """PV or wind. PV has an inverter, which limits its output and gives kvar; wind may draw kvar."""
     peak_mw = values["p_mw"] * units
-    record = Source(
-        rating_mw=peak_mw * values.get("derate", 1.0) * values["converter_efficiency"] * output_factor
-    )
+    record = Source(rating_mw=peak_mw * values.get("derate", 1.0) * values["converter_efficiency"] * output_factor)
     if "sn_mva" not in values:
         record.limit_mw = ENDLESS
         record.draw_mvar_per_mw = np.tan(np.arccos(values["power_factor"]))
@@ -49,9 +47,7 @@ def store(values: Values, units: Any, left: Any, step_hours: float) -> Store:
     low_mwh = np.maximum(capacity_mwh * values["min_soc_percent"] / 100, values.get("min_e_mwh", 0.0) * units)
     low_mwh = np.minimum(low_mwh, high_mwh)
     start_mwh = (
-        (low_mwh + high_mwh) / 2
-        if values["soc_percent"] is None
-        else capacity_mwh * values["soc_percent"] / 100
+        (low_mwh + high_mwh) / 2 if values["soc_percent"] is None else capacity_mwh * values["soc_percent"] / 100
     )
     path = values.get("converter_efficiency", 1.0)
     gained, drawn = (
@@ -105,7 +101,5 @@ def machine(values: Values, units: Any, step_hours: float) -> Machine:
         min_stop_steps=whole_steps(values["min_stop_hours"], step_hours),
         idle_heat_mw=ratio * heat.idle * max_mw,
         heat_per_mw=ratio * heat.slope,
-        kinks=[
-            Kink(from_mw=k * max_mw, heat_slope=ratio * c) for k, c in zip(kinks, heat.changes, strict=True)
-        ],
+        kinks=[Kink(from_mw=k * max_mw, heat_slope=ratio * c) for k, c in zip(kinks, heat.changes, strict=True)],
     )
