@@ -1,0 +1,172 @@
+"""From a study's table to a table for each of its cases."""
+
+import copy
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pandahybrid.elements.kinds import KINDS
+from pandahybrid.errors import InputError, unknown
+from pandahybrid.study.document import Table, check_keys, text_of
+
+MAX_CASES = 1000
+
+SECTIONS = (
+    "net",
+    "profiles",
+    "economics",
+    "heat_network",
+    "dispatch",
+    "limits",
+    "search",
+    "front",
+    "compare",
+    "sweep",
+    "hub",
+)
+_ABOUT = ("format", "title", "description")
+_CASE_KEYS = ("name", "description", "without", "design_from")
+
+
+def tidied(document: Table) -> Table:
+    """The study without its cases: each section a table, and each kind a list of tables that have names."""
+    check_keys(document, (*_ABOUT, *SECTIONS, *KINDS, "case"), "section")
+    study = {key: text_of(document, key) for key in ("title", "description")}
+    tables: Table = {key: _section(document, key) for key in SECTIONS if key in document}
+    if "sweep" in tables:
+        tables["sweep"] = dict(_flat(tables["sweep"]))
+    for kind in filter(KINDS.__contains__, document):
+        tables[kind] = [
+            {"name": kind if number == 1 else f"{kind}_{number}"} | entry
+            for number, entry in enumerate(entries(document, kind), start=1)
+        ]
+    return study | tables
+
+
+def entries(table: Table, key: str) -> list[Table]:
+    given = table.get(key, [])
+    given = [given] if isinstance(given, dict) else given
+    if not (isinstance(given, list) and all(isinstance(entry, dict) for entry in given)):
+        raise InputError(f"{key} must be a section, [[{key}]], not {given!r:.80}")
+    for entry in given:
+        text_of(entry, "name")
+    return given
+
+
+def assets_of(study: Table) -> Iterator[tuple[str, Table]]:
+    return ((kind, entry) for kind in study if kind in KINDS for entry in study[kind])
+
+
+def _section(table: Table, key: str) -> Table:
+    if isinstance(table[key], list):
+        raise InputError(f"there is one {key} section, written [{key}] with single brackets")
+    if not isinstance(table[key], dict):
+        raise InputError(f"{key} must be a section, [{key}], not {table[key]!r:.80}")
+    return table[key]
+
+
+def _flat(table: Table) -> Iterator[tuple[str, Any]]:
+    """TOML reads `pv.p_mw = ...` as a table in a table."""
+    for key, value in table.items():
+        if isinstance(value, dict) and "." not in key:
+            yield from ((f"{key}.{inner}", entry) for inner, entry in value.items())
+        else:
+            yield key, value
+
+
+def overridden(study: Table, case: Table) -> tuple[Table, set[str]]:
+    """The study as this case has it, and the "<name>.<parameter>" keys that the case sets."""
+    study, own = copy.deepcopy(study), set()
+    without = case.get("without", [])
+    for name in without if isinstance(without, list) else [without]:
+        _leave_out(study, name)
+    for key, value in case.items():
+        if key in _CASE_KEYS:
+            continue
+        names = {entry["name"]: entry for _, entry in assets_of(study)}
+        if "." in key and key not in names:  # a dotted key in quotes
+            key, inner = key.rsplit(".", 1) if key.rsplit(".", 1)[0] in names else key.split(".", 1)
+            value = {inner: value}
+        if key in SECTIONS:
+            changes = _section({key: value}, key)
+            targets = [(key, study.setdefault(key, {}), dict(_flat(changes)) if key == "sweep" else changes)]
+        elif key in names and isinstance(value, dict):
+            targets = [(key, names[key], value)]
+        elif key in KINDS:
+            targets = [_entry_for(study, key, entry) for entry in entries({key: value}, key)]
+        elif key in names:
+            raise InputError(f"{key} is an asset; name one of its parameters, as in {key}.count = ...")
+        else:
+            raise unknown("asset or section", key, [*names, *SECTIONS, *_CASE_KEYS])
+        for name, target, changes in targets:
+            _merge(target, changes)
+            own |= {f"{name}.{parameter}" for parameter in changes}
+    return study, own
+
+
+def _entry_for(study: Table, kind: str, changes: Table) -> tuple[str, Table, Table]:
+    present = study.setdefault(kind, [])
+    if "name" not in changes and len(present) > 1:
+        raise InputError(f"the study has several {kind} entries; say which one by its name")
+    name = changes.get("name", present[0]["name"] if present else kind)
+    if not any(entry["name"] == name for entry in present):
+        present.append({"name": name})
+    return name, next(entry for entry in present if entry["name"] == name), changes
+
+
+def _merge(target: Table, changes: Mapping[str, Any]) -> None:
+    for key, value in changes.items():
+        # A whole range or objective takes the old one's place; it does not inherit a step or a weight.
+        whole = not isinstance(value, dict) or key == "objective" or {"min", "max"} <= value.keys()
+        if whole or "values" in value or not isinstance(target.get(key), dict):
+            target[key] = copy.deepcopy(value)
+        else:
+            _merge(target[key], value)
+
+
+def _leave_out(study: Table, name: Any) -> None:
+    if not isinstance(name, str):
+        raise InputError(f"without takes names of assets, sections or keys, not {name!r}")
+    for kind, entry in assets_of(study):
+        if entry["name"] == name:
+            study[kind].remove(entry)
+            return
+    holders = {entry["name"]: entry for _, entry in assets_of(study)}
+    holders |= {key: study[key] for key in SECTIONS if key in study}
+    if name in holders:
+        del study[name]
+        return
+    keys = {path: place for owner, table in holders.items() for path, place in _paths(owner, table)}
+    if name not in keys:
+        raise InputError(f"without: {unknown('asset, section or key', name, [*holders, *keys])}")
+    table, key = keys[name]
+    del table[key]
+
+
+def _paths(prefix: str, table: Table) -> Iterator[tuple[str, tuple[Table, str]]]:
+    for key, value in table.items():
+        yield f"{prefix}.{key}", (table, key)
+        if isinstance(value, dict):
+            yield from _paths(f"{prefix}.{key}", value)
+
+
+def case_names(cases: list[Table]) -> list[str]:
+    if len(cases) > MAX_CASES:
+        raise InputError(f"a study may have at most {MAX_CASES:,} cases, not {len(cases):,}")
+    names = [case.get("name", f"case-{number}") for number, case in enumerate(cases, start=1)]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"two cases are named {twice[0]!r}")
+    return names
+
+
+def folder_names(names: list[str]) -> dict[str, str]:
+    """A folder for each case that any file system takes, and that is neither an output nor another's."""
+    folders: dict[str, str] = {}
+    taken = {"con", "prn", "aux", "nul", *(f"{port}{n}" for port in ("com", "lpt") for n in range(10))}
+    taken |= {"cases.csv", "report.html"}
+    for name in names:
+        stem = re.sub(r"[^\w.-]+", "-", name)[:60].strip(".-") or "case"
+        options = (stem if number == 1 else f"{stem}-{number}" for number in range(1, len(taken) + 2))
+        folders[name] = next(option for option in options if option.casefold() not in taken)
+        taken.add(folders[name].casefold())
+    return folders

@@ -1,0 +1,143 @@
+"""The [net] section."""
+
+import json
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pandapower as pp
+
+from pandahybrid import networks
+from pandahybrid.bounds import MAX_FILE_BYTES
+from pandahybrid.elements.assets import KIND_COLUMN
+from pandahybrid.elements.nets import Net, is_multinet, members, power_net
+from pandahybrid.elements.timeseries import assign_profile
+from pandahybrid.errors import InputError, unknown
+from pandahybrid.study.document import Source, Table, check_keys, text_of
+
+_KEYS = ("file", "ready_made", "heat_file", "gas_file", "load_profile", "load_q_profile", "heat_profile", "islanded")
+_READY_MADE: dict[str, Callable[[], Net]] = {
+    "island": networks.island,
+    "village": networks.village,
+    "village_with_gas": partial(networks.village, gas=True),
+}
+_PANDAPOWER = "pandapower:"
+
+
+def read_net(section: Table, source: Source) -> Net:
+    check_keys(section, _KEYS)
+    file, ready_made = text_of(section, "file"), text_of(section, "ready_made")
+    if file and ready_made:
+        raise InputError("give file or ready_made, not both")
+    if file:
+        net = _from_json(file, source, "pandapowerNet", "MultiNet")
+    elif ready_made:
+        net = _ready_made(ready_made)
+    else:
+        net = pp.create_empty_network()
+        pp.create_ext_grid(net, pp.create_bus(net, 20.0, name="bus"))
+    pipes = {
+        carrier: _from_json(name, source, "pandapipesNet")
+        for carrier in ("heat", "gas")
+        if (name := text_of(section, f"{carrier}_file"))
+    }
+    return _with_pipes(net, pipes) if pipes else net
+
+
+def _ready_made(name: str) -> Net:
+    if name in _READY_MADE:
+        return _READY_MADE[name]()
+    import pandapower.networks as pn
+
+    theirs = {
+        _PANDAPOWER + label: function
+        for label, function in vars(pn).items()
+        if callable(function) and function.__module__.startswith("pandapower.networks.")
+    }
+    if name not in theirs:
+        raise unknown("ready_made net", name, [*_READY_MADE, *theirs])
+    try:
+        return power_net(theirs[name]())
+    except TypeError:
+        raise InputError(f"ready_made: {name} needs arguments; save the net with to_json instead") from None
+
+
+def _from_json(name: str, source: Source, *classes: str) -> Net:
+    path = source.file(name)
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise InputError(f"the file {path} is larger than {MAX_FILE_BYTES / 1e6:g} MB")
+    try:
+        content = path.read_bytes()
+        text = content.decode(json.detect_encoding(content))
+        stored = json.loads(text)
+    except (OSError, ValueError, RecursionError) as error:
+        raise InputError(f"the file {path} is not a net saved with to_json: {error}") from None
+    found = stored.get("_class") if isinstance(stored, dict) else None
+    if found not in classes:
+        raise InputError(f"the file {path} holds {f'a {found}' if found else 'no net'}, not a {classes[0]}")
+    try:
+        if found == "pandapowerNet":
+            return pp.from_json_string(text, convert=True)
+        import pandapipes
+
+        return pandapipes.from_json_string(text, convert=found == "pandapipesNet")
+    except Exception as error:  # the readers raise whatever the damaged part does
+        raise InputError(f"the file {path} cannot be loaded: {type(error).__name__}: {error}") from None
+
+
+def _with_pipes(net: Net, pipes: dict[str, Net]) -> Net:
+    from pandapipes.multinet.create_multinet import add_nets_to_multinet, create_empty_multinet
+
+    if not is_multinet(net):
+        pipes, net = {"power": net} | pipes, create_empty_multinet()
+    if twice := sorted(pipes.keys() & net["nets"].keys()):
+        raise InputError(f"{twice[0]}_file: the multinet has a {twice[0]} net already")
+    add_nets_to_multinet(net, **pipes)
+    return net
+
+
+def assign_profiles(net: Net, section: Table) -> None:
+    """To the net's own loads and consumers; those that are assets name their profile themselves."""
+    load, reactive, heat = (text_of(section, f"{key}_profile") for key in ("load", "load_q", "heat"))
+    if reactive and not load:
+        raise InputError("load_q_profile needs a load_profile")
+    for key, table, profiles in (("load", "load", (load, reactive)), ("heat", "heat_consumer", (heat, None))):
+        if profiles[0] is None:
+            continue
+        rows = [row for member in members(net) if table in member for row in _plain_rows(member[table])]
+        if not rows:
+            raise InputError(f"{key}_profile is for the net's own {table} table, which is empty")
+        try:
+            assign_profile(net, table, rows, profiles[0], profiles[1])
+        except InputError as error:
+            wrong = "load_q" if profiles[1] and repr(profiles[1]) in str(error).split(".")[0] else key
+            raise InputError(f"{wrong}_profile: {str(error).removeprefix(f'{table}: ')}") from None
+
+
+def _plain_rows(table: Any) -> list[int]:
+    return list(table.index[table[KIND_COLUMN].fillna("") == ""] if KIND_COLUMN in table else table.index)
+
+
+def index_of(net: Net, key: str, name: str) -> int:
+    """The bus or junction of this name, for the parameter `key`."""
+    if key.endswith("bus"):
+        what, tables = "bus", [power_net(net).bus]
+    else:
+        gas = key.startswith("gas")
+        what = "gas junction" if gas else "heat junction"
+        tables = [m["junction"] for m in members(net) if "junction" in m and bool(m["fluid"].is_gas) == gas]
+    names = [(str(label), index) for table in tables for index, label in table["name"].dropna().items()]
+    found = [index for label, index in names if label.strip() == name.strip()]
+    if not found:
+        raise InputError(f"{key}: {unknown(what, name, [label for label, _ in names])}")
+    if len(found) > 1:
+        raise InputError(f"{key}: {name!r} names {what} {found[0]} and {what} {found[1]}; give the index")
+    return int(found[0])
+
+
+def to_json(net: Net) -> str:
+    if not is_multinet(net):
+        return str(pp.to_json(net))
+    import pandapipes
+
+    return str(pandapipes.to_json(net))

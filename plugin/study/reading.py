@@ -1,0 +1,87 @@
+"""Read a study file into its cases."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from pandahybrid.errors import InputError, unknown
+from pandahybrid.study import built_in, cases, profiles, system
+from pandahybrid.study.document import Source, Table, read_document, text_of
+
+_HUB_SECTIONS = ("title", "description", "profiles", "hub", "front")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case:
+    """One case of a study: `size(case.net, case.variables, case.limits, **case.search)` runs it.
+
+    The net holds one value of each variable. A study of an energy hub has None for its net.
+    """
+
+    name: str
+    net: Any
+    variables: dict[str, Any]
+    limits: dict[str, Any]
+    search: dict[str, Any]
+    _sections: Table
+    _source: Source
+    _profiles: pd.DataFrame | None
+    _design_from: str | None = None
+    _own_keys: set[str] = field(default_factory=set)
+    _description: str | None = None
+
+    def __repr__(self) -> str:
+        return f"<case {self.name!r} of {self._source.path}: {', '.join(self.variables) or 'no variables'}>"
+
+
+def read_study(study: str | os.PathLike[str]) -> dict[str, Case]:
+    """The cases of a study file or a built-in study, by name. A study without cases has one, named ""."""
+    path = built_in.find(study)
+    document, text = read_document(path)
+    whole = Source(path, text, inputs={path})
+    with whole.at(""):
+        base, overrides = cases.tidied(document), cases.entries(document, "case")
+        names = cases.case_names(overrides)
+    known_profiles: dict[str, pd.DataFrame] = {}  # cases mostly share them
+    if not overrides:
+        return {"": _read_case(base, {}, whole, known_profiles)}
+    found: dict[str, Case] = {}
+    for number, (name, override) in enumerate(zip(names, overrides, strict=True)):
+        source = Source(path, text, number, name, whole.inputs)
+        with source.at("case"):
+            if (earlier := text_of(override, "design_from")) and earlier not in found:
+                raise InputError(f"design_from: {unknown('earlier case', earlier, found)}")
+            found[name] = _read_case(base, override, source, known_profiles)
+    return found
+
+
+def _read_case(base: Table, override: Table, source: Source, known: dict[str, pd.DataFrame]) -> Case:
+    sections, own_keys = cases.overridden(base, override)
+    frame = None
+    if "profiles" in sections:
+        with source.at("profiles"):
+            if (key := repr(sections["profiles"])) not in known:
+                known[key] = profiles.read_section(sections["profiles"], source)
+            frame = known[key]
+    if "hub" in sections:
+        with source.at(""):
+            for key in [*sections.keys() - _HUB_SECTIONS, *override.keys() & {"design_from"}]:
+                raise InputError(f"{key} has no place beside [hub], which takes only [profiles] and [front]")
+        net, variables = None, {}
+    else:
+        net, variables = system.build(sections, frame, source)
+    return Case(
+        source.case_name,
+        net,
+        variables,
+        sections.get("limits", {}),
+        sections.get("search", {}),
+        sections,
+        source,
+        frame,
+        override.get("design_from"),
+        own_keys,
+        text_of(override, "description"),
+    )

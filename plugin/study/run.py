@@ -1,0 +1,156 @@
+"""Run every case of a study, and write the outputs."""
+
+import os
+import platform
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pandahybrid import __version__
+from pandahybrid.errors import HybridWarning, SimulationError
+from pandahybrid.report import render
+from pandahybrid.study.cases import folder_names
+from pandahybrid.study.folder import CASES, CHECKPOINT, REPORT, SUMMARY, check_folder, staging
+from pandahybrid.study.formats import json_text, plain, write_csv
+from pandahybrid.study.outcome import Outcome
+from pandahybrid.study.reading import Case, read_study
+from pandahybrid.study.searching import Searches
+
+SUMMARY_FORMAT = 1
+
+Summary = dict[str, Any]
+
+_LIBRARIES = ("pandapower", "pandapipes", "numba", "numpy", "scipy", "pandas", "pvlib", "highspy")
+_HEADLINE_KPIS = ("npc", "annual_cost", "lcoe", "lpsp", "renewable_share", "emissions_t", "cost", "eens")
+
+
+def run_study(
+    study: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    threads: int | None = None,
+    executor: Any = None,
+    say: Callable[[str], object] = lambda text: None,
+) -> dict[str, Summary]:
+    """Run a study file or a built-in study, and write its outputs into the folder `out`.
+
+    Returns what `summary.json` holds, by case; a study without cases has one, named "". `threads` and
+    `executor` are those of `size`. `say`, such as `print`, is given each result in words as it comes.
+    """
+    out = Path(out)
+    with _noting_warnings() as shared_warnings:
+        cases = read_study(study)
+    first = next(iter(cases.values()))
+    title = first._sections["title"] or first._source.path.stem
+    folders = {"": ""} if "" in cases else folder_names(list(cases))
+    check_folder(out, folders.values(), first._source.inputs)
+    work, warned = {}, {}
+    for name, case in cases.items():
+        resources = {"executor": executor, "checkpoint": out / CHECKPOINT / f"case {folders[name]}".strip()}
+        with _noting_warnings() as warned[name]:
+            work[name] = _planned(case, resources | ({} if threads is None else {"threads": threads}))
+
+    say(title)
+    summaries: dict[str, Summary] = {}
+    designs: dict[str, dict[str, Any]] = {}
+    with staging(out) as stage:
+        for number, (name, case) in enumerate(cases.items(), start=1):
+            say(f"\nCase {number} of {len(cases)}: {name}\n" if name else "")
+            with _noting_warnings() as later:
+                outcome = _solved(case, work.pop(name), designs)
+            say("\n\n".join(outcome.shown))
+            outcome.summary["warnings"] = list(dict.fromkeys([*shared_warnings, *warned[name], *later]))
+            summaries[name] = _write_case(stage / folders[name], title, case, outcome)
+            designs[name] = outcome.design
+        if "" not in cases:
+            say(f"\n{_write_overview(stage, title, first._sections['description'], summaries, folders)}")
+    say(f"\nThe outputs are in {out}. Open {out / REPORT}")
+    return summaries
+
+
+def _planned(case: Case, resources: dict[str, Any]) -> Any:
+    if case.net is not None:
+        return Searches(case, resources)
+    from pandahybrid.study.hubs import HubSchedules
+
+    return HubSchedules(case)
+
+
+def _solved(case: Case, work: Any, designs: dict[str, dict[str, Any]]) -> Outcome:
+    try:
+        with case._source.at():
+            if case._design_from:
+                work.take_design(designs[case._design_from])
+            outcome: Outcome = work.solve()
+    except SimulationError as error:
+        if not case.name:
+            raise
+        raise SimulationError(f"case {case.name!r}: {error}") from None
+    if case._design_from:
+        outcome.summary["design_from"] = case._design_from
+    return outcome
+
+
+@contextmanager
+def _noting_warnings() -> Iterator[list[str]]:
+    """Collects pandahybrid's warnings, and lets them be shown as usual."""
+    noted: list[str] = []
+    show = warnings.showwarning
+
+    def note(message: Warning | str, category: type[Warning], *origin: Any, **more: Any) -> None:
+        if issubclass(category, HybridWarning):
+            noted.append(str(message))
+        show(message, category, *origin, **more)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = note
+        yield noted
+
+
+def _write_case(folder: Path, title: str, case: Case, outcome: Outcome) -> Summary:
+    folder.mkdir(exist_ok=True)
+    about = case._description or case._sections["description"]
+    parts = [*outcome.parts, *([("About this study", about)] if about else [])]
+    if outcome.summary["warnings"]:
+        parts.append(("Warnings", "\n\n".join(outcome.summary["warnings"])))
+    texts = outcome.texts | {REPORT: render(f"{title}: {case.name}" if case.name else title, *parts)}
+    versions = {"pandahybrid": __version__, "python": platform.python_version()}
+    summary = {"format": SUMMARY_FORMAT, "title": title, "case": case.name or None} | outcome.summary
+    summary["versions"] = versions | {name: version(name) for name in _LIBRARIES}
+    summary["files"] = sorted([*outcome.tables, *texts, SUMMARY])
+    for name, table in outcome.tables.items():
+        write_csv(folder / name, table)
+    for name, text in (texts | {SUMMARY: json_text(summary)}).items():
+        (folder / name).write_text(text, "utf-8")
+    return dict(plain(summary))
+
+
+def _write_overview(
+    folder: Path, title: str, about: str | None, summaries: dict[str, Summary], folders: dict[str, str]
+) -> str:
+    """Write the cases side by side, and return them so for the terminal."""
+    designs, kpis = (
+        pd.DataFrame([summary[part] for summary in summaries.values()], dtype=object) for part in ("design", "kpis")
+    )
+    heads = pd.DataFrame({"case": list(summaries), "feasible": [s["feasible"] for s in summaries.values()]})
+    write_csv(folder / CASES, pd.concat([heads, designs, kpis], axis=1).assign(folder=list(folders.values())))
+    scalar = [key for key in designs if not any(isinstance(value, list) for value in designs[key])]
+    brief = pd.concat([heads, designs[scalar], kpis.filter(_HEADLINE_KPIS)], axis=1).set_index("case")
+    brief = brief.map(_rounded)
+    reports = "\n\n".join(f"{name}: {folders[name]}/{REPORT}" for name in summaries)
+    parts = [("The cases", brief.T), ("Each case in full", reports), *([("About this study", about)] if about else [])]
+    (folder / REPORT).write_text(render(title, *parts), "utf-8")
+    return str((brief.T if len(brief) < len(brief.columns) else brief).to_string())
+
+
+def _rounded(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float) and not pd.isna(value):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return "" if pd.isna(value) else str(value)

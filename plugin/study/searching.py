@@ -1,0 +1,137 @@
+"""Solve a case that has a net: its search, and any front, comparison or sweep."""
+
+import copy
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from pandahybrid.elements.assets import read_assets
+from pandahybrid.errors import SimulationError
+from pandahybrid.sizing import Choice, Sizing, compare_optimizers, front, size, sweep
+from pandahybrid.sizing.space import label
+from pandahybrid.study.document import check_keys
+from pandahybrid.study.nets import to_json
+from pandahybrid.study.outcome import Outcome
+from pandahybrid.study.reading import Case
+from pandahybrid.study.system import read_sweep
+from pandahybrid.system.system import split_key
+
+_RUN_KEYS = ("executor", "checkpoint")  # they belong to a run, and not to its study
+_MOST_ROWS_SHOWN = 12
+
+
+def _keywords(function: Callable[..., Any]) -> list[str]:
+    parameters = inspect.signature(function).parameters.values()
+    return [p.name for p in parameters if p.kind is p.KEYWORD_ONLY and p.name not in _RUN_KEYS]
+
+
+class Searches:
+    """The work of one case. Making it checks all of it, and starts none."""
+
+    def __init__(self, case: Case, resources: Mapping[str, Any]) -> None:
+        self._case, self._resources = case, resources
+        self._jobs = self._planned(case.variables)
+
+    def _planned(self, variables: Mapping[str, Any]) -> dict[str, Callable[[], Any]]:
+        from functools import partial
+
+        case, jobs = self._case, {}
+        sections, at, problem = case._sections, case._source.at, (case.net, variables, case.limits)
+        with at("search"):
+            check_keys(case.search, _keywords(size))
+
+        def options(*without: str, **changes: Any) -> dict[str, Any]:
+            merged = case.search | changes | dict(self._resources)
+            return {key: value for key, value in merged.items() if key not in without}
+
+        if "front" in sections:
+            with at("front"):
+                check_keys(sections["front"], _keywords(front))
+            with at("front", "limits", "search"):
+                jobs["front"] = partial(front, *problem, **options("objective"), **sections["front"])
+        else:
+            with at("limits", "search"):
+                jobs["search"] = partial(size, *problem, **options())
+        if "compare" in sections:
+            unused = ("optimizer", "verify", "checkpoint")
+            with at("compare"):
+                shared = [key for key in _keywords(size) if key not in unused]
+                check_keys(sections["compare"], [*_keywords(compare_optimizers), *shared])
+                jobs["compare"] = partial(compare_optimizers, *problem, **options(*unused, **sections["compare"]))
+        if "sweep" in sections:
+            with at("sweep"):
+                over = read_sweep(sections["sweep"], case.net, case._source)
+                jobs["sweep"] = partial(sweep, *problem, over=over, **options())
+        return jobs
+
+    def take_design(self, design: Mapping[str, Any]) -> None:
+        """Hold another case's design, except where this case has its own say."""
+        case = self._case
+        owners = {"dispatch", "economics", *(a.name for a in read_assets(case.net) if a.in_service)}
+        held = {
+            key: Choice([value])
+            for key, value in design.items()
+            if key not in case._own_keys and split_key(key)[0] in owners
+        }
+        self._jobs = self._planned(case.variables | held)
+
+    def solve(self) -> Outcome:
+        results = {name: job() for name, job in self._jobs.items()}
+        trade = results.get("front")
+        outcome = self._outcome(results["search"] if trade is None else trade.compromise)
+        tables, shown = outcome.tables, outcome.shown
+        if trade is not None:
+            tables |= {"front.csv": trade.designs, "front_weights.csv": trade.weighted}
+            outcome.parts.append(trade)
+            if len(trade.designs):
+                spans = (
+                    f"{k} {trade.designs[k].min():,.6g} to {trade.designs[k].max():,.6g}" for k in trade.objectives
+                )
+                shown.append(
+                    f"That is the compromise of {len(trade.designs):,} designs on the front: {', '.join(spans)}."
+                )
+        if (compared := results.get("compare")) is not None:
+            tables |= {
+                "comparison.csv": compared.summary.reset_index(),
+                "comparison_runs.csv": compared.runs,
+                "convergence.csv": compared.convergence,
+            }
+            outcome.summary["enumerated_optimum"] = compared.optimum
+            outcome.parts.append(compared)
+            columns = ("feasible_runs", "best", "mean", "worst", "hits", "evaluations", "seconds")
+            shown.append(compared.summary.filter(columns).to_string(float_format="{:,.6g}".format))
+        if (swept := results.get("sweep")) is not None:
+            tables["sweep.csv"] = swept.table
+            outcome.parts.append(swept)
+            columns = (*self._case._sections["sweep"], *outcome.design, *outcome.summary["objective"], "feasible")
+            table = swept.table.filter(columns)
+            shown.append(table.to_string(index=False, max_rows=_MOST_ROWS_SHOWN, float_format="{:,.8g}".format))
+        return outcome
+
+    def _outcome(self, found: Sizing) -> Outcome:
+        tables, notes = {"designs.csv": found.designs}, list(found.notes)
+        try:
+            tables["timeseries.csv"] = found.simulation.timeseries.reset_index()
+            notes += [note for note in found.simulation.notes if note not in notes]
+        except SimulationError as error:
+            if found.feasible:
+                raise
+            notes.append(f"There is no timeseries.csv: {error}")
+        net = copy.deepcopy(self._case.net)
+        found.apply(net, allow_infeasible=True)
+        summary = {
+            "feasible": found.feasible,
+            "reason": found.reason,
+            "design": {key: label(value) for key, value in found.design.items()},
+            "kpis": found.kpis,
+            "evaluations": found.evaluations,
+            "search_seconds": found.search_seconds,
+            "network": found.network,
+            "optimizer": found.optimizer,
+            "seed": found.seed,
+            "objective": found.objective,
+            "verification": found.verification,
+            "notes": notes,
+        }
+        shown = [repr(found), *(f"Note: {note}" for note in notes[len(found.notes) :])]
+        return Outcome(summary, found.design, tables, [found], ["\n".join(shown)], {"net.json": to_json(net)})

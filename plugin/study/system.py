@@ -1,0 +1,167 @@
+"""From a case's sections to a net with its assets and rule, and the design variables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandahybrid.controllers import Dispatch
+from pandahybrid.elements import settings
+from pandahybrid.elements.assets import add_asset, read_assets
+from pandahybrid.elements.kinds import KINDS
+from pandahybrid.elements.nets import Net, power_net
+from pandahybrid.elements.parameters import Form, Parameter
+from pandahybrid.elements.timeseries import set_profiles
+from pandahybrid.errors import InputError
+from pandahybrid.evaluation import apply_design
+from pandahybrid.sizing.variables import Choice, Schedule, Variable, as_variable
+from pandahybrid.study.cases import assets_of
+from pandahybrid.study.document import Source, Table
+from pandahybrid.study.nets import assign_profiles, index_of, read_net
+from pandahybrid.study.rules import read_rule
+from pandahybrid.system.system import find_dispatcher
+
+RULE_KEYS = ("rule", "heat_rule")
+
+_HOURS_A_DAY = 24
+
+
+def build(study: Table, profiles: pd.DataFrame | None, source: Source) -> tuple[Net, dict[str, Variable]]:
+    with source.at("net"):
+        net = read_net(study.get("net", {}), source)
+    with source.at("profiles"):
+        if profiles is not None:
+            set_profiles(net, profiles)
+    with source.at("net"):
+        assign_profiles(net, study.get("net", {}))
+        brought = {asset.name: asset.kind_name for asset in read_assets(net)}
+    builder = _Builder(net, source)
+    with source.at("heat_network"):
+        if "heat_network" in study:
+            values = {key: builder.resolved(key, value) for key, value in study["heat_network"].items()}
+            settings.set_heat_network(net, **values)
+    for kind, entry in assets_of(study):
+        with source.at(entry["name"]):
+            builder.add(kind, entry, brought.pop(entry["name"], None) == kind)
+    with source.at("economics"):
+        settings.set_economics(net, **builder.split("economics", study.get("economics", {}), settings.ECONOMICS))
+    with source.at("dispatch", "net"):
+        builder.dispatch(study.get("dispatch", {}), study.get("net", {}).get("islanded"))
+    return net, builder.variables
+
+
+def read_sweep(section: Table, net: Net, source: Source) -> Table:
+    builder = _Builder(net, source)
+    return {key: builder.resolved(key.rpartition(".")[2], value) for key, value in section.items()}
+
+
+class _Builder:
+    def __init__(self, net: Net, source: Source) -> None:
+        self.net, self.source = net, source
+        self.variables: dict[str, Variable] = {}
+
+    def resolved(self, key: str, value: Any) -> Any:
+        """With indices for the names of buses and junctions, and functions for rules in files."""
+        if key not in RULE_KEYS and not key.endswith(("bus", "junction")):
+            return value
+        if isinstance(value, list):
+            return [self.resolved(key, entry) for entry in value]
+        if isinstance(value, dict) and "values" in value:
+            return value | {"values": self.resolved(key, value["values"])}
+        if key in RULE_KEYS:
+            return read_rule(key, value, self.source)
+        return index_of(self.net, key, value) if isinstance(value, str) else value
+
+    def split(self, owner: str, given: Table, declared: Mapping[str, Parameter]) -> Table:
+        """Keep the variables, and return the values, with one of its own in each variable's place."""
+        values = {}
+        for key, value in given.items():
+            try:
+                values[key] = value = self.resolved(key, value)
+            except InputError as error:
+                raise InputError(f"{owner}.{key}: {str(error).removeprefix(f'{key}: ')}") from None
+            if _is_variable(value, declared.get(key)):
+                try:
+                    variable = self.variables[f"{owner}.{key}"] = _variable(value, declared.get(key))
+                except InputError as error:
+                    raise InputError(f"{owner}.{key}: {error}") from None
+                values[key] = _stand_in(variable)
+        return values
+
+    def add(self, kind_name: str, entry: Table, is_in_net: bool) -> None:
+        kind, given = KINDS[kind_name], dict(entry)
+        name, in_service = given.pop("name"), given.pop("in_service", True)
+        if not isinstance(in_service, bool) or (is_in_net and "in_service" in entry):
+            raise InputError(f"{kind_name} {name!r}: in_service is true or false, and only for a new asset")
+        before = dict(self.variables)
+        values = self.split(name, given, kind.parameters)
+        if not in_service:
+            self.variables = before
+        if is_in_net:
+            apply_design(self.net, {f"{name}.{key}": value for key, value in values.items()})
+            return
+        buses = power_net(self.net).bus.index
+        if len(buses) == 1 and "bus" in kind.parameters and kind.parameters["bus"].required:
+            values.setdefault("bus", int(buses[0]))
+        add_asset(self.net, kind, name, in_service, values)
+
+    def dispatch(self, section: Table, islanded: Any) -> None:
+        if islanded is not None and section.get("islanded", islanded) != islanded:
+            raise InputError("islanded differs between [net] and [dispatch]; give it in [net] alone")
+        given = self._inherited(section) | section | ({} if islanded is None else {"islanded": islanded})
+        given.setdefault("rule", "load_following" if given.get("islanded") else "self_consumption")
+        for key in given.keys() & {"net", "self", "in_service", "order", "level"}:
+            raise InputError(f"dispatch: unknown parameter {key!r}")
+        values = self.split("dispatch", given, settings.DISPATCH)
+        if any(f"dispatch.{key}" in self.variables for key in RULE_KEYS):
+            # The net holds one of the rules, which may lack a parameter of another.
+            for key in [key for key in values if key not in (*RULE_KEYS, *settings.DISPATCH)]:
+                self.variables.setdefault(f"dispatch.{key}", Choice([values.pop(key)]))
+        Dispatch(self.net, **values)
+
+    def _inherited(self, section: Table) -> Table:
+        """What the net's own dispatch has. A rule that it holds as source code is never run."""
+        if (present := find_dispatcher(self.net)) is None:
+            return {}
+        rules = {key: getattr(present, key) for key in RULE_KEYS if key not in section}
+        for key, stored in rules.items():
+            if stored.keys() != {"name"} or ":" in stored["name"]:
+                raise InputError(
+                    f"the net was saved with the user's {key} {stored['name']!r}, which a study does not run "
+                    f'unasked. Name one in [dispatch]: {key} = "file.py:function", or a built-in rule'
+                )
+        options = {
+            key: value
+            for key, value in present.options.items()
+            if key in settings.DISPATCH or len(rules) == len(RULE_KEYS)
+        }
+        return options | {key: stored["name"] for key, stored in rules.items()}
+
+
+def _is_variable(value: Any, parameter: Parameter | None) -> bool:
+    if not isinstance(value, list):
+        return isinstance(value, dict)
+    form = Form.NUMBER if parameter is None else parameter.form
+    if Form.POINTS in form:
+        return not all(isinstance(point, list) and not any(map(np.iterable, point)) for point in value)
+    return Form.LIST not in form or any(map(np.iterable, value))
+
+
+def _variable(value: Any, parameter: Parameter | None) -> Variable:
+    if parameter is not None and isinstance(value, dict) and value.keys() == {"min", "max"}:
+        if parameter.whole:
+            value = value | {"whole": True}
+        elif Form.LIST in parameter.form and Form.NUMBER not in parameter.form:
+            value = value | {"hours": parameter.length or _HOURS_A_DAY}
+    return as_variable(value)
+
+
+def _stand_in(variable: Variable) -> Any:
+    """The top of a range, so that the net is equipped for it, as with a dump load for a minimum loading."""
+    if isinstance(variable, Schedule):
+        return [variable.max] * variable.hours
+    if not isinstance(variable, Choice):
+        return variable.max
+    numbers = all(type(value) in (int, float) for value in variable.values)
+    return max(variable.values) if numbers else variable.values[0]
