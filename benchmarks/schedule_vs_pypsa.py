@@ -58,16 +58,12 @@ def our_problem(data: pd.DataFrame, area_m2: float, store_mwh: float) -> Problem
         min_up_h=CHP_HOURS,
         min_down_h=CHP_HOURS,
     )
-    boiler = Converter(
-        "boiler", inputs={"boiler gas": 1 / BOILER_EFFICIENCY}, outputs={"heat": 1.0}, max_mw=BOILER_MW
-    )
+    boiler = Converter("boiler", inputs={"boiler gas": 1 / BOILER_EFFICIENCY}, outputs={"heat": 1.0}, max_mw=BOILER_MW)
     heat = Carrier("heat", data["heat_mw"].to_numpy(), dump_max_mw=np.inf)
     supplies = [
         Supply("chp fuel", "chp gas", price_per_mwh=CHP_GAS_PRICE),
         Supply("boiler fuel", "boiler gas", price_per_mwh=BOILER_GAS_PRICE),
-        Supply(
-            "grid", "power", max_mw=0.0, price_per_mwh=price, export_max_mw=np.inf, export_price_per_mwh=price
-        ),
+        Supply("grid", "power", max_mw=0.0, price_per_mwh=price, export_max_mw=np.inf, export_price_per_mwh=price),
         Supply("field", "heat", max_mw=area_m2 * data["solar_mw_per_m2"].to_numpy()),
     ]
     stores = [Store("store", "heat", max_mwh=store_mwh, loss_per_h=STORE_LOSS)] if store_mwh else []
@@ -75,9 +71,7 @@ def our_problem(data: pd.DataFrame, area_m2: float, store_mwh: float) -> Problem
     return Problem(len(data), carriers, supplies, [chp, boiler], stores)
 
 
-def pypsa_week(
-    data: pd.DataFrame, area_m2: float, store_mwh: float, gap: float, limit_s: float
-) -> tuple[float, float]:
+def pypsa_week(data: pd.DataFrame, area_m2: float, store_mwh: float, gap: float, limit_s: float) -> tuple[float, float]:
     """The cost found, and the lower bound proved."""
     import pypsa
 
@@ -86,9 +80,7 @@ def pypsa_week(
     net.add("Bus", ["heat", "power", "gas"])
     net.add("Load", "demand", bus="heat", p_set=data["heat_mw"])
     net.add("Generator", "gas", bus="gas", p_nom=10, marginal_cost=CHP_GAS_PRICE)
-    net.add(
-        "Generator", "boiler", bus="heat", p_nom=BOILER_MW, marginal_cost=BOILER_GAS_PRICE / BOILER_EFFICIENCY
-    )
+    net.add("Generator", "boiler", bus="heat", p_nom=BOILER_MW, marginal_cost=BOILER_GAS_PRICE / BOILER_EFFICIENCY)
     net.add("Generator", "grid", bus="power", p_nom=10, p_min_pu=-1, p_max_pu=0, marginal_cost=data["price"])
     net.add("Generator", "dump", bus="heat", p_nom=10, p_min_pu=-1, p_max_pu=0)
     net.add("Generator", "field", bus="heat", p_nom=1, p_max_pu=area_m2 * data["solar_mw_per_m2"])
@@ -147,9 +139,7 @@ def main() -> None:
                 "PyPSA gap": np.max((costs - bounds) / np.abs(costs)),
             }
             # Each side's cost must lie above the other's bound, or they did not solve the same problem.
-            if np.any(ours.blocks["objective"] < bounds - 1e-3) or np.any(
-                costs < ours.blocks["bound"] - 1e-3
-            ):
+            if np.any(ours.blocks["objective"] < bounds - 1e-3) or np.any(costs < ours.blocks["bound"] - 1e-3):
                 raise SystemExit(f"{case}: the costs disagree:\n{ours.blocks}\n{costs}\n{bounds}")
     table = pd.DataFrame(rows).T
     print(table.round(4).to_string())

@@ -17,10 +17,12 @@ from pandahybrid.controllers.named import (
     FullPower,
     GridFirst,
     LoadFollowing,
+    Optimal,
     PeakShaving,
     SelfConsumption,
     VoltageSupport,
 )
+from pandahybrid.controllers.replay import Replay
 from pandahybrid.engine.interface import HeatSetpoints, HeatStep, Setpoints, Step
 from pandahybrid.engine.units import clip
 
@@ -34,7 +36,9 @@ __all__ = [
     "HeatSetpoints",
     "HeatStep",
     "LoadFollowing",
+    "Optimal",
     "PeakShaving",
+    "Replay",
     "SelfConsumption",
     "Setpoints",
     "Step",

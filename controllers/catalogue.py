@@ -16,6 +16,7 @@ from pandahybrid.controllers import generators, grid, heat
 from pandahybrid.engine.compiling import digest_of
 from pandahybrid.engine.rules import Rule, functions_of, outside_values
 from pandahybrid.errors import InputError, unknown
+from pandahybrid.scheduling.options import is_optimal, optimal
 
 RuleLike = str | Callable[..., Any]
 
@@ -40,7 +41,7 @@ HEAT_RULES = _by_name(heat.heat_led, heat.power_led, heat.heat_led_with_backup, 
 
 @cache
 def _built_in(name: str, for_heat: bool) -> Rule:
-    known = HEAT_RULES if for_heat else RULES
+    known = HEAT_RULES if for_heat else RULES | _by_name(optimal)
     if name not in known:
         raise unknown("heat rule" if for_heat else "rule", name, known)
     return Rule(known[name], for_heat)
@@ -63,7 +64,7 @@ def find_rule(rule: RuleLike | Rule, for_heat: bool = False) -> Rule:
 
 def stored_form(rule: Rule) -> dict[str, str]:
     """A built-in rule's name; for any other, where it came from and, if that can be had, its source."""
-    if (HEAT_RULES if rule.heat else RULES).get(rule.name) is rule.function:
+    if (HEAT_RULES if rule.heat else RULES).get(rule.name) is rule.function or is_optimal(rule):
         return {"name": rule.name}
     stored = {"name": rule.name, "module": rule.function.__module__}
     try:

@@ -23,6 +23,7 @@ from pandahybrid.elements.piped import pipe_net
 from pandahybrid.elements.settings import DISPATCH, place_pump
 from pandahybrid.engine.rules import Rule
 from pandahybrid.errors import InputError
+from pandahybrid.scheduling.options import OPTIONS, horizon_kind, is_optimal
 from pandahybrid.system.drivers import is_dispatcher
 from pandahybrid.system.system import DispatchSettings, System
 from pandahybrid.system.topology import reference_count
@@ -42,7 +43,7 @@ def declared_options(*rules: Rule) -> dict[str, Parameter]:
             own[name] = Parameter(
                 name, doc, default, low=-math.inf, form=form if isinstance(default, bool) else form & ~Form.FLAG
             )
-    return DISPATCH | own
+    return DISPATCH | (OPTIONS if any(map(is_optimal, rules)) else {}) | own
 
 
 class Dispatch(Controller):
@@ -51,6 +52,7 @@ class Dispatch(Controller):
     `rule` and `heat_rule` are functions or the names of built-in rules. `options` are the rules'
     parameters, each a number or the name of a profile, and those in the reference: `islanded`,
     `reserve_load_percent`, `reserve_wind_percent`, `reserve_pv_percent` and `surplus_to_heat`.
+    The rule "optimal" is the least-cost schedule, and takes the options of `pandahybrid.schedule`.
 
     A net has one dispatch, so this one replaces any other. An island gets an `ext_grid` at its first
     generator or battery if it has none, and a dump load if a minimum load may force a surplus.
@@ -107,6 +109,8 @@ class Dispatch(Controller):
 
     def configure(self, rule: Rule, heat_rule: Rule, options: Mapping[str, Any]) -> None:
         checked = checked_values(declared_options(rule, heat_rule), options, "dispatch")
+        if is_optimal(rule):
+            horizon_kind(checked)
         self.rule, self.heat_rule, self.options = stored_form(rule), stored_form(heat_rule), checked
         self._rules = rule, heat_rule
 

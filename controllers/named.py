@@ -65,3 +65,9 @@ class VoltageSupport(_Named):
     """Storage and inverters hold the voltage between `low_vm_pu` and `high_vm_pu`."""
 
     rule_name = "voltage_support"
+
+
+class Optimal(_Named):
+    """The least-cost schedule with perfect foresight, solved anew for each design. See `pandahybrid.schedule`."""
+
+    rule_name = "optimal"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import ControllerNotConverged
 
-from pandahybrid.controllers.stepper import Stepper
+from pandahybrid.controllers.follower import stepper_for
 from pandahybrid.controllers.tables import Edits, SetpointWriter
 from pandahybrid.elements.nets import Net
 from pandahybrid.system.network import Gauge, forget_solution, last_solution, run_again
@@ -19,7 +19,7 @@ class Session:
     def __init__(self, system: System, edits: Edits, conditions: Designs, years_gone: int) -> None:
         self.system, self.edits = system, edits
         self.net: Net = system.power
-        self.stepper = Stepper(system, conditions, years_gone)
+        self.stepper = stepper_for(system, conditions, years_gone)
         self.writer = SetpointWriter(self.net, self.stepper.job)
         self.step, self.finished = -1, True
         self.gauge: Gauge | None = None

@@ -15,21 +15,18 @@ from pandahybrid.engine.step import (
     settle,
 )
 from pandahybrid.errors import InputError
-from pandahybrid.system.assembly import assemble
-from pandahybrid.system.system import Designs, System
+from pandahybrid.system.assembly import Assembly
 
 
 class Stepper:
-    def __init__(self, system: System, conditions: Designs, years_gone: int) -> None:
-        values = system.values(conditions)
-        self.job = assemble(system, values, 1, True, years_gone, detail=True, real_pipes=True)
-        self.plant = self.job.plant
-        if self.job.cyclic:
-            run = Run(assemble(system, values, 1, True, years_gone))
+    def __init__(self, job: Assembly, trial: Assembly | None = None) -> None:
+        """A compiled run of `trial`, the same design, finds where the cyclic stores start."""
+        self.job, self.plant = job, job.plant
+        if trial is not None:
+            run = Run(trial)
             run.complete()
-            for store, start_mwh in zip(self.job.cyclic, run.starts_mwh, strict=True):
+            for store, start_mwh in zip(job.cyclic, run.starts_mwh, strict=True):
                 store.energy_mwh = start_mwh[0]
-        self.plant.buses = []
         self.plant.use_plain_floats()
         self._now: list[float] = []
         self._asked = self._iteration = 0
@@ -41,6 +38,7 @@ class Stepper:
                 f"time step {step} is outside the profiles, whose rows are 0 to {len(self.job.inputs) - 1}"
             )
         self._now = self.job.inputs[step].tolist()
+        self._enter(step)
         begin_step(self.plant, self._now)
         self.ask_afresh()
 
@@ -57,9 +55,10 @@ class Stepper:
 
     def accept_exchange(self, exchange_mva: complex) -> bool:
         """Take in what the reference buses gave. True if the set-points stand, False if they have moved."""
-        plant = self.plant
-        assumed = complex(plant.losses_mw, plant.losses_mvar)
-        measured = exchange_mva - self._net_demand_mva()
+        return self.accept_losses(exchange_mva - self._net_demand_mva())
+
+    def accept_losses(self, measured: complex) -> bool:
+        assumed = complex(self.plant.losses_mw, self.plant.losses_mvar)
         if self._settle(measured):
             self._settle(assumed + self._correction(assumed, measured - assumed))
             return False
@@ -67,14 +66,24 @@ class Stepper:
             return True
         return not self._ask()
 
-    def _ask(self) -> bool:
+    def _enter(self, step: int) -> None:
+        """Before the step's inputs are read. A rule needs nothing here."""
+
+    def _decide(self) -> None:
         plant = self.plant
         if plant.has_heat:
             self.job.heat_rule.ask(plant)
             plan_heat(plant)
         self.job.rule.ask(plant)
         follow_rule(plant)
-        settle(plant, True)
+
+    def _balance(self, may_start: bool) -> None:
+        settle(self.plant, may_start)
+
+    def _ask(self) -> bool:
+        plant = self.plant
+        self._decide()
+        self._balance(True)
         inject(plant)
         self._asked, self._iteration, self._last = self._asked + 1, 0, None
         self._asked_with = complex(plant.losses_mw, plant.losses_mvar)
@@ -84,7 +93,7 @@ class Stepper:
 
     def _settle(self, losses_mva: complex) -> bool:
         self.plant.losses_mw, self.plant.losses_mvar = losses_mva.real, losses_mva.imag
-        settle(self.plant, False)
+        self._balance(False)
         inject(self.plant)
         return self.plant.moved_mw >= TOLERANCE_MW
 

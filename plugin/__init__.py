@@ -6,7 +6,7 @@ from typing import Any
 __version__ = "0.1.0"
 
 # Names are imported on first use, so that the command line answers at once.
-_SUBPACKAGES = ("controllers", "networks", "plots", "reliability")
+_SUBPACKAGES = ("controllers", "networks", "plots", "reliability", "scheduling")
 _HOMES = {
     "elements.create": (
         "create_battery",
@@ -28,6 +28,8 @@ _HOMES = {
     "elements.timeseries": ("assign_profile", "get_profiles", "set_profiles"),
     "errors": ("HybridWarning", "InputError", "SimulationError"),
     "evaluation": ("Simulation", "simulate"),
+    "evaluation.optimum": ("OptimalSchedule", "Regret", "regret", "schedule"),
+    "scheduling": ("InfeasibleError",),
     "profiles": ("align_profiles", "read_profiles"),
     "report": ("write_report",),
     "sizing": (

@@ -11,6 +11,7 @@ from pandahybrid.system.totals import Totals
 
 PIPE_KPIS = ("min_consumer_temperature_c", "min_pressure_bar", "max_velocity_m_per_s")
 CIRCUIT_KPIS = ("min_vm_pu", "max_vm_pu", "max_loading_percent")
+_WHERE_KNOWN = ("lole_h", "eens_mwh", "heat_lole_h", "heat_eens_mwh", "schedule_gap")
 MORE_IS_BETTER = frozenset(
     {
         "renewable_share",
@@ -19,6 +20,7 @@ MORE_IS_BETTER = frozenset(
         "min_pressure_bar",
         "solar_heat_share",
         "chp_heat_share",
+        "efficient_district_heating",
     }
 )
 
@@ -29,6 +31,12 @@ def _ratio(part: Any, whole: Any) -> Any:
 
 def _sum(system: System, totals: Totals, figure: str, *kinds: str) -> Any:
     return sum(totals[f"{asset.name}.{figure}"] for asset in system.of_kind(*kinds))
+
+
+def is_efficient_district_heating(renewable_share: Any, cogenerated_share: Any) -> Any:
+    """By Directive 2012/27/EU: half the heat is renewable, three quarters cogenerated, or half a mix of both."""
+    mixed = (np.minimum(renewable_share, cogenerated_share) > 1e-9) & (renewable_share + cogenerated_share >= 0.5)
+    return (renewable_share >= 0.5) | (cogenerated_share >= 0.75) | mixed
 
 
 def yearly_figures(system: System, totals: Totals, ledger: Ledger) -> dict[str, Any]:
@@ -59,15 +67,18 @@ def yearly_figures(system: System, totals: Totals, ledger: Ledger) -> dict[str, 
         # Solar heat is the first to be dumped, and the CHP's the next.
         chp_dumped_mwh = totals["heat_dumped_mwh"] - totals["solar_heat_dumped_mwh"]
         chp_heat_mwh = np.maximum(_sum(system, totals, "heat_mwh", "chp") - chp_dumped_mwh, 0.0)
+        solar_share, chp_share = _ratio(solar_mwh, useful_mwh), _ratio(chp_heat_mwh, useful_mwh)
         heat = ("heat_demand_mwh", "heat_unserved_mwh", "heat_dumped_mwh", "heat_losses_mwh", "solar_heat_dumped_mwh")
         figures |= {name: totals[name] for name in heat} | {
             "heat_produced_mwh": produced_mwh,
-            "solar_heat_share": _ratio(solar_mwh, useful_mwh),
-            "chp_heat_share": _ratio(chp_heat_mwh, useful_mwh),
+            "solar_heat_share": solar_share,
+            "chp_heat_share": chp_share,
+            "boiler_heat_share": np.maximum(1 - solar_share - chp_share, 0.0) * (useful_mwh > 0),
+            "efficient_district_heating": 1.0 * is_efficient_district_heating(solar_share, chp_share),
             "chp_hours": _sum(system, totals, "hours", "chp"),
             "chp_mwh": chp_mwh,
         }
-    return figures
+    return figures | {name: totals[name] for name in _WHERE_KNOWN if name in totals}
 
 
 def key_figures(
@@ -85,6 +96,10 @@ def key_figures(
         if np.ndim(yearly) == 2:
             yearly = yearly[0] if len(yearly) == 1 else (np.min if name in MORE_IS_BETTER else np.max)(yearly, axis=0)
         figures[name] = yearly
+    if "baseline_cost" in totals:
+        baseline = present_value(totals["baseline_cost"], economics, simulated_years) / annuity_years(economics)
+        saving = baseline - costs["annual_operating_cost"]
+        figures["simple_payback_years"] = np.where(saving <= 0, np.inf, _ratio(costs["investment"], saving))
     if ledger.converters:
         figures["converters"] = sum(ledger.converters.values())
     figures["failed_step"] = totals["failed_step"].max(axis=0)

@@ -19,8 +19,18 @@ from pandahybrid.engine.records import LANES
 from pandahybrid.errors import InputError, warn
 from pandahybrid.evaluation.ageing import simulated_years
 from pandahybrid.evaluation.designs import RULE_KEYS, Table, count_of, declaration, groups_of, is_numeric, plain_value
+from pandahybrid.evaluation.failures import RATES, adequacy_names, failure_notes
 from pandahybrid.evaluation.fingerprint import fingerprint_of
+from pandahybrid.evaluation.one_by_one import (
+    ADEQUACY_SECONDS,
+    SCHEDULE_SECONDS,
+    check_schedule,
+    further_names,
+    further_totals,
+)
+from pandahybrid.evaluation.scheduled import schedule_notes
 from pandahybrid.evaluation.simulation import Simulation
+from pandahybrid.scheduling.options import is_optimal
 from pandahybrid.system.assembly import MERIT_CLASSES, assemble
 from pandahybrid.system.machines import merit_order
 from pandahybrid.system.system import System, Values, find_dispatcher, snapshot, split_key
@@ -41,7 +51,9 @@ class Evaluator:
         if (dispatcher := find_dispatcher(copied)) is None:
             raise InputError("the net has no dispatch rule; add one, such as controllers.LoadFollowing(net)")
         self.system = System(copied, dispatcher.dispatch_settings())
-        self.frozen, self.notes = self.system.frozen, self.system.notes
+        self.frozen, self.notes = self.system.frozen, self.system.notes + failure_notes(self.system)
+        if is_optimal(self.system.dispatch.rule):
+            self.notes += schedule_notes(self.system, self.system.values({}))
         self.has_network = self.system.has_network
         self._rules = [self.system.dispatch.rule, self.system.dispatch.heat_rule]
         self._declared: dict[str, Parameter] = {}
@@ -52,7 +64,8 @@ class Evaluator:
         # A stand-in for the rules, since a parameter of theirs may be left to the designs.
         rules = {"dispatch.rule": find_rule("load_following"), "dispatch.heat_rule": find_rule("heat_led", True)}
         job = assemble(self.system, self.system.values(rules), 1, False)
-        idle = {name: np.full((1, 1), value) for name, value in read_totals(job).items()}
+        totals = read_totals(job) | dict.fromkeys(further_names(self.system), 0.0)
+        idle = {name: np.full((1, 1), value) for name, value in totals.items()}
         return tuple(self._price({}, idle, np.array([1])))
 
     @cached_property
@@ -67,6 +80,8 @@ class Evaluator:
         asset = self.system.assets.get(name)
         if asset and field in JUNCTIONS:
             raise InputError(f"{key}: a junction cannot be a design variable; compare places as separate cases")
+        if asset and field in RATES and not adequacy_names(self.system):
+            raise InputError(f"{key} has no effect unless an asset of the net has a failure or repair rate; give one")
         if name in self.system.adopted:
             raise InputError(f"{key}: {name!r} is a plain storage row; to vary it, make it with create_battery")
         form = Form.NUMBER if values.ndim == 1 else Form.LIST
@@ -103,6 +118,8 @@ class Evaluator:
         name, field = split_key(key)
         if self._declaration(key).role != Role.ACCOUNTS or self._sets_merit_order(key):
             return True
+        if field in RATES or self._schedules:  # a schedule goes by prices
+            return True
         is_tariff = name in self.system.assets and self.system.assets[name].kind_name == "grid" and "price" in field
         # A tariff that varies with time is summed as the year is simulated.
         timed = is_tariff and not isinstance(self.system.values({})[name][field], float)
@@ -116,16 +133,22 @@ class Evaluator:
         nanoseconds = 2.0 * len(system.assets) * (2 if system.has_heat else 1)
         if network and system.topology.network:
             nanoseconds = 10 * nanoseconds + 6 * len(system.topology.network.circuit.no_load_pu)
+        nanoseconds += 1e9 * (SCHEDULE_SECONDS * self._schedules + ADEQUACY_SECONDS * bool(adequacy_names(system)))
         return 1e-9 * (nanoseconds * system.clock.steps + 2000) * len(simulated_years(system, ()))
 
     def chunk_size(self, network: bool) -> int:
         """About a second of work, in whole batches."""
+        if self._schedules:
+            return 4
         return int(np.clip(1 / self.work(network) // (8 * LANES), 1, 128)) * 8 * LANES
 
     def prepare(self, designs: Table, network: bool) -> None:
         """Compile what these designs need, and find what is wrong with their inputs."""
         for _, values in self._groups(designs, self._shape_keys(designs)):
-            Run(assemble(self.system, _first_design(values), 1, network)).compile()
+            if is_optimal(values["dispatch"]["rule"]):
+                check_schedule(self.system, _sliced(values, 0), network)
+            else:
+                Run(assemble(self.system, _first_design(values), 1, network)).compile()
 
     def evaluate(self, designs: Table, network: bool, threads: int | None = None) -> Table:
         return self.price(designs, self.operate(designs, network, threads))
@@ -134,7 +157,7 @@ class Evaluator:
         """Each design's totals, with a column for each simulated year."""
         count, years = count_of(designs), simulated_years(self.system, designs)
         threads = _thread_count(threads) if count * self.work(network) > 1e-3 else 1
-        block = self._block_size(count, network, threads)
+        block, further = self._block_size(count, network, threads), further_names(self.system)
         tasks = [
             (rows[first : first + block], _sliced(values, slice(first, first + block)), column)
             for rows, values in self._groups(designs, self._shape_keys(designs), by_merit=True)
@@ -144,10 +167,16 @@ class Evaluator:
 
         def run(task: tuple[np.ndarray, Values, int]) -> dict[str, Any]:
             rows, values, column = task
-            job = assemble(self.system, values, len(rows), network, int(years[column]) - 1)
-            running = Run(job)
-            running.complete()
-            return read_totals(job, running.packed.read)
+            found, year, scheduled = {}, int(years[column]), is_optimal(values["dispatch"]["rule"])
+            if not scheduled:
+                job = assemble(self.system, values, len(rows), network, year - 1)
+                running = Run(job)
+                running.complete()
+                found = read_totals(job, running.packed.read)
+            if scheduled or further:
+                each = [_sliced(values, row) for row in range(len(rows))]
+                found |= further_totals(self.system, each, network, year, threads if len(tasks) == 1 else 1)
+            return found
 
         totals: Table = {}
         for (rows, _, column), found in zip(tasks, _in_threads(run, tasks, threads), strict=True):
@@ -184,12 +213,15 @@ class Evaluator:
         self, design: Mapping[str, Any], network: bool = True, reference: bool = False, year: int = 1
     ) -> Simulation:
         """One design in detail: compiled, or on the `reference` path of pandapower itself."""
+        path = "none" if not (network and self.has_network) else "reference" if reference else "all"
+        return Simulation(self.system, self.checked(design), path, year)
+
+    def checked(self, design: Mapping[str, Any]) -> dict[str, Any]:
+        """One design, with its values in their plain form."""
         for key, value in sorted(design.items(), key=lambda item: item[0] not in RULE_KEYS):
             self.check(key, _one_entry(value))
         self._check_rule_parameters(design)
-        plain = {key: plain_value(key, self._declaration(key), value) for key, value in design.items()}
-        path = "none" if not (network and self.has_network) else "reference" if reference else "all"
-        return Simulation(self.system, plain, path, year)
+        return {key: plain_value(key, self._declaration(key), value) for key, value in design.items()}
 
     def verify(self, design: Mapping[str, Any], steps: str = "typical") -> dict[str, float]:
         """The errors of the interpolated heat network against real pipe flows."""
@@ -198,6 +230,10 @@ class Evaluator:
         return self.simulate(design).verify(steps)
 
     # Grouping
+
+    @property
+    def _schedules(self) -> bool:
+        return any(map(is_optimal, self._rules))
 
     def _declaration(self, key: str) -> Parameter:
         if key not in self._declared:

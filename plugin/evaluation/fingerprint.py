@@ -7,7 +7,7 @@ import pandas as pd
 
 from pandahybrid.elements.nets import members, read_entry
 from pandahybrid.engine.compiling import digest_of
-from pandahybrid.system.system import System
+from pandahybrid.system.system import System, find_dispatcher
 
 _LEFT_OUT = ("res_", "_", "controller", "output_writer")
 
@@ -27,6 +27,7 @@ def fingerprint_of(system: System) -> str:
         digest.update(np.ascontiguousarray(array).data)
     if system.piping:
         digest.update(system.piping.plain_demand_mw.data)
+    digest.update(repr(getattr(find_dispatcher(system.net), "plan", "")).encode())
     dispatch = system.dispatch
     rules = [rule.digest or rule.function.__code__.co_code for rule in (dispatch.rule, dispatch.heat_rule)]
     settings = (sorted(dispatch.options.items()), sorted(system.economics.items()), system.clock, system.profiles.site)

@@ -11,7 +11,17 @@ from pandahybrid.economics.ledger import draw_up
 from pandahybrid.engine.rules import Rule
 from pandahybrid.errors import InputError
 from pandahybrid.evaluation.ageing import simulated_years
+from pandahybrid.evaluation.failures import Operation, adequacy_names, failure_notes
+from pandahybrid.evaluation.scheduled import (
+    job_to_follow,
+    plan_of,
+    plan_totals,
+    schedule_notes,
+    schedule_totals,
+    scheduled_year,
+)
 from pandahybrid.evaluation.years import BRANCH_TABLES, Year, compiled_year, reference_year
+from pandahybrid.scheduling.options import is_optimal
 from pandahybrid.system.system import System
 
 # For a figure that is a sum or an extreme over time: the column that shows when it arises.
@@ -45,6 +55,8 @@ class Simulation:
         What was assumed, scaled or left out.
     """
 
+    _as_planned = False  # whether a schedule must serve all load, and is shown without power flows
+
     def __init__(self, system: System, design: dict[str, Any], network: str, year: int) -> None:
         self._system, self._design, self.network, self.year = system, design, network, year
         self._values = values = system.values(design)
@@ -59,6 +71,8 @@ class Simulation:
         self.design = {key: value.name if isinstance(value, Rule) else value for key, value in design.items()}
         self.kpis = {k: float(np.ravel(v)[0]) for k, v in key_figures(system, values, totals, ledger, years).items()}
         self.timeseries = self._shown.timeseries
+        if "lole_h" in self.kpis and not values["dispatch"]["islanded"]:
+            self.timeseries["outage_hours"] = self.outage_hours()
         self.cash_flow, self.discounted_cash_flow = cash_flows(ledger, values["economics"], years)
         yearly = {
             name: np.broadcast_to(np.ravel(v), len(years)) for name, v in yearly_figures(system, totals, ledger).items()
@@ -94,7 +108,9 @@ class Simulation:
         year = self._shown if len(self.by_year) == 1 or worst_year == self.year else self._run(worst_year)
         series = year.timeseries[column].to_numpy()
         step = int(np.argmax(sign * series))
-        when = f"at {self._system.clock.name(step)}" + (f" of year {worst_year}" if len(self.by_year) > 1 else "")
+        when = f"at {self._system.clock.name(year.plan.steps[step] if year.plan else step)}" + (
+            f" of year {worst_year}" if len(self.by_year) > 1 else ""
+        )
         if kpi in ("min_vm_pu", "max_vm_pu", "max_loading_percent"):
             tables = BRANCH_TABLES if kpi == "max_loading_percent" else ("bus",)
             table, index = pd.concat({name: sign * year.results[name].iloc[step] for name in tables}).idxmax()
@@ -115,6 +131,12 @@ class Simulation:
 
         return check_pipes(self._system, self._values, self.timeseries, steps)
 
+    def outage_hours(self, critical_load_percent: float = 100.0, max_hours: float = 336.0) -> pd.Series:
+        """For an outage of the grid from each step on, the hours until load is first lost, up to `max_hours`."""
+        year = self.year if len(simulated_years(self._system, self._design)) > 1 else 1
+        operation = Operation(self._system, self._values, year, self._shown.plan, self._with_pipes)
+        return operation.outage_hours(critical_load_percent, max_hours)
+
     def __repr__(self) -> str:
         figures = self._figures()
         return "\n".join([self._title(), *(f"  {name:<28}{text:>14}" for name, text in figures.items()), *self.notes])
@@ -130,10 +152,34 @@ class Simulation:
         shown = {k: v for k, v in self.kpis.items() if k != "failed_step" and not np.isnan(v) and (v or k == "lpsp")}
         return {name: f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}" for name, value in shown.items()}
 
+    @property
+    def _with_pipes(self) -> bool:
+        return self.network != "none" or self._as_planned
+
+    def _rerun(self, design: dict[str, Any]) -> "Simulation":
+        """The same system with another design. The stock solvers take minutes, so their run is not repeated."""
+        return type(self)(self._system, design, "all" if self.network == "reference" else self.network, self.year)
+
     def _run(self, year: int) -> Year:
+        if is_optimal(self._values["dispatch"]["rule"]):
+            found = self._scheduled(year)
+        elif self.network == "reference":
+            found = reference_year(self._system, self._design, year)
+        else:
+            found = compiled_year(self._system, self._design, self.network == "all", year)
+        if adequacy_names(self._system):
+            found.totals.update(Operation(self._system, self._values, year, found.plan, self._with_pipes).adequacy())
+        return found
+
+    def _scheduled(self, year: int) -> Year:
+        system, values, pipes = self._system, self._values, self._with_pipes
+        plan = plan_of(system, values, pipes, year, may_shed=not self._as_planned)
         if self.network == "reference":
-            return reference_year(self._system, self._design, year)
-        return compiled_year(self._system, self._design, self.network == "all", year)
+            found = reference_year(system, self._design, year, plan, lambda job: plan_totals(job, plan))
+        else:
+            found = scheduled_year(job_to_follow(system, values, pipes, self.network == "all", year), plan)
+        found.totals.update(schedule_totals(system, values, pipes, year, plan, found.totals))
+        return found
 
     def _result(self, table: str) -> pd.DataFrame:
         if not self._shown.results:
@@ -141,7 +187,11 @@ class Simulation:
         return self._shown.results[table]
 
     def _own_notes(self) -> list[str]:
-        notes = []
+        notes = failure_notes(self._system)
+        if self._shown.plan:
+            notes += schedule_notes(self._system, self._values, self._shown.plan)
+        if not np.isnan(self.kpis.get("simple_payback_years", np.nan)):
+            notes.append("The payback is against the existing plant alone, scheduled in the same way.")
         if self._system.frozen and self.network == "all":
             notes.append(f"Frozen in the compiled power flow: {', '.join(self._system.frozen)}.")
         if self.kpis["blackout_hours"]:

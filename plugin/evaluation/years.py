@@ -1,6 +1,6 @@
 """One design over one year, step by step: on the compiled path, or on pandapower's own."""
 
-from collections.abc import Sized
+from collections.abc import Callable, Iterator, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,10 +13,11 @@ from tqdm.auto import tqdm
 
 from pandahybrid.controllers.session import Session
 from pandahybrid.elements.nets import Net, is_multinet, members, power_net
-from pandahybrid.engine.driver import Run
+from pandahybrid.engine.driver import Probe, Run
 from pandahybrid.errors import SimulationError
 from pandahybrid.evaluation.designs import apply_design
-from pandahybrid.system.assembly import assemble
+from pandahybrid.scheduling.planning import Plan
+from pandahybrid.system.assembly import Assembly, assemble
 from pandahybrid.system.network import Ends
 from pandahybrid.system.recording import probes_of, timeseries_of
 from pandahybrid.system.system import Designs, System, find_dispatcher, snapshot, split_key
@@ -31,15 +32,16 @@ class Year:
     totals: Totals
     timeseries: pd.DataFrame
     results: dict[str, pd.DataFrame]  # voltages under "bus", and loadings under the branch tables' names
+    plan: Plan | None = None  # that it followed, in place of a rule
 
 
 class _Results:
     """Voltages and loadings by element, as pandapower's result tables have them."""
 
-    def __init__(self, system: System) -> None:
-        self._system, self._values = system, {}
+    def __init__(self, system: System, steps: Sequence[int]) -> None:
+        self._system, self._stamps, self._values = system, system.clock.stamps[_rows(steps)], {}
         for table in ("bus", *BRANCH_TABLES):
-            shape = system.clock.steps, len(system.power[table])
+            shape = len(steps), len(system.power[table])
             self._values[table] = np.full(
                 shape, np.nan, float if np.prod(shape) < _DOUBLE_PRECISION_VALUES else np.float32
             )
@@ -56,18 +58,42 @@ class _Results:
                 self._values[table][steps, columns[order][firsts]] = highest
 
     def frames(self) -> dict[str, pd.DataFrame]:
-        stamps, net = self._system.clock.stamps, self._system.power
+        stamps, net = self._stamps, self._system.power
         return {
             name: pd.DataFrame(values, stamps, net[name].index, copy=False) for name, values in self._values.items()
         }
 
 
+def _steps_of(system: System, plan: Plan | None) -> Sequence[int]:
+    return plan.steps if plan and plan.blocks[0].is_period else range(system.clock.steps)
+
+
+def _rows(steps: Sequence[int]) -> np.ndarray | slice:
+    return slice(None) if isinstance(steps, range) else np.array(steps)
+
+
+def _weighted(timeseries: pd.DataFrame, plan: Plan | None) -> pd.DataFrame:
+    return timeseries.assign(weight=plan.weights) if plan and plan.blocks[0].is_period else timeseries
+
+
 def compiled_year(system: System, design: Designs, network: bool, year: int) -> Year:
     job = assemble(system, system.values(design), 1, network, year - 1, detail=True)
-    probes, run, model = probes_of(job), Run(job), system.topology.network
+    run = Run(job)
+    return traced_year(job, run.trace, lambda: read_totals(job, run.packed.read))
+
+
+def traced_year(
+    job: Assembly,
+    trace: Callable[[list[Probe]], Iterator[np.ndarray]],
+    read: Callable[[], Totals],
+    plan: Plan | None = None,
+) -> Year:
+    """`trace` runs the job and yields the probed fields in blocks of steps; then `read` gives its totals."""
+    system, steps = job.system, _steps_of(job.system, plan)
+    probes, model = probes_of(job), system.topology.network
     voltages = [(bus, part) for bus in job.plant.buses for part in ("dv_re", "dv_im")]
-    results, blocks, done = _Results(system) if job.plant.has_network else None, [], 0
-    for block in run.trace([*probes.values(), *voltages]):
+    results, blocks, done = _Results(system, steps) if job.plant.has_network else None, [], 0
+    for block in trace([*probes.values(), *voltages]):
         blocks.append(block[:, : len(probes)].copy())
         if results and model:
             voltage = model.circuit.no_load_pu + np.ascontiguousarray(block[:, len(probes) :]).view(complex)
@@ -77,35 +103,46 @@ def compiled_year(system: System, design: Designs, network: bool, year: int) -> 
             )
             results.put(slice(done, done + len(block)), list(model.row_of), vm_pu, model.ends, percent)
         done += len(block)
-    totals = {name: np.ravel(value)[0] for name, value in read_totals(job, run.packed.read).items()}
+    totals = {name: np.ravel(value)[0] for name, value in read().items()}
     if totals["failed_step"] >= 0:
-        raise _not_converged(system, int(totals["failed_step"]))
-    return Year(totals, timeseries_of(job, list(probes), np.concatenate(blocks)), results.frames() if results else {})
+        raise not_converged(system, int(totals["failed_step"]))
+    timeseries = timeseries_of(job, list(probes), np.concatenate(blocks), _rows(steps))
+    return Year(totals, _weighted(timeseries, plan), results.frames() if results else {}, plan)
 
 
-def reference_year(system: System, design: Designs, year: int) -> Year:
+def reference_year(
+    system: System,
+    design: Designs,
+    year: int,
+    plan: Plan | None = None,
+    read: Callable[[Assembly], Totals] = read_totals,
+) -> Year:
+    """`plan` is the one that the net's controller is going to follow."""
+    steps = _steps_of(system, plan)
     net = snapshot(system.net)
     conditions = {key: value for key, value in design.items() if split_key(key)[0] == "conditions"}
     apply_design(net, {key: value for key, value in design.items() if key not in conditions})
-    dispatcher, power, results = find_dispatcher(net), power_net(net), _Results(system)
-    progress = tqdm(total=system.clock.steps, desc="pandapower", unit="step", delay=5, disable=None, leave=False)
+    dispatcher, power, results = find_dispatcher(net), power_net(net), _Results(system, steps)
+    progress = tqdm(total=len(steps), desc="pandapower", unit="step", delay=5, disable=None, leave=False)
     sessions: list[Session] = []
 
     def record(session: Session) -> None:
         sessions.append(session)
         if gauge := session.gauge:
-            step, loading = slice(session.step, session.step + 1), gauge.loading_percent(power)[None, :]
+            step, loading = slice(len(sessions) - 1, len(sessions)), gauge.loading_percent(power)[None, :]
             results.put(step, gauge.bus_rows.index, gauge.vm_pu(power), gauge.ends, loading)
         progress.update()
 
     dispatcher.watch(record, conditions, year - 1)
     with progress:
-        _run_stock(net, system, sessions)
+        _run_stock(net, system, steps, sessions)
     last = sessions[-1]
-    return Year(read_totals(last.stepper.job), last.timeseries(), results.frames() if last.gauge else {})
+    return Year(
+        read(last.stepper.job), _weighted(last.timeseries(), plan), results.frames() if last.gauge else {}, plan
+    )
 
 
-def _run_stock(net: Net, system: System, finished: Sized) -> None:
+def _run_stock(net: Net, system: System, steps: Sequence[int], finished: Sized) -> None:
     run, failures = run_timeseries, [LoadflowNotConverged, ControllerNotConverged, NetCalculationNotConverged]
     if is_multinet(net):
         from pandapipes.multinet.timeseries import run_time_series_multinet
@@ -116,11 +153,11 @@ def _run_stock(net: Net, system: System, finished: Sized) -> None:
         member.pop("output_writer", None)
         OutputWriter(member, output_path=None, log_variables=[("res_ext_grid", "p_mw")] * (member is power_net(net)))
     try:
-        run(net, range(system.clock.steps), verbose=False)
+        run(net, steps, verbose=False)
     except tuple(failures) as error:
-        raise _not_converged(system, len(finished)) from error
+        raise not_converged(system, steps[len(finished)]) from error
 
 
-def _not_converged(system: System, step: int) -> SimulationError:
+def not_converged(system: System, step: int) -> SimulationError:
     flow = "power or pipe flow" if is_multinet(system.net) else "power flow"
     return SimulationError(f"the {flow} does not converge at {system.clock.name(step)}")

@@ -60,9 +60,7 @@ def adequacy(
     return Adequacy(float(found.lole_h[0]), float(found.eens_mwh[0]))
 
 
-def adequacy_of_designs(
-    units: Sequence[Unit], load_mw: ArrayLike, *, step_h: float = 1.0
-) -> Adequacy[Floats]:
+def adequacy_of_designs(units: Sequence[Unit], load_mw: ArrayLike, *, step_h: float = 1.0) -> Adequacy[Floats]:
     """Adequacy of each design. The load has the shape (steps,) or (designs, steps).
 
     Runs on the calling thread, mostly without the interpreter lock.

@@ -14,9 +14,7 @@ def checked(what: str, value: ArrayLike, low: float = 0.0, high: float = np.inf)
     except (TypeError, ValueError):
         raise InputError(f"{what} must be numbers, not {value!r}") from None
     if len(bad := np.flatnonzero(~(np.isfinite(array) & (array >= low) & (array <= high)))):
-        allowed = (
-            f"between {low:g} and {high:g}" if high < np.inf else "finite" + " and not negative" * (low == 0)
-        )
+        allowed = f"between {low:g} and {high:g}" if high < np.inf else "finite" + " and not negative" * (low == 0)
         place = f" at position {bad[0]}" if array.ndim else ""
         raise InputError(f"{what} must be {allowed}, not {array.flat[bad[0]]:g}{place}")
     return array

@@ -40,9 +40,7 @@ def add_converter(program: Program, unit: Converter, steps: int, step_h: float) 
     def flow_mw(flow: Flow) -> Expression:
         if isinstance(flow, Curve):
             values = np.interp(points, flow.p_mw, flow.flow_mw)
-            return sum(
-                (part * rise for part, rise in zip(filled, np.diff(values), strict=True)), on * values[0]
-            )
+            return sum((part * rise for part, rise in zip(filled, np.diff(values), strict=True)), on * values[0])
         return p_mw * flow.per_mw + on * flow.while_on_mw if isinstance(flow, Line) else p_mw * flow
 
     flows = {carrier: flow_mw(flow) for carrier, flow in unit.outputs.items()}

@@ -72,7 +72,7 @@ class Formulation:
             paid = np.array([supply.paid_peak_mw.get(label, 0.0) for label in months])
             unpaid = program.variables(len(months))
             program.at_most(bought, (unpaid + paid)[month])
-            self.demand_charges.append(unpaid * supply.demand_charge_per_mw_month)
+            self.demand_charges.append(unpaid * np.array([supply.demand_charge_per_mw(m) for m in months]))
         self.flows_mw[supply.carrier, supply.name] = self.p_mw[supply.name] = net
         self.costs[supply.name] = hourly * self.problem.step_h
 
@@ -120,17 +120,12 @@ class Formulation:
         stored, drawn = store.charge_efficiency * step_h, step_h / store.discharge_efficiency
         most_in = np.minimum(store.charge_max_mw, store.max_mwh / stored)
         most_out = np.minimum(store.discharge_max_mw, store.max_mwh / drawn)
-        if store.charge_efficiency == store.discharge_efficiency == 1 and not np.any(
-            store.discharge_cost_per_mwh
-        ):
+        if store.charge_efficiency == store.discharge_efficiency == 1 and not np.any(store.discharge_cost_per_mwh):
             net = program.variables(steps, -most_out, most_in)
             gain = net * step_h
             self.costs[store.name] = Expression(np.zeros(steps))
         else:
-            charge, discharge = (
-                program.variables(steps, 0.0, most_in),
-                program.variables(steps, 0.0, most_out),
-            )
+            charge, discharge = (program.variables(steps, 0.0, most_in), program.variables(steps, 0.0, most_out))
             net, gain = charge - discharge, charge * stored - discharge * drawn
             program.either(charge, discharge, most_in, most_out, gain)
             self.costs[store.name] = discharge * (store.discharge_cost_per_mwh * step_h)

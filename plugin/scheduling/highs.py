@@ -50,9 +50,7 @@ def minimise(
     under a square is repaired by one linear program; only if that leaves a gap is the relaxation tightened.
     """
     deadline = time.monotonic() + effort.time_limit_s
-    best, least, bound = (
-        (None, math.inf, -math.inf) if known is None else (known.x, known.objective, known.bound)
-    )
+    best, least, bound = (None, math.inf, -math.inf) if known is None else (known.x, known.objective, known.bound)
     for round_number in itertools.count():
         if best is not None and relative_gap(least, bound) <= effort.gap:
             break
@@ -73,9 +71,7 @@ def minimise(
     return Solution("no_optimum" if best is None else "optimal", best, least, min(bound, least))
 
 
-def relaxation(
-    program: Program, objective: Sequence[Expression], effort: Effort, deadline: float
-) -> Solution:
+def relaxation(program: Program, objective: Sequence[Expression], effort: Effort, deadline: float) -> Solution:
     """The optimum when no column has to be whole."""
     relaxed = copy.copy(program)
     relaxed.integer = np.zeros_like(program.integer)

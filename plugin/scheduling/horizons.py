@@ -71,9 +71,7 @@ def solve(
 
 
 def checked_effort(gap: float, time_limit_s: float | None) -> Effort:
-    limit_s = (
-        math.inf if time_limit_s is None else checks.numbers("time_limit_s", time_limit_s, checks.POSITIVE)
-    )
+    limit_s = math.inf if time_limit_s is None else checks.numbers("time_limit_s", time_limit_s, checks.POSITIVE)
     return Effort(checks.numbers("gap", gap, checks.SHARE), limit_s)
 
 
@@ -89,9 +87,7 @@ def _solve_block(problem: Problem, effort: Effort, first_step: int = 0, weight: 
     solution = minimise(model.program, model.objective, replace(effort, time_limit_s=left_s), known)
     if solution.x is None:
         raise failure(problem, solution, effort, first_step)
-    return read_schedule(
-        model, solution, first_step=first_step, weight=weight, seconds=time.perf_counter() - began
-    )
+    return read_schedule(model, solution, first_step=first_step, weight=weight, seconds=time.perf_counter() - began)
 
 
 def _solve_periods(problem: Problem, periods: Periods, effort: Effort, threads: int) -> Schedule:
@@ -107,12 +103,7 @@ def _solve_periods(problem: Problem, periods: Periods, effort: Effort, threads: 
     given = problem.steps / (steps * len(starts)) if periods.weights is None else periods.weights
     weights = np.broadcast_to(checks.numbers("weights", given, checks.POSITIVE, len(starts)), len(starts))
     months = steps * problem.step_h / HOURS_PER_MONTH
-    supplies = [
-        replace(
-            supply, demand_charge_per_mw_month=supply.demand_charge_per_mw_month * months, paid_peak_mw={}
-        )
-        for supply in problem.supplies
-    ]
+    supplies = [replace(supply, billed_months={0: months}, paid_peak_mw={}) for supply in problem.supplies]
     problem, effort = replace(problem, supplies=supplies, month=0), replace(effort, threads=1)
 
     def solve_one(start: int, weight: float) -> Schedule:
@@ -132,9 +123,7 @@ def _solve_rolling(problem: Problem, rolling: Rolling, effort: Effort) -> Schedu
         stop = min(start + rolling.steps + rolling.look_ahead, problem.steps)
         window, last = problem.window(start, stop), stop == problem.steps
         try:
-            part = _solve_block(
-                _ending(window, final_mwh, closing_mwh) if last else _ending(window), effort, start
-            )
+            part = _solve_block(_ending(window, final_mwh, closing_mwh) if last else _ending(window), effort, start)
         except InfeasibleError:
             if not (last and closing_mwh):
                 raise
@@ -185,7 +174,5 @@ def _after(problem: Problem, done: Schedule) -> Problem:
         problem,
         supplies=[billed(supply) for supply in problem.supplies],
         converters=[continued(unit) for unit in problem.converters],
-        stores=[
-            replace(store, start_mwh=float(done.level_mwh[store.name].iloc[-1])) for store in problem.stores
-        ],
+        stores=[replace(store, start_mwh=float(done.level_mwh[store.name].iloc[-1])) for store in problem.stores],
     )

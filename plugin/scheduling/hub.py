@@ -51,9 +51,7 @@ class Hub:
         self._parts = read_parts(sections, step_h, {} if profiles is None else profiles)
 
     @classmethod
-    def from_dict(
-        cls, table: Mapping[str, Any], profiles: pd.DataFrame | Mapping[str, Any] | None = None
-    ) -> "Hub":
+    def from_dict(cls, table: Mapping[str, Any], profiles: pd.DataFrame | Mapping[str, Any] | None = None) -> "Hub":
         """The hub described by a table with the constructor's keys, such as a study file's `[hub]`."""
         keys = ["inputs", "outputs", "converters", "stores", "step_h"]
         for key in table:
@@ -78,12 +76,7 @@ class Hub:
         return self._schedules([weight], measure, checked_effort(gap, time_limit_s))[0]
 
     def front(
-        self,
-        points: int = 11,
-        *,
-        measure: str = "per_converter",
-        gap: float = 1e-7,
-        time_limit_s: float | None = None,
+        self, points: int = 11, *, measure: str = "per_converter", gap: float = 1e-7, time_limit_s: float | None = None
     ) -> pd.DataFrame:
         """Cost and EENS at evenly spaced weights, from the cheapest schedule to the most reliable."""
         checks.count("points", points, least=2)
@@ -104,9 +97,7 @@ class Hub:
                 return cheapest
             if weight == 1:
                 return safest
-            return self._solve(
-                (1 - weight) / (abs(safest.cost) or 1), weight / cheapest.eens, measure, effort
-            )
+            return self._solve((1 - weight) / (abs(safest.cost) or 1), weight / cheapest.eens, measure, effort)
 
         found = [weighted(weight) for weight in weights]
         if cheapest.status == safest.status == "optimal":

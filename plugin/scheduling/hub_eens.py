@@ -17,9 +17,7 @@ MEASURES = ("merged", "per_converter", "takeover")
 MAX_FAILING_PATHS = 12
 
 
-def _shortages(
-    parts: Parts, model: Formulation, output: str, measure: str
-) -> Iterator[tuple[float, Expression]]:
+def _shortages(parts: Parts, model: Formulation, output: str, measure: str) -> Iterator[tuple[float, Expression]]:
     """For each up/down state of the output's paths: its probability, and the load less what they carry."""
     paths = [path for path in parts.paths if path.output == output]
     groups: dict[str, list[Path]] = {}
@@ -64,6 +62,4 @@ def eens_objective(parts: Parts, model: Formulation, measure: str) -> list[Expre
 
 def eens_of(parts: Parts, model: Formulation, x: Floats, output: str, measure: str) -> float:
     states = _shortages(parts, model, output, measure)
-    return parts.problem.step_h * sum(
-        chance * float(shortage.value(x).clip(0).sum()) for chance, shortage in states
-    )
+    return parts.problem.step_h * sum(chance * float(shortage.value(x).clip(0).sum()) for chance, shortage in states)

@@ -117,22 +117,16 @@ def read_parts(sections: Mapping[str, Any], step_h: float, profiles: Any) -> Par
     for entry in entries["converters"]:
         own = _paths(entry, inputs, outputs)
         flows = {path.output: path.efficiency for path in own}
-        converters.append(
-            Converter(entry.label, inputs={own[0].source: 1.0}, outputs=flows, max_mw=own[0].max_input)
-        )
+        converters.append(Converter(entry.label, inputs={own[0].source: 1.0}, outputs=flows, max_mw=own[0].max_input))
         paths += own
     stores = [_store(entry, inputs + outputs) for entry in entries["stores"]]
 
-    lengths = {
-        what: n for section in entries.values() for entry in section for what, n in entry.lengths.items()
-    }
+    lengths = {what: n for section in entries.values() for entry in section for what, n in entry.lengths.items()}
     steps = max(lengths.values(), default=1)
     for what, length in lengths.items():
         if length != steps or not length:
             raise InputError(f"{what} has {length} values, but the hub has {steps or 'to have'} steps")
-    problem = Problem(
-        steps, carriers, supplies, converters, stores, step_h=numbers("step_h", step_h, POSITIVE)
-    )
+    problem = Problem(steps, carriers, supplies, converters, stores, step_h=numbers("step_h", step_h, POSITIVE))
     return Parts(problem, inputs, outputs, paths)
 
 

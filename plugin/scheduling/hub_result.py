@@ -85,12 +85,8 @@ def read_hub_schedule(parts: Parts, model: Formulation, solution: Solution, meas
         onward[:, place[path.output], place[path.source]] += factors[path.converter] * path.efficiency
     coupling = (1 - drawn / flowing)[:, :, None] * np.linalg.pinv(np.eye(len(carriers)) - onward)
     stored = {store.carrier for store in problem.stores}
-    entries = parts.inputs + [
-        name for name in parts.outputs if name in stored and place[name] in source.values()
-    ]
-    matrix = {
-        (out, entry): coupling[:, place[out], place[entry]] for out in parts.outputs for entry in entries
-    }
+    entries = parts.inputs + [name for name in parts.outputs if name in stored and place[name] in source.values()]
+    matrix = {(out, entry): coupling[:, place[out], place[entry]] for out in parts.outputs for entry in entries}
 
     eens = pd.DataFrame(
         {name: [eens_of(parts, model, solution.x, out, name) for out in parts.outputs] for name in MEASURES},

@@ -33,8 +33,7 @@ def failure(problem: Problem, solution: Solution, effort: Effort, first_step: in
     # Earlier steps weigh more, so a store is emptied first and the shortage shows where it must.
     urgency = np.linspace(2.0, 1.0, problem.steps)
     objective = [
-        (shed + (lacking + surplus) * LAST_RESORT) * urgency
-        for shed, lacking, surplus in model.imbalances_mw.values()
+        (shed + (lacking + surplus) * LAST_RESORT) * urgency for shed, lacking, surplus in model.imbalances_mw.values()
     ]
     nearest = minimise(model.program, objective, replace(effort, gap=1e-4, time_limit_s=SEARCH_LIMIT_S))
     if nearest.x is None:
@@ -44,10 +43,7 @@ def failure(problem: Problem, solution: Solution, effort: Effort, first_step: in
         )
     faults = []
     for carrier, (shed, lacking, surplus) in model.imbalances_mw.items():
-        for words, amount in (
-            ("cannot be served", shed + lacking),
-            ("has a surplus with no outlet", surplus),
-        ):
+        for words, amount in (("cannot be served", shed + lacking), ("has a surplus with no outlet", surplus)):
             power = amount.value(nearest.x)
             if len(steps := np.flatnonzero(power > 1e-7)):
                 faults.append((steps + first_step, carrier, words, power.max()))
@@ -62,6 +58,4 @@ def failure(problem: Problem, solution: Solution, effort: Effort, first_step: in
         f"hour {', '.join(f'{step * problem.step_h:g}' for step in steps[:STEPS_NAMED])}"
         for steps, carrier, words, worst in faults
     ]
-    return InfeasibleError(
-        f"no schedule exists: {'; '.join(reasons)}", faults[0][1], tuple(faults[0][0].tolist())
-    )
+    return InfeasibleError(f"no schedule exists: {'; '.join(reasons)}", faults[0][1], tuple(faults[0][0].tolist()))

@@ -32,6 +32,7 @@ class Supply:
 
     An hour at import p costs `price × p + quadratic_price × p²`. `min_mw` must be taken. The demand charge
     is paid on each month's highest import, beyond what `paid_peak_mw` says is already paid for that month.
+    A month is billed once, or as often as `billed_months` says.
     """
 
     name: str
@@ -45,6 +46,10 @@ class Supply:
     export_price_per_mwh: Series = 0.0
     demand_charge_per_mw_month: float = 0.0
     paid_peak_mw: Mapping[int, float] = field(default_factory=dict)
+    billed_months: Mapping[int, float] = field(default_factory=dict)
+
+    def demand_charge_per_mw(self, month: int) -> float:
+        return self.demand_charge_per_mw_month * self.billed_months.get(month, 1.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -88,10 +88,9 @@ def read_schedule(
         for label in np.unique(month) if supply.demand_charge_per_mw_month else ():
             peaks = np.append(supply.paid_peak_mw.get(label, 0.0), p_mw[supply.name][month == label])
             rises = np.diff(np.maximum.accumulate(peaks))
-            costs[supply.name][month == label] += supply.demand_charge_per_mw_month * rises
+            costs[supply.name][month == label] += supply.demand_charge_per_mw(label) * rises
     running = {
-        unit.name: on[unit.name] > 0.5 if unit.name in on else p_mw[unit.name] > 1e-9
-        for unit in problem.converters
+        unit.name: on[unit.name] > 0.5 if unit.name in on else p_mw[unit.name] > 1e-9 for unit in problem.converters
     }
     summary = {
         "objective": solution.objective,
@@ -119,9 +118,7 @@ def first_steps(schedule: Schedule, steps: int) -> Schedule:
 
 
 def joined(parts: Sequence[Schedule]) -> Schedule:
-    tables = {
-        key: pd.concat([getattr(part, key) for part in parts]) for key in (*_BY_STEP, "blocks", "start_mwh")
-    }
+    tables = {key: pd.concat([getattr(part, key) for part in parts]) for key in (*_BY_STEP, "blocks", "start_mwh")}
     for key in ("flows_mw", "costs"):  # a block in which nothing may be dumped has no such column
         tables[key] = tables[key].fillna(0.0)
     tables["flows_mw"] = tables["flows_mw"].sort_index(axis=1, level=0, sort_remaining=False)

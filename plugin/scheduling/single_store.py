@@ -60,9 +60,7 @@ def head_start(model: Formulation, effort: Effort) -> Solution | None:
         costs = _step_costs(problem, units, store, penalty, effort, deadline)
         allowed = [
             {on: cost[step] for on, cost in costs.items() if all(low <= on) and all(high >= on)}
-            for step, (low, high) in enumerate(
-                zip(program.lower[columns], program.upper[columns], strict=True)
-            )
+            for step, (low, high) in enumerate(zip(program.lower[columns], program.upper[columns], strict=True))
         ]
         keep = (1 - store.loss_per_h) ** problem.step_h
         bound, pattern = _Recursion(units, holds, store, keep, allowed, tolerance, deadline).solve(penalty)
@@ -71,9 +69,7 @@ def head_start(model: Formulation, effort: Effort) -> Solution | None:
     fixed = copy.deepcopy(program)
     fixed.lower[columns] = fixed.upper[columns] = pattern
     fixed.integer[columns] = False
-    found = minimise(
-        fixed, model.objective, replace(effort, gap=effort.gap / 4, time_limit_s=effort.time_limit_s / 4)
-    )
+    found = minimise(fixed, model.objective, replace(effort, gap=effort.gap / 4, time_limit_s=effort.time_limit_s / 4))
     x = None if found.x is None else found.x[: len(program.lower)]
     return replace(found, x=x, bound=bound - tolerance * problem.steps)
 
@@ -83,9 +79,7 @@ def _step_costs(
 ) -> dict[Pattern, list[Floats]]:
     """For each pattern and step, the least cost as a convex function of what the store gains."""
     model = Formulation(_without_memory(problem, units), elastic=True, with_levels=False)
-    imbalances = (
-        part * (penalty * problem.step_h) for parts in model.imbalances_mw.values() for part in parts
-    )
+    imbalances = (part * (penalty * problem.step_h) for parts in model.imbalances_mw.values() for part in parts)
     cost = sum([*model.costs.values(), *imbalances], Expression(np.zeros(problem.steps)))
     gain = model.gain_mwh[store.name]
 
@@ -111,9 +105,7 @@ def _step_costs(
                 (todo[-1][1] - done[-1][1]) / (todo[-1][0] - done[-1][0]) if todo else 0.0
                 for done, todo in zip(found, ahead, strict=True)
             ]
-            for done, todo, slope, (x, y) in zip(
-                found, ahead, slopes, corners(program, np.array(slopes)), strict=True
-            ):
+            for done, todo, slope, (x, y) in zip(found, ahead, slopes, corners(program, np.array(slopes)), strict=True):
                 if todo:
                     under = done[-1][1] + slope * (x - done[-1][0]) - y > 1e-9 * (1 + abs(y))
                     if under and done[-1][0] + 1e-9 < x < todo[-1][0] - 1e-9:
@@ -216,9 +208,7 @@ class _Recursion:
                     reached[following] = lower(reached[following], paid) if following in reached else paid
             history.append(
                 {
-                    state: simplified(
-                        advanced(value, self.keep, costs[_pattern(state)], low, high), self.tolerance
-                    )
+                    state: simplified(advanced(value, self.keep, costs[_pattern(state)], low, high), self.tolerance)
                     for state, value in reached.items()
                     if _pattern(state) in costs
                 }

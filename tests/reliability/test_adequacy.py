@@ -14,9 +14,7 @@ def by_listing_states(capacities, downs, load):
     lole = eens = 0.0
     for working in itertools.product((0, 1), repeat=len(downs)):
         chance = np.prod(np.where(working, 1 - np.array(downs), downs))
-        lacking = (load - sum(up * capacity for up, capacity in zip(working, capacities, strict=True))).clip(
-            0
-        )
+        lacking = (load - sum(up * capacity for up, capacity in zip(working, capacities, strict=True))).clip(0)
         lole, eens = lole + chance * (lacking > 0).sum(), eens + chance * lacking.sum()
     return lole, eens
 

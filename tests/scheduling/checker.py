@@ -41,7 +41,7 @@ def _supply(problem, supply, schedule, balance):
     balance[supply.carrier] += p
     hourly = bought * (supply.price_per_mwh + supply.quadratic_price_per_mw2_h * bought)
     month = np.broadcast_to(problem.month, problem.steps)
-    peaks = sum(bought[month == label].max() for label in set(month))
+    peaks = sum(bought[month == label].max() * supply.billed_months.get(label, 1) for label in set(month))
     return (
         hourly - sold * supply.export_price_per_mwh
     ).sum() * problem.step_h + peaks * supply.demand_charge_per_mw_month
@@ -66,11 +66,7 @@ def _converter(problem, unit, schedule, balance):
     rise, fall = unit.ramp_up_mw_per_h * problem.step_h, unit.ramp_down_mw_per_h * problem.step_h
     starts = 0
     for (was_on, last), (is_on, now) in itertools.pairwise([before, *zip(on, p, strict=True)]):
-        within(
-            now - last,
-            -fall if is_on else -max(fall, unit.min_mw),
-            rise if was_on else max(rise, unit.min_mw),
-        )
+        within(now - last, -fall if is_on else -max(fall, unit.min_mw), rise if was_on else max(rise, unit.min_mw))
         starts += is_on and not was_on
     for sign, flows in ((-1, unit.inputs), (1, unit.outputs)):
         for carrier, flow in flows.items():
@@ -80,9 +76,7 @@ def _converter(problem, unit, schedule, balance):
                 balance[carrier] += sign * (on * flow.while_on_mw + p * flow.per_mw)
             else:
                 balance[carrier] += sign * p * flow
-    return (
-        p * unit.cost_per_mwh + on * unit.no_load_cost_per_h
-    ).sum() * problem.step_h + starts * unit.start_cost
+    return (p * unit.cost_per_mwh + on * unit.no_load_cost_per_h).sum() * problem.step_h + starts * unit.start_cost
 
 
 def _store(problem, store, schedule, balance):
@@ -96,11 +90,7 @@ def _store(problem, store, schedule, balance):
     # Only the net power is used here, so charging and discharging at once would show as a lost level.
     for power, reported in zip(p, levels, strict=True):
         level *= (1 - store.loss_per_h) ** problem.step_h
-        level += (
-            problem.step_h
-            * power
-            * (store.charge_efficiency if power > 0 else 1 / store.discharge_efficiency)
-        )
+        level += problem.step_h * power * (store.charge_efficiency if power > 0 else 1 / store.discharge_efficiency)
         within(reported, level, level)
     balance[store.carrier] -= p
     return ((-p).clip(0) * store.discharge_cost_per_mwh).sum() * problem.step_h

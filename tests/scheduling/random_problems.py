@@ -68,12 +68,8 @@ def coupled_site(seed, steps):
     fuel = Curve((0.2, 0.65, 0.8, 1.0), (0.8, 2.0, 2.2, 2.9))
     converters = [
         random_chp(rng, step_h, inputs={"gas": fuel}, outputs={"power": 1.0, "heat": Line(1.0, 0.1)}),
-        Converter(
-            "boiler", inputs={"gas": Curve((0, 1, 2), (0, 1.05, 2.4))}, outputs={"heat": 1.0}, max_mw=2.0
-        ),
-        Converter(
-            "pump", inputs={"power": 1.0}, outputs={"heat": varying(2, 4)}, max_mw=0.2, ramp_up_mw_per_h=0.1
-        ),
+        Converter("boiler", inputs={"gas": Curve((0, 1, 2), (0, 1.05, 2.4))}, outputs={"heat": 1.0}, max_mw=2.0),
+        Converter("pump", inputs={"power": 1.0}, outputs={"heat": varying(2, 4)}, max_mw=0.2, ramp_up_mw_per_h=0.1),
     ]
     stores = [random_store(rng, "battery", "power"), random_store(rng, "tank", "heat")]
     return Problem(steps, carriers, supplies, converters, stores, step_h=step_h, month=np.arange(steps) // 7)
@@ -87,11 +83,7 @@ def heat_plant(seed, steps, *, ramps=True):
         steps,
         [Carrier("heat", rng.uniform(0, 1.2, steps), dump_max_mw=np.inf)],
         [Supply("boiler", "heat", price_per_mwh=rng.uniform(0, 40, steps))],
-        [
-            random_chp(
-                rng, step_h, ramps=ramps, outputs={"heat": 1.0}, cost_per_mwh=rng.uniform(-5, 25, steps)
-            )
-        ],
+        [random_chp(rng, step_h, ramps=ramps, outputs={"heat": 1.0}, cost_per_mwh=rng.uniform(-5, 25, steps))],
         [random_store(rng, "tank", "heat")],
         step_h=step_h,
     )

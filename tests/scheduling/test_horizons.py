@@ -46,9 +46,7 @@ def test_periods_are_independent_and_weighted():
     weighted = solve(problem, Periods([0, 30, 48], 12, [1, 2, 4]), gap=0, threads=2)
     assert weighted.cost == pytest.approx(np.dot(alone, [1, 2, 4]))
     assert weighted.p_mw.index[12] == 30
-    assert solve(problem, Periods([0, 30, 48], 12), gap=0, threads=1).cost == pytest.approx(
-        sum(alone) * 60 / 36
-    )
+    assert solve(problem, Periods([0, 30, 48], 12), gap=0, threads=1).cost == pytest.approx(sum(alone) * 60 / 36)
 
 
 def test_twelve_weeks_stand_for_a_year_of_energy_and_demand_charges():

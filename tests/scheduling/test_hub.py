@@ -68,9 +68,7 @@ def test_half_from_chp_and_half_from_furnace_has_the_published_eens():
     assert eens["per_converter"] == pytest.approx(0.011123, abs=5e-7)
     assert eens["merged"] == pytest.approx(0.000122, abs=5e-7)
     chp, furnace = 4.5 / 364.5, 3 / 303
-    assert eens["takeover"] == pytest.approx(
-        chp * (1 - furnace) * 0.5 + furnace * (1 - chp) * 0.2 + chp * furnace
-    )
+    assert eens["takeover"] == pytest.approx(chp * (1 - furnace) * 0.5 + furnace * (1 - chp) * 0.2 + chp * furnace)
 
 
 def test_adding_a_store_never_raises_the_cost():
@@ -101,10 +99,7 @@ def test_sampled_failures_agree_with_the_measure(measure):
         paths = [(4.5, 360, 0.8), (3, 300, 0.8), (5, 350, 1.8)]
     lost = np.zeros(samples)
     for hour, load in enumerate(PROFILES["heat"] + schedule.charging.heat):
-        working = [
-            (rng.random(samples) < mu / (lam + mu)) * np.broadcast_to(flow, 24)[hour]
-            for lam, mu, flow in paths
-        ]
+        working = [(rng.random(samples) < mu / (lam + mu)) * np.broadcast_to(flow, 24)[hour] for lam, mu, flow in paths]
         lost += (load - sum(working)).clip(0)
     error = 4 * lost.std() / np.sqrt(samples)
     assert error < 0.15 * lost.mean()
@@ -119,12 +114,8 @@ def test_loads_are_the_coupling_matrix_times_the_inputs(chained):
     for step in range(24):
         loads = schedule.coupling_matrix(step) @ schedule.net_inputs.loc[step]
         assert loads["heat"] == pytest.approx(PROFILES["heat"][step] + schedule.charging.heat[step])
-        assert loads["electricity"] == pytest.approx(
-            PROFILES["electricity"][step] + schedule.charging.electric[step]
-        )
-    assert schedule.net_inputs.gas.to_numpy() == pytest.approx(
-        schedule.inputs.gas - schedule.charging.gas, abs=1e-6
-    )
+        assert loads["electricity"] == pytest.approx(PROFILES["electricity"][step] + schedule.charging.electric[step])
+    assert schedule.net_inputs.gas.to_numpy() == pytest.approx(schedule.inputs.gas - schedule.charging.gas, abs=1e-6)
     factors = schedule.dispatch_factors
     assert schedule.coupling["electricity", "gas"].to_numpy() == pytest.approx(
         0.3 * factors.chp * (1 - factors.get("pump", 0))
@@ -136,9 +127,7 @@ def test_stores_keep_their_derated_power_and_end_where_they_began():
     schedule = paper_hub("electric").schedule()
     power, levels = schedule.charging.electric.to_numpy(), schedule.levels.electric.to_numpy()
     assert np.abs(power).max() == pytest.approx(0.15 * 250 / 255)
-    assert levels - np.roll(levels, 1) == pytest.approx(
-        np.where(power > 0, 0.9 * power, power / 0.9), abs=1e-6
-    )
+    assert levels - np.roll(levels, 1) == pytest.approx(np.where(power > 0, 0.9 * power, power / 0.9), abs=1e-6)
 
 
 @pytest.mark.parametrize("measure", MEASURES)
@@ -155,8 +144,7 @@ def test_each_point_of_the_front_is_the_best_for_its_weight(measure):
 def test_ties_go_to_the_other_goal():
     def hub(prices, failures):
         converters = {
-            name: unit(rate, 99, input=name, efficiency={"heat": 1})
-            for name, rate in zip("ab", failures, strict=True)
+            name: unit(rate, 99, input=name, efficiency={"heat": 1}) for name, rate in zip("ab", failures, strict=True)
         }
         inputs = {name: {"price": price} for name, price in zip("ab", prices, strict=True)}
         return Hub(inputs=inputs, outputs={"heat": {"load": 1}}, converters=converters)
@@ -175,10 +163,7 @@ def test_load_beyond_the_converters_names_the_output():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (
-            {"converters__chp__max_imput": 1},
-            "converters.chp: unknown key 'max_imput'. Did you mean 'max_input'",
-        ),
+        ({"converters__chp__max_imput": 1}, "converters.chp: unknown key 'max_imput'. Did you mean 'max_input'"),
         ({"converters__chp__input": "gaz"}, "unknown carrier 'gaz'"),
         ({"converters__chp__efficiency": 0.3}, "must name each output"),
         ({"converters__chp__failures_per_year": {"cold": 1}}, "failures_per_year 'cold'"),

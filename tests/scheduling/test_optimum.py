@@ -36,11 +36,7 @@ def cost_of_pattern(problem, on):
     prices += store.discharge_cost_per_mwh * discharge.sum(axis=0)
     found = linprog(prices * dt, rows, limits, equal, [0] * n + [store.start_mwh or 0], bounds)
     starts = sum(now and not before for before, now in itertools.pairwise(was_on))
-    return (
-        found.fun + starts * unit.start_cost + sum(on) * dt * unit.no_load_cost_per_h
-        if found.success
-        else np.inf
-    )
+    return found.fun + starts * unit.start_cost + sum(on) * dt * unit.no_load_cost_per_h if found.success else np.inf
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -109,10 +105,7 @@ def summer_week(area_m2, store_mwh):
         min_down_h=6,
     )
     sun = (np.sin((hour - 6) / 12 * np.pi) * 4e-4 * area_m2).clip(0)
-    supplies = [
-        Supply("boiler", "heat", max_mw=5, price_per_mwh=42 / 0.92),
-        Supply("field", "heat", max_mw=sun),
-    ]
+    supplies = [Supply("boiler", "heat", max_mw=5, price_per_mwh=42 / 0.92), Supply("field", "heat", max_mw=sun)]
     store = Store("store", "heat", max_mwh=store_mwh, loss_per_h=0.005)
     return Problem(168, [Carrier("heat", 0.3, dump_max_mw=np.inf)], supplies, [chp], [store])
 

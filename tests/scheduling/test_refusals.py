@@ -9,16 +9,12 @@ from pandahybrid.scheduling.horizons import solve
 from pandahybrid.scheduling.problem import Carrier, Converter, Curve, History, Problem, Store, Supply
 
 BOILER = Converter("boiler", inputs={"gas": 1.1}, outputs={"heat": 1.0}, max_mw=2.0)
-PLANT = Problem(
-    6, [Carrier("gas"), Carrier("heat", np.array([1.0, 1, 1, 3, 3, 3]))], [Supply("main", "gas")], [BOILER]
-)
+PLANT = Problem(6, [Carrier("gas"), Carrier("heat", np.array([1.0, 1, 1, 3, 3, 3]))], [Supply("main", "gas")], [BOILER])
 
 
 @pytest.mark.parametrize("horizon", [None, Rolling(3), Periods([0, 3], 3)])
 def test_shortage_names_the_carrier_and_the_first_hours(horizon):
-    with pytest.raises(
-        InfeasibleError, match=r"heat cannot be served in 3 steps.* 1 MW.*hour 3, 4, 5"
-    ) as caught:
+    with pytest.raises(InfeasibleError, match=r"heat cannot be served in 3 steps.* 1 MW.*hour 3, 4, 5") as caught:
         solve(PLANT, horizon)
     assert (caught.value.carrier, caught.value.steps) == ("heat", (3, 4, 5))
 
@@ -47,9 +43,7 @@ def test_unreachable_final_level_is_named():
 
 def test_endless_gain_is_refused():
     with pytest.raises(InputError, match="no lower limit"):
-        solve(
-            Problem(2, [Carrier("power", dump_max_mw=np.inf)], [Supply("grid", "power", price_per_mwh=-1.0)])
-        )
+        solve(Problem(2, [Carrier("power", dump_max_mw=np.inf)], [Supply("grid", "power", price_per_mwh=-1.0)]))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,164 @@
+"""The least-cost schedule of a net, and what a rule costs over it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from pandahybrid.controllers.dispatch import Dispatch
+from pandahybrid.controllers.replay import Replay
+from pandahybrid.elements.nets import Net
+from pandahybrid.elements.settings import DISPATCH
+from pandahybrid.errors import InputError, unknown, warn
+from pandahybrid.evaluation.designs import RULE_KEYS, apply_design
+from pandahybrid.evaluation.evaluator import Evaluator, simulate
+from pandahybrid.evaluation.scheduled import running_cost
+from pandahybrid.evaluation.simulation import Simulation
+from pandahybrid.scheduling.options import OPTIONS, horizon_kind, is_optimal
+from pandahybrid.scheduling.planning import Plan
+from pandahybrid.system.system import find_dispatcher, snapshot, split_key
+
+
+class OptimalSchedule(Simulation):
+    """A simulation of the least-cost dispatch, as planned: with the heat net's tables, and no power flow."""
+
+    _as_planned = True
+
+    @property
+    def _plan(self) -> Plan:
+        assert self._shown.plan is not None
+        return self._shown.plan
+
+    @property
+    def cost(self) -> float:
+        """What running the system costs over the profiles' horizon, less sales. Yearly upkeep is left out."""
+        system, totals = self._system, self._shown.totals
+        used, idle = (running_cost(system, self._values, t) for t in (totals, dict.fromkeys(totals, 0.0)))
+        return (used - idle) / system.clock.year_factor
+
+    @property
+    def gap(self) -> float:
+        """The largest relative gap that a period or window was left with."""
+        return self._plan.gap
+
+    @property
+    def status(self) -> str:
+        """Either "optimal", within the gap asked for, or "time_limit" if any part is only the best so far."""
+        return self._plan.status
+
+    @property
+    def solves(self) -> pd.DataFrame:
+        """A row for each period or window, by first step: objective, bound, gap, status and seconds."""
+        return self._plan.solves.copy()
+
+    @property
+    def steps(self) -> list[int]:
+        """The profiles' rows that are scheduled, for `run_timeseries`."""
+        return self._plan.steps
+
+    def replay(self, network: str = "reference") -> Simulation:
+        """What the networks make of the schedule: by the stock solvers, or faster with `network="all"`."""
+        net = snapshot(self._system.net)
+        conditions = {key: value for key, value in self._design.items() if split_key(key)[0] == "conditions"}
+        apply_design(net, {key: value for key, value in self._design.items() if key not in conditions})
+        Replay(net, self)
+        return simulate(net, conditions, network=network, year=self.year)
+
+    def _title(self) -> str:
+        state = "optimal" if self.status == "optimal" else "the best found within the time limit"
+        return f"Schedule of {len(self.timeseries):,} steps: cost {self.cost:,.2f}, {state}, gap {self.gap:.3%}"
+
+
+def schedule(net: Net, design: Mapping[str, Any] | None = None, *, year: int = 1, **options: Any) -> OptimalSchedule:
+    """The least-cost dispatch of the net's assets with perfect foresight. The net is left as it is.
+
+    `design` and `year` are as for `simulate`. The `options` are `islanded`, by default as the net's
+    controller has it, and those of the rule "optimal":
+
+    horizon
+        "whole", "rolling" or "periods". "auto" rolls only if there are on/off decisions over a long horizon.
+    window_hours, look_ahead_hours
+        What a rolling window keeps (168) and how much further it sees (48); the length of a period.
+    period_starts, period_weights
+        The first step of each period, by default mid-month; and how much each counts.
+    gap, time_limit_s
+        When to stop solving a period or window: 0.001, and 60 s.
+
+    Raises InfeasibleError, with the carrier and the first hours, if a demand that has no price for being
+    unserved cannot be met.
+    """
+    evaluator = _with_foresight(net, options)
+    return OptimalSchedule(evaluator.system, evaluator.checked(design or {}), _path(evaluator), year)
+
+
+def _path(evaluator: Evaluator) -> str:
+    return "all" if evaluator.system.piping and not evaluator.system.topology.network else "none"
+
+
+def _with_foresight(net: Net, options: Mapping[str, Any]) -> Evaluator:
+    for name in options.keys() - {"islanded", *OPTIONS}:
+        raise unknown("option of a schedule", name, ["islanded", *OPTIONS])
+    copied, kept = snapshot(net), {}
+    if dispatcher := find_dispatcher(copied):
+        settings = dispatcher.dispatch_settings()
+        inherited = [*DISPATCH, "gap", "time_limit_s"] if is_optimal(settings.rule) else [*DISPATCH]
+        inherited += OPTIONS if is_optimal(settings.rule) and "horizon" not in options else ()
+        kept = {name: value for name, value in settings.options.items() if name in inherited}
+    Dispatch(copied, "optimal", **kept | dict(options))
+    return Evaluator(copied)
+
+
+@dataclass(frozen=True)
+class Regret:
+    """What a rule costs over perfect foresight, both on one bus and over the same steps."""
+
+    rule: Simulation
+    optimum: Simulation
+
+    @property
+    def per_year(self) -> float:
+        """In yearly operating cost, which is what the optimum minimises."""
+        return self.rule.kpis["annual_operating_cost"] - self.optimum.kpis["annual_operating_cost"]
+
+    @property
+    def percent(self) -> float:
+        """Of the rule's operating cost."""
+        return 100 * self.per_year / max(abs(self.rule.kpis["annual_operating_cost"]), 1e-200)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The key figures that differ."""
+        both = pd.DataFrame({"rule": self.rule.kpis, "optimum": self.optimum.kpis}).dropna()
+        both["difference"] = both.rule - both.optimum
+        return both[both.difference.abs() > 1e-9 * (1 + both.rule.abs())]
+
+    def __repr__(self) -> str:
+        head = f"The rule costs {self.per_year:,.0f} a year ({self.percent:.2f} %) over perfect foresight."
+        table = self.table.to_string(
+            float_format=lambda value: f"{value:,.0f}" if abs(value) >= 1e3 else f"{value:.4g}"
+        )
+        return "\n".join([head, *[table] * bool(len(self.table)), *self.optimum.notes])
+
+
+def regret(net: Net, design: Mapping[str, Any] | None = None, **options: Any) -> Regret:
+    """Simulate the net's rule and the optimum for the same design. `options` are those of `schedule`."""
+    if "islanded" in options or horizon_kind(options) == "periods":
+        raise InputError("a rule and the optimum are compared on the same terms: give no `islanded`, and no periods")
+    design = design or {}
+    by_rule = simulate(net, design, network="none")
+    # The rules and their parameters mean nothing to the optimum.
+    shared = {
+        key: value
+        for key, value in design.items()
+        if key not in RULE_KEYS and (split_key(key)[0] != "dispatch" or split_key(key)[1] in DISPATCH)
+    }
+    optimum = _with_foresight(net, options).simulate(shared, network=False)
+    economics = optimum._values["economics"]
+    for unserved, price in (
+        ("unserved_mwh", "unserved_price_per_kwh"),
+        ("heat_unserved_mwh", "unserved_heat_price_per_kwh"),
+    ):
+        if not economics[price] and by_rule.kpis.get(unserved, 0.0) > optimum.kpis.get(unserved, 0.0) + 1e-6:
+            warn(f"the rule has more {unserved} than the optimum, and that costs nothing; set {price} to compare them")
+    return Regret(by_rule, optimum)

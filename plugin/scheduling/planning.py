@@ -1,0 +1,205 @@
+"""Solve one design of a net, and keep what each unit is to do."""
+
+import hashlib
+import pickle
+import threading
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandahybrid.elements.nets import FORMAT, check_format
+from pandahybrid.errors import InputError, unknown
+from pandahybrid.scheduling.checks import DUMPED, UNSERVED
+from pandahybrid.scheduling.horizons import Periods, Rolling, solve
+from pandahybrid.scheduling.infeasible import InfeasibleError
+from pandahybrid.scheduling.options import horizon_of, option
+from pandahybrid.scheduling.problem import Problem
+from pandahybrid.scheduling.result import Schedule
+from pandahybrid.scheduling.translation import GRID, HEAT, POWER, RENEWABLES, SHAFT, SOLAR_HEAT, Translation
+from pandahybrid.system.assembly import Assembly
+from pandahybrid.system.system import System, Values
+
+SHEDDING_MARKUP = 100.0  # times the dearest MWh: the price at which load that has none is shed
+
+# A search meets the same problem again: as each design's baseline, at other purchase prices, and as its winner.
+_recent: dict[bytes, Schedule] = {}
+_MOST_RECENT_STEPS = 400_000
+_lock = threading.Lock()
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Steps that follow on each other. A period stands for `weight` like ones, and begins in any state."""
+
+    first: int
+    weight: float
+    is_period: bool
+    start_mwh: dict[str, float]
+    columns: dict[str, np.ndarray]  # "<name>.on", "<name>.mw", "<name>.level_mwh", and the system's own
+
+    @property
+    def steps(self) -> range:
+        return range(self.first, self.first + len(self.columns["grid_mw"]))
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    blocks: list[Block]
+    solves: pd.DataFrame  # a row for each period or window: objective, bound, gap, status and seconds
+
+    @property
+    def steps(self) -> list[int]:
+        return [step for block in self.blocks for step in block.steps]
+
+    @property
+    def weights(self) -> np.ndarray:
+        return np.concatenate([np.full(len(block.steps), block.weight) for block in self.blocks])
+
+    @property
+    def gap(self) -> float:
+        return float(self.solves["gap"].max())
+
+    @property
+    def status(self) -> str:
+        return "optimal" if (self.solves["status"] == "optimal").all() else "time_limit"
+
+    def checked_for(self, system: System) -> "Plan":
+        for name in (column.rpartition(".")[0] for column in self.blocks[0].columns if "." in column):
+            if name not in system.assets:
+                raise InputError(f"the schedule does not fit the net: {unknown('asset', name, system.assets)}")
+        if (last := self.blocks[-1].steps[-1]) >= system.clock.steps:
+            raise InputError(f"the schedule runs to step {last}, but the profiles end at {system.clock.steps - 1}")
+        return self
+
+    def stored(self) -> dict[str, Any]:
+        """In plain lists and numbers, which any JSON writer keeps whole."""
+        blocks = [
+            vars(block) | {"columns": {name: column.tolist() for name, column in block.columns.items()}}
+            for block in self.blocks
+        ]
+        solves = self.solves.reset_index().astype({"gap": str, "bound": str})  # either may be infinite
+        return {"format": FORMAT, "blocks": blocks, "solves": solves.to_dict("list")}
+
+    @classmethod
+    def restored(cls, stored: Mapping[str, Any]) -> "Plan":
+        check_format(stored.get("format"), "the schedule")
+        blocks = [
+            Block(**block | {"columns": {name: np.array(c, float) for name, c in block["columns"].items()}})
+            for block in stored["blocks"]
+        ]
+        solves = pd.DataFrame(stored["solves"]).astype({"gap": float, "bound": float})
+        return cls(blocks, solves.set_index("first_step"))
+
+
+def make_plan(job: Assembly, *, may_shed: bool, threads: int | None = None, periods: Periods | None = None) -> Plan:
+    """With `may_shed`, a design that cannot serve its load sheds as little as it can. Otherwise that raises."""
+    dispatch, translation = job.values["dispatch"], Translation(job)
+    problem = translation.problem()
+    horizon = periods or horizon_of(dispatch, job.system.clock, problem)
+    if isinstance(horizon, Periods):
+        problem = _as_period(problem)
+    effort = {name: option(dispatch, name) for name in ("gap", "time_limit_s")}
+    try:
+        schedule = _solved(problem, horizon, effort, threads)
+    except InfeasibleError as error:
+        if not may_shed:
+            when = f". The first is {job.system.clock.name(error.steps[0])}" if error.steps else ""
+            raise InfeasibleError(f"{error}{when}", error.carrier, error.steps) from None
+        schedule = _solved(_sheddable(problem), horizon, effort, threads)
+    return Plan(list(_blocks(job, translation, schedule, horizon)), schedule.blocks)
+
+
+def _solved(
+    problem: Problem, horizon: Periods | Rolling | None, effort: dict[str, float], threads: int | None
+) -> Schedule:
+    key = hashlib.sha256(pickle.dumps((problem, horizon, effort))).digest()
+    found = _recent.get(key) or solve(
+        problem, horizon, threads=threads, gap=effort["gap"], time_limit_s=effort["time_limit_s"]
+    )
+    with _lock:
+        _recent.pop(key, None)
+        _recent[key] = found
+        while sum(len(schedule.weight) + 1000 for schedule in _recent.values()) > _MOST_RECENT_STEPS:
+            del _recent[next(iter(_recent))]
+    return found
+
+
+def _as_period(problem: Problem) -> Problem:
+    """A period is cut from a longer run: it pays for no first start, and lives on no stored energy."""
+    return replace(
+        problem,
+        converters=[replace(unit, history=None) for unit in problem.converters],
+        stores=[replace(store, end_min_mwh=store.start_mwh or 0.0) for store in problem.stores],
+    )
+
+
+def _sheddable(problem: Problem) -> Problem:
+    prices = [np.abs(supply.price_per_mwh).max() for supply in problem.supplies]
+    prices += [carrier.unserved_price_per_mwh or 0.0 for carrier in problem.carriers]
+    for unit in problem.converters:
+        hourly = unit.start_cost + unit.no_load_cost_per_h + sum(max(c.flow_mw) for c in unit.curves)
+        prices.append(unit.cost_per_mwh + hourly / (np.max(unit.max_mw) or 1.0))
+    price = SHEDDING_MARKUP * float(max(*prices, 1.0))
+    carriers = [
+        replace(carrier, unserved_price_per_mwh=carrier.unserved_price_per_mwh or price)
+        if carrier.name in (POWER, HEAT)
+        else carrier
+        for carrier in problem.carriers
+    ]
+    return replace(problem, carriers=carriers)
+
+
+def _blocks(job: Assembly, translation: Translation, schedule: Schedule, horizon: object) -> Iterator[Block]:
+    steps, labels = schedule.p_mw.index.to_numpy(), {a.label: name for name, a in job.system.assets.items()}
+
+    def flow(carrier: str, asset: str) -> np.ndarray:
+        found = schedule.flows_mw.get((carrier, asset))
+        return np.zeros(len(steps)) if found is None else found.to_numpy()
+
+    unused_solar_mw = translation.offers["solar_heat_mw"][steps] - flow(HEAT, SOLAR_HEAT)
+    columns = {
+        "grid_mw": flow(POWER, GRID),
+        "curtailed_mw": translation.offers["renewable_mw"][steps] - flow(POWER, RENEWABLES),
+        "dumped_mw": -flow(SHAFT, DUMPED),
+        "unserved_mw": flow(POWER, UNSERVED),
+        "heat_dumped_mw": unused_solar_mw - flow(HEAT, DUMPED),
+        "heat_unserved_mw": flow(HEAT, UNSERVED),
+    }
+    for label in schedule.on.columns.intersection(list(labels)):
+        columns[f"{labels[label]}.on"] = schedule.on[label].to_numpy(float)
+        columns[f"{labels[label]}.mw"] = schedule.p_mw[label].to_numpy()
+    for label, levels in schedule.level_mwh.items():
+        columns[f"{labels[label]}.level_mwh"] = levels.to_numpy()
+    length = horizon.steps if isinstance(horizon, Periods) else len(steps)
+    for row in range(0, len(steps), length):
+        starts = schedule.start_mwh.loc[steps[row]]
+        yield Block(
+            int(steps[row]),
+            float(schedule.weight.iloc[row]),
+            isinstance(horizon, Periods),
+            {labels[label]: float(level) for label, level in starts.items()},
+            {name: column[row : row + length] for name, column in columns.items()},
+        )
+
+
+def ignored_settings(system: System, values: Values) -> list[str]:
+    """A note for each setting of this system that a rule obeys and a schedule does not."""
+    dispatch = values["dispatch"]
+    unheeded = [name for name in dispatch if name.startswith("reserve_") and np.any(dispatch[name])]
+    if system.has_heat:
+        unheeded += ["surplus_to_heat"] * (not np.all(dispatch["surplus_to_heat"]))
+        unheeded += ["heat_rule"] * (dispatch["heat_rule"].name != "heat_led")
+
+    def given(*fields: str) -> list[str]:
+        own = ((name, field) for name in system.assets for field in fields)
+        return [f"{name}.{field}" for name, field in own if values[name].get(field) is not None]
+
+    notes = []
+    if unheeded := unheeded + given("priority", "schedule"):
+        notes.append(f"The schedule goes by cost alone, and ignores {', '.join(unheeded)}.")
+    if worn := given("life_cycles", "life_hours", "converter_unit_kva"):
+        notes.append(f"Counted in the costs, but not foreseen by the schedule: {', '.join(worn)}.")
+    return notes

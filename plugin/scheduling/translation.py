@@ -1,0 +1,188 @@
+"""State one design of a net as a scheduling problem.
+
+Limits are those that the engine offers a rule, and prices are read off the ledger, so that a schedule
+and a rule face the same system.
+"""
+
+import copy
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pandahybrid.economics.ledger import draw_up
+from pandahybrid.elements.assets import Asset
+from pandahybrid.engine import state
+from pandahybrid.engine.heat import _chp_heat_mw as chp_heat_mw
+from pandahybrid.engine.heat import heat_load_mw
+from pandahybrid.engine.power import load_before_heating_mw
+from pandahybrid.engine.state import ENDLESS, Plant
+from pandahybrid.engine.step import begin_step
+from pandahybrid.scheduling.problem import Carrier, Converter, Curve, Line, Problem, Store, Supply
+from pandahybrid.system.assembly import Assembly
+from pandahybrid.system.totals import read_totals
+
+POWER, HEAT = "power", "heat"
+# Power that cannot be curtailed has a carrier of its own, so that it alone can be dumped.
+SHAFT, MONEY = "machine power", "running cost"
+GRID, RENEWABLES, SOLAR_HEAT = "grid", "renewables", "solar heat"
+
+WEAR_PER_MWH = 1e-3  # keeps a battery from cycling where that neither gains nor loses
+
+
+def offers(job: Assembly) -> dict[str, np.ndarray]:
+    """What each step brings, whatever is dispatched. An electric heater's COP is under its name."""
+    plant, heaters = copy.deepcopy((job.plant, {a.name: job.records[a.name] for a in _heaters(job)}))
+    plant.use_plain_floats()
+    plant.batteries = plant.heat_stores = plant.gensets = plant.chps = []
+    names = ["load_mw", "renewable_mw", "import_price", "export_price", "heat_mw", "solar_heat_mw", *heaters]
+    rows = []
+    for now in job.inputs.tolist():
+        begin_step(plant, now)
+        power = load_before_heating_mw(plant), plant.renewable_mw, plant.import_price, plant.export_price
+        rows.append([*power, heat_load_mw(plant), plant.solar_heat_mw, *(h.cop for h in heaters.values())])
+    keys = [*names[:6], *(f"{name}.cop" for name in heaters)]
+    return dict(zip(keys, np.array(rows, float).T, strict=True))
+
+
+def _heaters(job: Assembly) -> list[Asset]:
+    return job.system.of_kind("boiler", "heat_pump")
+
+
+def _limit(value: Any) -> float:
+    return math.inf if value > 1e-10 * ENDLESS else float(value)
+
+
+class Translation:
+    """`job` holds one design, and has not run. In the problem, an asset goes by its label."""
+
+    def __init__(self, job: Assembly) -> None:
+        self._job, self._plant = job, job.plant
+        self._economics = job.values["economics"]
+        self._idle = read_totals(job)
+        self.offers = offers(job)
+
+    def problem(self) -> Problem:
+        job, plant, offered = self._job, self._plant, self.offers
+        carriers = [
+            Carrier(POWER, offered["load_mw"].clip(0), unserved_price_per_mwh=self._unserved_price("")),
+            Carrier(SHAFT, dump_max_mw=math.inf),
+        ]
+        supplies = [Supply(RENEWABLES, POWER, max_mw=offered["renewable_mw"].clip(0)), *self._grid(plant)]
+        converters = [*map(self._machine, self._sized("max_mw", "genset", "chp"))]
+        forced_mw = (-offered["load_mw"]).clip(0)
+        most_mw = forced_mw + sum(unit.max_mw for unit in converters)
+        supplies += [Supply("fixed generation", SHAFT, min_mw=forced_mw, max_mw=forced_mw)]
+        converters += [Converter("busbar", inputs={SHAFT: 1.0}, outputs={POWER: 1.0}, max_mw=most_mw)]
+        if any(MONEY in unit.inputs for unit in converters):
+            carriers.append(Carrier(MONEY))
+            supplies.append(Supply("fuel", MONEY, price_per_mwh=1.0))
+        if plant.has_heat:
+            price, cooler_mw = self._unserved_price("heat_"), _limit(plant.heat_dump_mw)
+            carriers.append(Carrier(HEAT, offered["heat_mw"], unserved_price_per_mwh=price, dump_max_mw=cooler_mw))
+            supplies.append(Supply(SOLAR_HEAT, HEAT, max_mw=offered["solar_heat_mw"]))
+            converters += map(self._heater, self._sized("rating_mw", "boiler", "heat_pump"))
+        stores = [*map(self._store, self._sized("capacity_mwh", "battery", "thermal_storage"))]
+        month = np.cumsum(np.append(0, job.inputs[:-1, state.MONTH_ENDS] > 0))
+        return Problem(len(job.inputs), carriers, supplies, converters, stores, step_h=job.step_hours, month=month)
+
+    def _sized(self, size: str, *kinds: str) -> Iterator[Asset]:
+        assets = self._job.system.of_kind(*kinds)
+        return (asset for asset in assets if getattr(self._job.records[asset.name], size) > 0)
+
+    def _unserved_price(self, of: str) -> float | None:
+        return 1000 * float(self._economics[f"unserved_{of}price_per_kwh"]) or None
+
+    def _cost(self, used: dict[str, Any]) -> Any:
+        """What the ledger charges for these totals."""
+
+        def paid(totals: dict[str, Any]) -> Any:
+            yearly = {name: np.atleast_2d(value).astype(float) for name, value in totals.items()}
+            return sum(draw_up(self._job.system, self._job.values, yearly).yearly.values(), np.zeros((1, 1)))
+
+        return (paid(self._idle | used) - paid(self._idle))[0]
+
+    def _grid(self, plant: Plant) -> Iterator[Supply]:
+        if plant.islanded:
+            return
+        job, weights = self._job, self._job.inputs[:, state.MONTH_ENDS]
+        # The ledger's price of an import holds the flat tariff and the emissions.
+        surcharge = self._cost({"import_mwh": 1.0})[0] - 1000 * plant.flat_import_price
+        yield Supply(
+            GRID,
+            POWER,
+            max_mw=_limit(plant.max_import_mw),
+            price_per_mwh=1000 * self.offers["import_price"] + surcharge,
+            export_max_mw=_limit(plant.max_export_mw),
+            export_price_per_mwh=1000 * self.offers["export_price"],
+            demand_charge_per_mw_month=self._cost({"month_peaks_mw": 1.0})[0],
+            billed_months=dict(enumerate(weights[weights > 0] / job.system.clock.year_factor)),
+        )
+
+    def _machine(self, asset: Asset) -> Converter:
+        name, step_h, unit = asset.name, self._job.step_hours, copy.copy(self._job.records[asset.name])
+        low, high = float(unit.min_mw), float(unit.max_mw)
+        inner = [float(kink.from_mw) for kink in unit.kinks if low < kink.from_mw < high]
+        points = np.array([low if low < high else 0.0, *inner, high])
+        above = {f"{name}.above_{n}_mwh": (points - k.from_mw).clip(0) for n, k in enumerate(unit.kinks)}
+        hourly = self._cost({f"{name}.hours": 1.0, f"{name}.output_mwh": points, **above}) + 0 * points
+        outputs: dict[str, Any] = {SHAFT: 1.0}
+        if asset.kind_name == "chp":
+            heat_mw = []
+            for p_mw in points:
+                unit.on, unit.made_mw = 1.0, p_mw
+                heat_mw.append(chp_heat_mw(unit))
+            outputs[HEAT] = _flow(points, np.array(heat_mw))
+        cost = _flow(points, hourly)
+        return Converter(
+            asset.label,
+            inputs={MONEY: cost} if isinstance(cost, Curve) else {},
+            outputs=outputs,
+            max_mw=high,
+            min_mw=low,
+            cost_per_mwh=getattr(cost, "per_mw", 0.0),
+            no_load_cost_per_h=getattr(cost, "while_on_mw", 0.0),
+            start_cost=self._cost({f"{name}.starts": 1.0})[0],
+            min_up_h=float(unit.min_run_steps) * step_h,
+            min_down_h=float(unit.min_stop_steps) * step_h,
+            ramp_up_mw_per_h=_limit(unit.ramp_up_mw) / step_h,
+            ramp_down_mw_per_h=_limit(unit.ramp_down_mw) / step_h,
+        )
+
+    def _heater(self, asset: Asset) -> Converter:
+        name, unit = asset.name, self._job.records[asset.name]
+        return Converter(
+            asset.label,
+            inputs={POWER: 1 / self.offers[f"{name}.cop"]} if unit.electric else {},
+            outputs={HEAT: 1.0},
+            max_mw=float(unit.rating_mw),
+            cost_per_mwh=self._cost({f"{name}.output_mwh": 1.0})[0],
+            no_load_cost_per_h=self._cost({f"{name}.hours": 1.0})[0],
+        )
+
+    def _store(self, asset: Asset) -> Store:
+        step_h, unit, own = self._job.step_hours, self._job.records[asset.name], self._job.values[asset.name]
+        battery = asset.kind_name == "battery"
+        return Store(
+            asset.label,
+            POWER if battery else HEAT,
+            max_mwh=float(unit.max_mwh),
+            min_mwh=float(unit.min_mwh),
+            charge_max_mw=_limit(unit.charge_limit_mw),
+            discharge_max_mw=_limit(unit.discharge_limit_mw),
+            charge_efficiency=min(float(unit.mwh_per_mw_in / step_h), 1.0),
+            discharge_efficiency=min(float(step_h / unit.mwh_per_mw_out), 1.0),
+            loss_per_h=float(1 - unit.kept_share ** (1 / step_h)),
+            discharge_cost_per_mwh=WEAR_PER_MWH * battery,
+            start_mwh=None if own["soc_percent"] is None else float(unit.energy_mwh),
+        )
+
+
+def _flow(points: np.ndarray, values: np.ndarray) -> Line | Curve:
+    """A line wherever one will do, since it needs no segments."""
+    slopes, rounding = np.diff(values) / np.diff(points), 1e-9 * np.abs(values).max()
+    if np.ptp(slopes) * points[-1] > rounding:
+        return Curve(tuple(points), tuple(values))
+    while_on = float(values[0] - slopes[0] * points[0])
+    return Line(float(slopes[0]), while_on if abs(while_on) > rounding else 0.0)
