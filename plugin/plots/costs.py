@@ -1,0 +1,115 @@
+"""Figures of money."""
+
+from itertools import cycle
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from pandahybrid.errors import InputError
+from pandahybrid.plots import theme
+from pandahybrid.plots.baseline import baseline
+from pandahybrid.plots.snapshot import simulation_of
+
+_ITEMS = {
+    "purchase": ("Purchase", theme.ACCENT),
+    "depreciation": ("Depreciation", theme.ACCENT),
+    "replacement": ("Replacement", "#6db7c6"),
+    "upkeep": ("Upkeep", "#e8b85c"),
+    "fuel": ("Fuel", theme.OF_KIND["genset"]),
+    "starts": ("Starts", "#b3a58c"),
+    "purchases": ("Electricity bought", theme.OF_KIND["grid"]),
+    "demand charges": ("Demand charges", "#55657a"),
+    "emissions": ("Emissions", "#8462b3"),
+    "unserved energy": ("Electricity not served", theme.BAD),
+    "unserved heat": ("Heat not served", "#e58593"),
+    "sales": ("Electricity sold", "#3f9f6e"),
+    "salvage": ("Salvage", "#a5d3b4"),
+}
+_MONEY = ",.0f"
+_MOST_BARS = 12
+
+
+def item_name(item: str) -> str:
+    return _ITEMS[item][0] if item in _ITEMS else item.capitalize()
+
+
+def _payments(result: Any, discounted: bool) -> pd.DataFrame:
+    simulation = simulation_of(result)
+    table = simulation.discounted_cash_flow if discounted else simulation.cash_flow
+    if table.empty:
+        raise InputError("nothing in this design has a price, so there are no costs to draw")
+    return table
+
+
+def _in_order(by_item: pd.DataFrame) -> pd.DataFrame:
+    order = {item: place for place, item in enumerate(_ITEMS)}
+    return by_item[sorted(by_item, key=lambda item: order.get(item, len(order)))]
+
+
+def _bars(by_item: pd.DataFrame, lying: bool = False) -> list[go.Bar]:
+    bars, others = [], cycle(theme.SERIES[2:])
+    for item, amounts in _in_order(by_item).items():
+        marker = {"color": _ITEMS[item][1] if item in _ITEMS else next(others), "line_width": 0}
+        places, amounts = by_item.index.tolist(), amounts.where(amounts != 0).to_numpy()
+        data = {"x": amounts, "y": places, "orientation": "h"} if lying else {"x": places, "y": amounts}
+        bars.append(go.Bar(name=theme.text(item_name(item)), marker=marker, **data))
+    return bars
+
+
+def present_values(result: Any) -> pd.DataFrame:
+    """A row for each asset, the dearest first, and a column for each item."""
+    table = _in_order(_payments(result, True).sum().unstack("item", fill_value=0.0))
+    return table.loc[table.sum(axis=1).sort_values(ascending=False).index]
+
+
+def cash_flow(result: Any, discounted: bool = False) -> go.Figure:
+    """Each year's payments by item. Costs are above zero and income is below."""
+    by_item = _payments(result, discounted).T.groupby(level="item").sum().T
+    return theme.figure(
+        "Discounted cash flow" if discounted else "Cash flow",
+        _bars(by_item),
+        barmode="relative",
+        hovermode="x unified",
+        xaxis=theme.axis("Year"),
+        yaxis=theme.axis("Cost", hoverformat=_MONEY),
+    )
+
+
+def cost_by_asset(result: Any) -> go.Figure:
+    """The present value of each asset's costs and income over the project, by item."""
+    table = present_values(result)
+    if len(table) > _MOST_BARS:
+        rest = table.iloc[_MOST_BARS - 1 :]
+        table = pd.concat([table.iloc[: _MOST_BARS - 1], rest.sum().to_frame(f"{len(rest)} others").T])
+    return theme.figure(
+        "Cost by asset",
+        _bars(table.rename(index=theme.text), lying=True),
+        barmode="relative",
+        bargap=max(0.3, 1 - len(table) / 7),
+        hovermode="y unified",
+        xaxis=theme.axis("Present value", hoverformat=_MONEY, showgrid=True, zeroline=True),
+        yaxis={"type": "category", "autorange": "reversed", "ticklabelstandoff": 6},
+    )
+
+
+def cumulative_cost(result: Any) -> go.Figure:
+    """The discounted cost summed over the years, beside that of doing nothing if that serves as much."""
+    nothing = baseline(result)
+    tables = {"This design": (_payments(result, True), {"color": theme.ACCENT, "width": 3})}
+    if nothing.simulation is not None and not nothing.objection:
+        style = {"color": theme.MUTED, "width": 2, "dash": "dash"}
+        tables["Doing nothing"] = (nothing.simulation.discounted_cash_flow, style)
+    traces = [
+        go.Scatter(name=name, x=table.index, y=table.sum(axis=1).cumsum(), mode="lines", line=line)
+        for name, (table, line) in tables.items()
+    ]
+    return theme.figure(
+        "Cost summed over the years",
+        traces,
+        320,
+        hovermode="x unified",
+        showlegend=True,
+        xaxis=theme.axis("Year"),
+        yaxis=theme.axis("Present value", hoverformat=_MONEY, rangemode="tozero"),
+    )

@@ -1,0 +1,143 @@
+"""A carrier's balance as layers to stack: what supplies it above zero, and what else takes from it below."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pandahybrid.errors import InputError, unknown
+from pandahybrid.plots import theme
+from pandahybrid.plots.snapshot import Inputs, simulation_of
+from pandahybrid.plots.timeline import Timeline
+from pandahybrid.scheduling.hub_result import HubSchedule
+
+_MOST_ASSETS = 10  # beyond these, a layer is a kind of asset
+_NOISE = 1e-7  # of the largest flow
+# From the bottom of the stack up: each kind, and the sign that makes its column a supply.
+_SIGNS = {
+    "power": {
+        **{"chp": 1, "wind": 1, "pv": 1, "genset": 1},
+        **{"battery": -1, "heat_pump": -1, "boiler": -1, "dump_load": -1},
+    },
+    "heat": {"solar_thermal": 1, "chp": 1, "heat_pump": 1, "boiler": 1, "thermal_storage": -1},
+}
+KIND_NAMES = {"pv": "PV", "chp": "CHP", "genset": "Generator", "thermal_storage": "Heat store"}
+_STORE_WAYS = ("{} discharging", "{} charging")
+
+
+class Layer(NamedTuple):
+    name: str
+    values: np.ndarray  # all of one sign
+    colour: str
+
+
+@dataclass(frozen=True)
+class Balance:
+    """The layers sum to `demand`. `curtailed` could have been supplied, and was not."""
+
+    carrier: str
+    layers: list[Layer]
+    demand: np.ndarray
+    curtailed: np.ndarray
+    unit: str
+    timeline: Timeline
+
+
+def kind_name(kind: str) -> str:
+    return KIND_NAMES.get(kind, kind.replace("_", " ").capitalize())
+
+
+def carriers(result: Any) -> list[str]:
+    """Those in which anything flows."""
+    if isinstance(result, HubSchedule):
+        names = [name for name in result.flows.columns.unique(0) if result.flows[name].abs().to_numpy().any()]
+        return sorted(names, key=lambda name: name not in result.net_loads)
+    table = simulation_of(result).timeseries
+    return [name for name in _SIGNS if _flows(table, Inputs.of(result), name)[0]]
+
+
+def balance(result: Any, carrier: str | None = None) -> Balance:
+    known = carriers(result)
+    if not known:
+        raise InputError("nothing flows in this result, so there is no dispatch to draw")
+    if carrier is not None and carrier not in known:
+        raise unknown("carrier", carrier, known)
+    carrier = known[0] if carrier is None else carrier
+    if isinstance(result, HubSchedule):
+        return _of_hub(result, carrier)
+    table, inputs = simulation_of(result).timeseries, Inputs.of(result)
+    layers, demand, curtailed = _flows(table, inputs, carrier)
+    unit, factor = ("MW", 1) if max(np.abs(layer.values).max() for layer in layers) >= 1 else ("kW", 1000)
+    layers = [layer._replace(values=factor * layer.values) for layer in layers]
+    return Balance(carrier, layers, factor * demand, factor * curtailed, unit, Timeline.of(result))
+
+
+def _flows(table: pd.DataFrame, inputs: Inputs, carrier: str) -> tuple[list[Layer], np.ndarray, np.ndarray]:
+    def column(name: str) -> np.ndarray:
+        return table[name].to_numpy(float) if name in table else np.zeros(len(table))
+
+    figure, signs = "p_mw" if carrier == "power" else "heat_mw", _SIGNS[carrier]
+    units = [name for kind in signs for name in inputs.assets if inputs.kinds[name] == kind]
+    units = [name for name in units if column(f"{name}.{figure}").any()]
+    by_kind = len(units) > _MOST_ASSETS
+    colours, summed = theme.colours(inputs.kinds), {}
+    for name in units:
+        kind = inputs.kinds[name]
+        key = (kind_name(kind), kind, theme.OF_KIND[kind]) if by_kind else (name, kind, colours[name])
+        summed[key] = summed.get(key, 0.0) + signs[kind] * column(f"{name}.{figure}")
+    flows = [
+        (_STORE_WAYS if kind in ("battery", "thermal_storage") else ("{}", "{}"), name, values, colour)
+        for (name, kind, colour), values in summed.items()
+    ]
+
+    if carrier == "power":
+        dumped = sum(column(f"{name}.p_mw") for name in units if inputs.kinds[name] == "dump_load")
+        demand, curtailed = column("demand_mw"), np.maximum(column("curtailed_mw") - dumped, 0.0)
+        others = [
+            ("Existing generators", "Existing generators, idle", column("existing_mw"), "#a9bf5a"),
+            ("Other generation", "Other consumption", -column("fixed_mw"), "#a58fb0"),
+            ("Grid import", "Grid export", column("grid_mw"), theme.OF_KIND["grid"]),
+            ("Pumps", "Pumps", -column("pump_mw"), "#31708f"),
+            ("Losses", "Losses", -column("losses_mw"), "#4c5763"),
+            ("Not served", "Not served", column("unserved_mw"), theme.BAD),
+        ]
+    else:
+        demand, curtailed = column("heat_demand_mw"), np.zeros(len(table))
+        others = [
+            ("Pipe gains", "Pipe losses", -column("pipe_losses_mw"), "#4c5763"),
+            ("Dumped", "Dumped", -column("heat_dumped_mw"), theme.OF_KIND["heat_dump"]),
+            ("Not served", "Not served", column("heat_unserved_mw"), theme.BAD),
+        ]
+    flows += [((gives, takes), "", values, colour) for gives, takes, values, colour in others]
+    return _layers(flows), demand, curtailed
+
+
+def _layers(flows: list[Any]) -> list[Layer]:
+    """A flow that runs both ways becomes two layers, the one below zero in a lighter shade."""
+    noise = _NOISE * max((np.abs(values).max() for _, _, values, _ in flows), default=0.0)
+    above, below = [], []
+    for (gives, takes), name, values, colour in flows:
+        if values.max() > noise:
+            above.append(Layer(gives.format(name), values.clip(min=0), colour))
+        if values.min() < -noise:
+            shade = colour if gives == takes else theme.shaded(colour, 0.45)
+            below.append(Layer(takes.format(name), values.clip(max=0), shade))
+    return above + below
+
+
+def hub_colours(hub: HubSchedule) -> dict[str, str]:
+    parts = [name for name in hub.flows.columns.unique(1) if "." in name]
+    return theme.colours(dict.fromkeys(parts, ""))
+
+
+def _of_hub(hub: HubSchedule, carrier: str) -> Balance:
+    table, colours, flows = hub.flows[carrier], hub_colours(hub), []
+    for label in table.columns.drop("demand", errors="ignore"):
+        section, _, name = label.partition(".")
+        ways = {"stores": _STORE_WAYS, "inputs": ("{} bought", "{} sold")}.get(section, ("{}", "{}"))
+        colour = colours.get(label, theme.OF_KIND["heat_dump"])
+        flows.append((ways, name or label.capitalize(), table[label].to_numpy(), colour))
+    nothing = np.zeros(len(table))
+    demand = -table["demand"].to_numpy() if "demand" in table else nothing
+    return Balance(carrier, _layers(flows), demand, nothing, "", Timeline.of(hub))

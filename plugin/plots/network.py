@@ -1,0 +1,157 @@
+"""The map of the electric net."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from pandahybrid.errors import InputError
+from pandahybrid.evaluation.years import BRANCH_TABLES
+from pandahybrid.plots import theme
+from pandahybrid.plots.geometry import Geometry, geometry
+from pandahybrid.plots.operation import has_values
+from pandahybrid.plots.snapshot import Inputs, simulation_of
+from pandahybrid.plots.words import listing, number
+
+# The highest loading of a class, and its name, colour and width.
+_LOADINGS = (
+    (50, "Loaded up to 50 %", "#9aa7b4", 1.6),
+    (80, "50–80 %", "#e5bb3c", 2.6),
+    (100, "80–100 %", "#e67e22", 3.4),
+    (np.inf, "Over 100 %", theme.BAD, 4.2),
+)
+_LOW_TO_HIGH = [[0, "#0a3f78"], [0.25, "#3f93cf"], [0.5, "#f1f3f5"], [0.75, "#b97ac4"], [1, "#651a78"]]
+_HOVER = "%{text}<extra></extra>"
+_MOST_LABELS = 12
+
+
+def element_name(net: Any, table: str, index: int) -> str:
+    name = net[table].name.at[index]
+    kind = "Transformer" if table.startswith("trafo") else table.capitalize()
+    return f"{kind} {index}" + (f" ({name})" if isinstance(name, str) and name else "")
+
+
+def highest_loadings(result: Any) -> dict[str, pd.Series]:
+    simulation = simulation_of(result)
+    return {table: getattr(simulation, f"res_{table}_loading_percent").max() for table in BRANCH_TABLES}
+
+
+def net_map(result: Any) -> go.Figure:
+    """Buses coloured by their voltage farthest from 1 pu, and branches by their highest loading.
+
+    Each has its own worst step. A net with no geodata is drawn as a tree from its supply points.
+    """
+    if not has_values(result, "min_vm_pu"):
+        raise InputError("this result is for one bus, so it has no net to draw")
+    inputs = Inputs.of(result)
+    drawing = geometry(inputs.power)
+    traces = [*_branches(inputs.power, drawing, highest_loadings(result)), _buses(result, inputs.power, drawing)]
+    hidden = {"visible": False}
+    fig = theme.figure(
+        "Worst voltage and loading",
+        [*traces, *_plant(inputs, drawing)],
+        520 if drawing.to_scale else int(np.clip(240 + 24 * np.ptp(drawing.places[:, 1]), 300, 760)),
+        xaxis=hidden,
+        yaxis=hidden | ({"scaleanchor": "x"} if drawing.to_scale else {}),
+    )
+    _label_plant(fig, inputs, drawing)
+    return fig
+
+
+def _branches(net: Any, drawing: Geometry, loadings: dict[str, pd.Series]) -> list[go.Scatter]:
+    """One trace for each class of loading, since thousands of traces would be slow."""
+    routes, gap = defaultdict(list), np.full((1, 2), np.nan)
+    middles: dict[bool, list[tuple[float, float, str, str]]] = {False: [], True: []}
+    for branch, route in drawing.routes:
+        percent = loadings[branch.table].at[branch.index] if branch.table in loadings else np.nan
+        level = sum(percent > highest for highest, *_ in _LOADINGS)
+        routes[level if branch.closed else None] += [route, gap]
+        if np.isfinite(percent):
+            text = f"{theme.text(element_name(net, branch.table, branch.index))}<br>up to {number(percent)} %"
+            x, y = route[len(route) // 2 - 1 :][:2].mean(axis=0)
+            middles[branch.table != "line"].append((x, y, text, _LOADINGS[level][2]))
+
+    styles = {None: ("Open", {"color": theme.FAINT, "width": 1, "dash": "dot"})}
+    styles |= {n: (name, {"color": colour, "width": width}) for n, (_, name, colour, width) in enumerate(_LOADINGS)}
+    traces = []
+    for level, (name, line) in styles.items():
+        if routes[level]:
+            x, y = np.concatenate(routes[level]).astype(np.float32).T
+            traces.append(go.Scatter(name=name, x=x, y=y, mode="lines", line=line, hoverinfo="skip"))
+    for is_trafo, marks in middles.items():
+        if marks:
+            x, y, text, colours = zip(*marks, strict=True)
+            marker = {"symbol": "diamond", "size": 15, "color": "white", "line": {"color": colours, "width": 3}}
+            traces.append(
+                go.Scatter(
+                    name="Transformer" if is_trafo else "Line",
+                    x=np.float32(x),
+                    y=np.float32(y),
+                    text=text,
+                    mode="markers",
+                    marker=marker if is_trafo else {"size": 4, "opacity": 0},
+                    hovertemplate=_HOVER,
+                    showlegend=is_trafo,
+                )
+            )
+    return traces
+
+
+def _buses(result: Any, net: Any, drawing: Geometry) -> go.Scatter:
+    vm_pu = simulation_of(result).res_bus_vm_pu
+    lowest, highest = vm_pu.min().to_numpy(float), vm_pu.max().to_numpy(float)
+    worst = np.where(1 - lowest > highest - 1, lowest, highest)
+    rows = np.flatnonzero(np.isfinite(worst))
+    rows = rows[np.argsort(np.abs(worst[rows] - 1), kind="stable")]  # the worst are drawn on top
+    reach = max(np.abs(worst[rows] - 1).max(), 0.03)
+    bar = {"thickness": 10, "len": 0.7, "outlinewidth": 0, "tickfont": {"color": theme.MUTED}}
+    bar["title"] = {"text": "Worst voltage (pu)", "side": "right", "font": {"color": theme.MUTED}}
+    marker = {
+        "color": worst[rows],
+        "colorscale": _LOW_TO_HIGH,
+        "cmin": 1 - reach,
+        "cmax": 1 + reach,
+        "colorbar": bar,
+        "size": float(np.clip(80 / np.sqrt(len(rows)), 3, 11)),
+        "line": {"color": theme.MUTED, "width": 0.6 if len(rows) < 500 else 0},
+    }
+    text = [
+        f"{theme.text(element_name(net, 'bus', net.bus.index[row]))}<br>{lowest[row]:.4f} to {highest[row]:.4f} pu"
+        for row in rows
+    ]
+    x, y = drawing.places[rows].astype(np.float32).T
+    return go.Scatter(
+        name="Bus", x=x, y=y, mode="markers", marker=marker, text=text, hovertemplate=_HOVER, showlegend=False
+    )
+
+
+def _plant_by_bus(inputs: Inputs) -> dict[int, list[str]]:
+    found = defaultdict(list)
+    for name in filter(inputs.is_built, inputs.plant):
+        if (bus := inputs.values[name].get("bus")) is not None:
+            found[inputs.power.bus.index.get_loc(bus)].append(name)
+    return found
+
+
+def _plant(inputs: Inputs, drawing: Geometry) -> list[go.Scatter]:
+    net, islanded = inputs.power, inputs.values["dispatch"]["islanded"]
+    supplies = [] if islanded else net.bus.index.get_indexer(net.ext_grid.bus[net.ext_grid.in_service])
+    traces = []
+    for name, symbol, rows in (("Grid", "square-open", supplies), ("Plant", "circle-open", _plant_by_bus(inputs))):
+        if len(rows):
+            x, y = drawing.places[list(rows)].T
+            marker = {"symbol": symbol, "size": 19, "color": theme.INK, "line_width": 1.5}
+            traces.append(go.Scatter(name=name, x=x, y=y, mode="markers", marker=marker, hoverinfo="skip"))
+    return traces
+
+
+def _label_plant(fig: go.Figure, inputs: Inputs, drawing: Geometry) -> None:
+    middle = np.nanmean(drawing.places[:, 0])
+    for row, names in list(_plant_by_bus(inputs).items())[:_MOST_LABELS]:
+        x, y = drawing.places[row]
+        label = listing(names if len(names) <= 3 else [*names[:2], f"{len(names) - 2} more"])
+        side = "left" if x <= middle else "right"
+        style = {"xanchor": side, "yanchor": "top", "yshift": -12, "bgcolor": "rgba(255, 255, 255, 0.8)"}
+        fig.add_annotation(x=x, y=y, text=theme.text(label), showarrow=False, font_size=11, **style)

@@ -1,0 +1,139 @@
+"""Figures over time: dispatch, stores, voltages and temperatures."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from pandahybrid.errors import InputError
+from pandahybrid.plots import theme
+from pandahybrid.plots.flows import balance, hub_colours
+from pandahybrid.plots.snapshot import Inputs, limits_of, simulation_of
+from pandahybrid.plots.timeline import Timeline
+from pandahybrid.plots.words import sentence_case
+from pandahybrid.scheduling.hub_result import HubSchedule
+
+_MOST_STORES = 8
+_CURTAILED = "rgba(244, 189, 56, 0.22)"
+
+
+def _carrier_name(carrier: str) -> str:
+    return "Electricity" if carrier == "power" else sentence_case(carrier)
+
+
+def dispatch(result: Any, carrier: str | None = None) -> go.Figure:
+    """Stacked flows of "power" or "heat", or of a hub's carrier; by default of the first that flows.
+
+    Supplies are above zero. What takes energy besides the demand is below, so the sum is the demand line.
+    """
+    found = balance(result, carrier)
+    timeline = found.timeline
+
+    def area(name: str, values: np.ndarray, colour: str) -> go.Scatter:
+        side = "below" if values.min() < 0 else "above"
+        return timeline.trace(name, values, stackgroup=side, fillcolor=colour, line={"width": 0, "color": colour})
+
+    traces = [area(*layer) for layer in found.layers]
+    if found.curtailed.max() > 1e-6 * found.demand.max():
+        traces.append(area("Curtailed", found.curtailed, _CURTAILED))
+    if found.demand.any():
+        traces.append(timeline.trace("Demand", found.demand, line={"color": theme.INK, "width": 1.2}))
+    return timeline.figure(f"{_carrier_name(found.carrier)} dispatch", traces, found.unit, 400)
+
+
+def monthly_energy(result: Any, carrier: str | None = None) -> go.Figure:
+    """The dispatch as energy by calendar month, summed over the steps that were simulated."""
+    simulation_of(result)
+    found = balance(result, carrier)
+    stamps, hours = found.timeline.index, found.timeline.step_hours or 1
+    codes, months = pd.factorize(stamps.year * 100 + stamps.month)
+    pattern = "%b" if len(set(months % 100)) == len(months) else "%b %Y"
+    labels = [f"{pd.Timestamp(month // 100, month % 100, 1):{pattern}}" for month in months]
+
+    def energy(power: np.ndarray) -> np.ndarray:
+        return np.bincount(codes, power) * hours / (1000 if found.unit == "kW" else 1)
+
+    traces = [
+        go.Bar(name=theme.text(name), x=labels, y=energy(values), marker={"color": colour, "line_width": 0})
+        for name, values, colour in found.layers
+    ]
+    marker = {"symbol": "line-ew", "size": 14, "line": {"color": theme.INK, "width": 2}}
+    traces.append(go.Scatter(name="Demand", x=labels, y=energy(found.demand), mode="markers", marker=marker))
+    return theme.figure(
+        f"{_carrier_name(found.carrier)} by month",
+        traces,
+        barmode="relative",
+        hovermode="x unified",
+        xaxis={"type": "category"},
+        yaxis=theme.axis("MWh", hoverformat=",.4~r"),
+    )
+
+
+def store_levels(result: Any) -> dict[str, pd.Series]:
+    """Of the stores that were built; the largest, if there are many."""
+    if isinstance(result, HubSchedule):
+        return dict(result.levels.items())
+    table, inputs = simulation_of(result).timeseries, Inputs.of(result)
+    names = [name for name in inputs.assets if f"{name}.soc_percent" in table and inputs.is_built(name)]
+    names.sort(key=lambda name: -inputs.values[name]["max_e_mwh"] * inputs.values[name]["count"])
+    return {name: table[f"{name}.soc_percent"] for name in names[:_MOST_STORES]}
+
+
+def state_of_charge(result: Any) -> go.Figure:
+    """How full each battery and heat store is at the end of each step; of many, the eight largest."""
+    if not (levels := store_levels(result)):
+        raise InputError("this design has no store, so there is no state of charge to draw")
+    timeline = Timeline.of(result)
+    if is_hub := isinstance(result, HubSchedule):
+        colours = {name: hub_colours(result)[f"stores.{name}"] for name in levels}
+    else:
+        colours = theme.colours(Inputs.of(result).kinds)
+    traces = [timeline.trace(name, level, "range", line={"color": colours[name]}) for name, level in levels.items()]
+    if is_hub:
+        return timeline.figure("Stored energy", traces, "", 260, rangemode="tozero")
+    return timeline.figure("State of charge", traces, "%", 260, range=[-2, 102])
+
+
+def has_values(result: Any, column: str) -> bool:
+    table = simulation_of(result).timeseries
+    return column in table and bool(np.isfinite(table[column]).any())
+
+
+def _extremes(result: Any, title: str, unit: str, lines: dict[str, tuple[str, str, str]], lack: str) -> go.Figure:
+    """Lines by column, each with its name, colour and way of merging, and the limits on those columns."""
+    if not (columns := [column for column in lines if has_values(result, column)]):
+        raise InputError(lack)
+    table, timeline = simulation_of(result).timeseries, Timeline.of(result)
+    traces = [
+        timeline.trace(name, table[column], merge, line={"color": colour})
+        for column, (name, colour, merge) in lines.items()
+        if column in columns
+    ]
+    fig = timeline.figure(title, traces, unit, 280, zeroline=False)
+    for limit in limits_of(result):
+        if limit.kpi in columns:
+            theme.add_limit(fig, limit.bound)
+    return fig
+
+
+def voltages(result: Any) -> go.Figure:
+    """The highest and the lowest bus voltage of each step."""
+    lines = {"max_vm_pu": ("Highest", theme.SERIES[2], "max"), "min_vm_pu": ("Lowest", theme.ACCENT, "min")}
+    return _extremes(result, "Bus voltages", "pu", lines, "this result is for one bus, so it has no voltages")
+
+
+def loading(result: Any) -> go.Figure:
+    """The highest loading of any line or transformer at each step."""
+    lines = {"max_loading_percent": ("Most loaded line or transformer", theme.WARNING, "max")}
+    return _extremes(result, "Loading", "%", lines, "this result is for one bus, so it has no loadings")
+
+
+def heat_temperatures(result: Any) -> go.Figure:
+    """The heat net's supply temperature, and what reaches the coldest consumer."""
+    lines = {
+        "supply_temperature_c": ("Leaving the plant", theme.OF_KIND["chp"], "mean"),
+        "min_consumer_temperature_c": ("At the coldest consumer", theme.OF_KIND["wind"], "min"),
+    }
+    lack = "this result has no heat net, so it has no temperatures"
+    return _extremes(result, "Heat net temperatures", "°C", lines, lack)

@@ -1,0 +1,123 @@
+"""Everything that went in, so that a reader can check it or run it again."""
+
+import inspect
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from pandahybrid.elements.parameters import Parameter
+from pandahybrid.elements.settings import CONDITIONS, DISPATCH, ECONOMICS
+from pandahybrid.plots.designs import objective_of
+from pandahybrid.plots.flows import kind_name
+from pandahybrid.plots.snapshot import variables_of
+from pandahybrid.plots.words import is_number, listing, number, plain, term
+from pandahybrid.report import markup as m
+from pandahybrid.report.markup import Html, Section
+from pandahybrid.report.subject import Subject, bound_in_words
+from pandahybrid.sizing import Choice, Schedule, Sizing, Steps, Units
+
+_MOST_CHOICES = 12
+_MOST_ENTRIES = 48  # of a list
+_NETWORK = {
+    "all": "AC power flow at every step",
+    "screen": "ranked on one bus, then checked with AC power flow",
+    "none": "one bus, with no power flow",
+    "reference": "pandapower's own time series",
+}
+_ALWAYS_SHOWN = ("years", "discount_rate", "inflation_rate", "salvage", "islanded")
+
+
+def notes(subject: Subject) -> Section:
+    found = dict.fromkeys([*subject.result.notes, *(subject.simulation.notes if subject.simulation else ())])
+    return Section("Notes", [m.tag("div.panel", m.bullets(found))] * bool(found))
+
+
+def assumptions(subject: Subject) -> Section:
+    inputs, values = subject.inputs, subject.inputs.values
+    general = [
+        ("Economics", _parameters(_set(values["economics"], ECONOMICS) | _set(values["conditions"], CONDITIONS))),
+        ("Dispatch", _dispatch(subject)),
+        ("Model", m.facts(_model(subject))),
+    ]
+    if heat_network := inputs.heat_network():
+        general.append(("Heat network", _parameters(heat_network)))
+    if subject.limits:
+        general.append(("Limits", m.facts((term(limit.kpi).name, bound_in_words(limit)) for limit in subject.limits)))
+    if subject.sizing is not None and subject.sizing.evaluations > 1:
+        general.append(("Search", m.facts(_search(subject.sizing))))
+        ranges = variables_of(subject.sizing).items()
+        general.append(("Variables", m.facts((term(key).title, _range(variable)) for key, variable in ranges)))
+    assets = [
+        (m.joined([name, " ", m.tag("small", kind_name(kind))]), _parameters(inputs.given(name)))
+        for name, kind in inputs.kinds.items()
+    ]
+    caption = "What was given, with the design's values in place. Anything else has its documented default."
+    blocks = [m.tag("div.panel", m.groups(general))]
+    return Section("Assumptions", blocks + [m.panel("Assets", m.groups(assets), caption=caption)] * bool(assets), True)
+
+
+def _set(values: Mapping[str, Any], declared: Mapping[str, Parameter]) -> dict[str, Any]:
+    return {
+        key: value
+        for key, value in values.items()
+        if key in _ALWAYS_SHOWN or key not in declared or value != declared[key].default
+    }
+
+
+def _value(key: str, value: Any) -> str:
+    if isinstance(value, list) and len(value) > _MOST_ENTRIES:
+        return f"{plain(value[:_MOST_ENTRIES])}, … ({len(value):,} in all)"
+    if isinstance(value, list):
+        return f"{plain(value)} {term(key).unit}".strip()
+    return str(value) if key.endswith(("bus", "junction")) and is_number(value) else term(key).say(value)
+
+
+def _rows(values: Mapping[str, Any]) -> Iterable[tuple[Html, str]]:
+    return ((m.tag("span", term(key).name, title=key), _value(key, value)) for key, value in values.items())
+
+
+def _parameters(values: Mapping[str, Any]) -> Html:
+    return m.facts(_rows({key: value for key, value in values.items() if value is not None}))
+
+
+def _dispatch(subject: Subject) -> Html:
+    options = _set(subject.inputs.values["dispatch"], DISPATCH)
+    rule, heat_rule = options.pop("rule"), options.pop("heat_rule")
+    rules = {"rule": rule} | ({"heat_rule": heat_rule} if subject.has("heat_demand_mwh") else {})
+    used, described = {}, []
+    for own in rules.values():
+        used |= getattr(own, "defaults", {})
+        doc = inspect.getdoc(own.function) if hasattr(own, "function") else ""
+        described.append(" ".join((doc or "").split("\n\n")[0].replace("`", "").split()))
+    return m.joined([_parameters(rules | used | options), m.paragraph(*described, style="caption")])
+
+
+def _model(subject: Subject) -> Iterator[tuple[str, str]]:
+    clock, net = subject.inputs.clock, subject.inputs.power
+    yield "Steps", f"{clock.steps:,} of {clock.step_minutes:g} minutes"
+    yield "From", f"{clock.stamps[0]:%Y-%m-%d %H:%M %Z}".strip()
+    if len(net.bus) > 1:
+        counts = {"buses": len(net.bus), "lines": len(net.line), "transformers": len(net.trafo) + len(net.trafo3w)}
+        yield from ((name.capitalize(), f"{count:,}") for name, count in counts.items() if count)
+    yield "Network", _NETWORK.get(subject.result.network, subject.result.network)
+
+
+def _search(sizing: Sizing) -> Iterator[tuple[str, str]]:
+    objective, goal = objective_of(sizing)
+    weights = [f"{number(abs(weight))} × {term(kpi).name}" for kpi, weight in sizing.objective.items()]
+    yield "Minimised" if goal.sign > 0 else "Maximised", listing(weights) if len(weights) > 1 else objective.name
+    enumerated = sizing.optimizer == "enumerate"
+    yield "Method", "every design" if enumerated else f"{sizing.optimizer}, seed {sizing.seed}"
+    yield "Designs tried", f"{sizing.evaluations:,}"
+    yield "Search time", f"{number(sizing.search_seconds, 2)} s"
+
+
+def _range(variable: Any) -> str:
+    if isinstance(variable, Choice):
+        more = f", … ({len(variable.values):,} in all)" if len(variable.values) > _MOST_CHOICES else ""
+        return plain(variable.values[:_MOST_CHOICES]) + more
+    span = f"{plain(variable.min)} to {plain(variable.max)}"
+    if isinstance(variable, Steps):
+        return f"{span} by {plain(variable.step)}"
+    if isinstance(variable, Schedule):
+        return f"{span} for each of {variable.hours} hours"
+    return span if isinstance(variable, Units) else f"any from {span}"

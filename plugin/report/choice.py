@@ -1,0 +1,149 @@
+"""How the design was chosen: limits, rejected designs, fronts, optimisers and sweeps."""
+
+import math
+from itertools import pairwise
+
+import pandas as pd
+
+from pandahybrid import plots
+from pandahybrid.plots.designs import MOST_DOTS, Designs, objective_of
+from pandahybrid.plots.search import swept_inputs
+from pandahybrid.plots.words import NO_VALUE, in_sentence, listing, number, sentence_case, term
+from pandahybrid.report import markup as m
+from pandahybrid.report.charts import chart
+from pandahybrid.report.frames import frame_table
+from pandahybrid.report.markup import Html, Section
+from pandahybrid.report.subject import Subject, bound_in_words
+from pandahybrid.sizing import Comparison, Explanation, Front, Sizing, Sweep
+
+_MOST_MAPS = 3
+_MOST_FRONT_ROWS = 25
+_MOST_SWEEP_CHARTS = 4
+_OPTIMISER_COLUMNS = {
+    "feasible_runs": ("Feasible runs", 3),
+    "hits": ("At the optimum", 3),
+    "best": ("Best", 6),
+    "mean": ("Mean", 6),
+    "worst": ("Worst", 6),
+    "spread_percent": ("Spread (%)", 2),
+    "mean_gap_percent": ("Mean gap (%)", 2),
+    "converged_iteration": ("Converged at iteration", 2),
+    "evaluations": ("Designs tried", 3),
+    "seconds": ("Seconds", 2),
+}
+
+
+def why(subject: Subject) -> Section:
+    if (sizing := subject.sizing) is None:
+        return Section("Why this design", [])
+    searched = sizing.evaluations > 1
+    explanation = sizing.explain(5 if searched else 0)
+    blocks = [_limits(subject, sizing, explanation), _rejected(subject, sizing, explanation)]
+    if searched:
+        blocks.append(m.columns(*_search_charts(sizing)))
+    title = "Why this design" if sizing.feasible else "What fails"
+    return Section(title if searched else "Limits", blocks)
+
+
+def _limits(subject: Subject, sizing: Sizing, explanation: Explanation) -> Html:
+    rows, (objective, _) = [], objective_of(sizing)
+    for limit in subject.limits:
+        found, value = explanation.limits.loc[str(limit)], subject.kpis[limit.kpi]
+        if math.isnan(value):
+            state = m.badge("Not checked", "neutral")
+        elif limit.violation(value):
+            state = m.badge("Broken", "bad")
+        else:
+            state = m.badge("Binds", "binds") if found["binds"] else m.badge("Kept", "good")
+        price = number(found["saving"] * objective.factor)
+        rows.append([term(limit.kpi).name, bound_in_words(limit), subject.say(limit.kpi), state])
+        rows[-1] += [number(found["cheaper_designs"]), price]
+    if not rows:
+        return m.NOTHING
+    head = ["Limit", "Asked", "Reached", "", "Cheaper designs that break it", "Saving without it"]
+    if not sizing.feasible or sizing.evaluations == 1:
+        return m.panel("Limits", m.table(head[:4], [row[:4] for row in rows], "lrrl"))
+    caption = (
+        "A limit binds if a cheaper design breaks it and no other. "
+        f"Savings are in {in_sentence(objective.name)}, among the designs tried."
+    )
+    return m.panel("Limits", m.table(head, rows, "lrrlrr"), caption=caption)
+
+
+def _rejected(subject: Subject, sizing: Sizing, explanation: Explanation) -> Html:
+    designs, rows = Designs(sizing), []
+    for row, found in explanation.rejected.iterrows():
+        chosen = sizing.designs.iloc[sizing.best_row]
+        keys = [key for key in designs.variables if not sizing.feasible or found[key] != chosen[key]]
+        changes = [m.tag("div", f"{term(key).name} {term(key)._replace(digits=4).say(found[key])}") for key in keys]
+        fault = sentence_case(listing(subject.breaches(sizing.designs.loc[row])) or found["why"])
+        saving = [number(found["saving"] * designs.objective.factor)] * sizing.feasible
+        where = m.tag("div.caption", sentence_case(found["where"]))
+        rows.append([m.joined(changes) or NO_VALUE, *saving, m.joined([fault, where])])
+    if not rows:
+        return m.NOTHING
+    if not sizing.feasible:
+        return m.panel("The nearest designs", m.table(("Design", "What fails, and where"), rows, "ll"))
+    head = ("Differs by", "Would save", "What fails, and where")
+    return m.panel("Cheaper designs that failed", m.table(head, rows, "lrl"))
+
+
+def _search_charts(sizing: Sizing) -> list[Html]:
+    count, designs = len(sizing.designs), Designs(sizing)
+    caption = f"{count:,} designs." + (count > MOST_DOTS) * " Where they crowd, the best stands for its neighbours."
+    if failed := int((sizing.designs["failed_step"] >= 0).sum()):
+        caption += f" {failed:,} have no solution, and so no cost to draw."
+    charts = [chart(plots.design_space(sizing), caption)] * (failed < count)
+    variables = designs.variables
+    pairs = [*zip(variables[::2], variables[1::2], strict=False), *list(pairwise(variables))[-1:]]
+    others = " Each cell has its best values of the other variables." * (len(variables) > 2)
+    for x, y in list(dict.fromkeys(pairs))[:_MOST_MAPS]:
+        charts.append(chart(plots.design_map(sizing, x, y), f"Darker is better.{others}"))
+    if len(variables) == 1 and failed < count:
+        by_variable = plots.design_space(sizing, variables[0])
+        charts = [chart(by_variable, caption)]
+    if sizing.optimizer != "enumerate" and sizing.convergence["objective"].count() > 1:
+        charts.append(chart(plots.convergence(sizing), "The best feasible design so far."))
+    return charts
+
+
+def trade_off(front: Front) -> Section:
+    first, second = (in_sentence(term(kpi).name) for kpi in front.objectives)
+    if front.designs.empty:
+        return Section("The trade-off", [m.paragraph(f"No design is feasible, so {first} and {second} have no front.")])
+    count, best = len(front.designs), front.compromise.best_row
+    caption = (
+        f"On the front, neither {first} nor {second} can improve without the other getting worse. "
+        "The compromise is the design that does best in its weaker goal."
+    )
+    rows = front.designs.iloc[:: -(-count // _MOST_FRONT_ROWS)].index.union([best, front.designs.index[-1]])
+    table = front.designs.loc[front.designs.index.isin(rows), [*Designs(front.compromise).variables, *front.objectives]]
+    table[""] = ["Compromise" * (row == best) for row in table.index]
+    title = f"The {count:,} designs on the front" if len(table) == count else f"{len(table)} of its {count:,} designs"
+    listed = m.folded(title, frame_table(table.reset_index(drop=True), may_turn=False))
+    return Section("The trade-off", [chart(plots.front(front), caption), listed])
+
+
+def optimisers(comparison: Comparison) -> Section:
+    summary, runs = comparison.summary, comparison.runs["seed"].nunique()
+    shown = {key: column for key, column in _OPTIMISER_COLUMNS.items() if key in summary}
+    rows = [
+        [name, *(number(row[key], digits) for key, (_, digits) in shown.items())] for name, row in summary.iterrows()
+    ]
+    optimum = "" if comparison.optimum is None else f" Trying every design gives {number(comparison.optimum, 6)}."
+    table = m.table(["Optimiser", *(name for name, _ in shown.values())], rows)
+    caption = f"Each optimiser ran {runs} time{'s' * (runs != 1)}, each time from nothing.{optimum}"
+    return Section("Optimisers", [m.panel("Results", table, caption=caption), chart(plots.convergence(comparison))])
+
+
+def what_if(sweep: Sweep) -> Section:
+    first, inputs = sweep.results[0], swept_inputs(sweep)
+    moved = Designs(first, sweep.table).variables
+    figures = dict.fromkeys([*first.objective, "investment"])
+    table: pd.DataFrame = sweep.table[[*inputs, *(key for key in first.design if key in sweep.table), *figures]]
+    if not sweep.table["feasible"].all():
+        table = table.assign(feasible=sweep.table["feasible"])
+    charts = [chart(plots.sweep(sweep, y)) for y in ["objective", *moved][:_MOST_SWEEP_CHARTS]]
+    caption = f"The search was repeated for each {listing([in_sentence(term(key).name) for key in inputs])}."
+    listed = m.panel("The best design in each case", frame_table(table, may_turn=False), caption=caption)
+    return Section("What if", [listed, m.columns(*charts)])

@@ -1,0 +1,64 @@
+"""The costs, and those of doing nothing."""
+
+import math
+
+from pandahybrid import plots
+from pandahybrid.plots.costs import item_name, present_values
+from pandahybrid.plots.snapshot import is_uncertain
+from pandahybrid.plots.words import NO_VALUE, number, term
+from pandahybrid.report import markup as m
+from pandahybrid.report.charts import chart
+from pandahybrid.report.markup import Html, Section
+from pandahybrid.report.subject import Subject
+
+_COMPARED = ("investment", "annual_operating_cost", "npc", "lcoe", "lpsp", "heat_unserved_mwh", "emissions_t")
+
+
+def costs(subject: Subject) -> Section:
+    simulation, economics = subject.simulation, subject.inputs.values["economics"]
+    if simulation is None or not subject.is_priced:
+        return Section("Costs", [])
+    remarks = [f"Present values are discounted at {term('discount_rate').say(economics['discount_rate'])} a year."]
+    if (economics["capital_weight"], economics["operating_weight"]) != (1, 1):
+        remarks.append("The net present cost weights capital and operation; the charts show the payments unweighted.")
+    if subject.sizing is not None and is_uncertain(subject.sizing):
+        remarks.append("This section has the uncertain inputs at their means, so it differs from the expected cost.")
+    paid = "As paid, with inflation." if economics["inflation_rate"] else "As paid."
+    blocks = [
+        m.paragraph(*remarks),
+        _against_nothing(subject),
+        m.columns(
+            chart(plots.cash_flow(simulation), f"{paid} Income is below zero."),
+            chart(plots.cost_by_asset(simulation), "Over the whole project."),
+        ),
+        m.folded("Present values by asset and item", _by_asset(subject)),
+    ]
+    return Section("Costs", blocks)
+
+
+def _against_nothing(subject: Subject) -> Html:
+    nothing, ours = subject.baseline, subject.simulation
+    if nothing.simulation is None or ours is None:
+        return m.NOTHING
+    rows = []
+    for kpi in dict.fromkeys([*_COMPARED, *(limit.kpi for limit in subject.limits)]):
+        own, values = term(kpi), [side.kpis.get(kpi, math.nan) for side in (ours, nothing.simulation)]
+        if any(math.isfinite(value) and abs(value) > 1e-9 for value in values):
+            rows.append((own.title, *(number(value * own.factor, own.digits) for value in values)))
+    caption = nothing.objection or "Doing nothing keeps the existing plant and the grid, and builds nothing new."
+    if ours.network == "reference":
+        caption += " It was run with the net's controllers held still, so small differences mean little."
+    comparison = m.panel("Against doing nothing", m.table(("", "This design", "Doing nothing"), rows), caption=caption)
+    if nothing.objection:
+        return comparison
+    crossing = "Where the lines cross, the design has paid back with interest."
+    pays = math.isfinite(nothing.discounted_payback_years)
+    return m.columns(comparison, chart(plots.cumulative_cost(ours), crossing * pays))
+
+
+def _by_asset(subject: Subject) -> Html:
+    table = present_values(subject.simulation).rename(columns=item_name)
+    table["Total"] = table.sum(axis=1)
+    rows = [*table.iterrows(), (m.tag("b", "Total"), table.sum())]
+    cells = [[name, *(number(value) if value else NO_VALUE for value in row)] for name, row in rows]
+    return m.table(["Asset", *table.columns], cells)

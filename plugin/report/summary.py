@@ -1,0 +1,174 @@
+"""What a manager reads first: the verdict, the headline figures and what to build."""
+
+import math
+from collections.abc import Iterator
+
+from pandahybrid.plots import theme
+from pandahybrid.plots.designs import objective_of
+from pandahybrid.plots.flows import kind_name
+from pandahybrid.plots.network import element_name
+from pandahybrid.plots.snapshot import Inputs, is_uncertain
+from pandahybrid.plots.words import KPI_GROUPS, KPIS, in_sentence, listing, number, plain, rounded, term
+from pandahybrid.report import markup as m
+from pandahybrid.report.markup import Html, Section
+from pandahybrid.report.subject import Subject
+from pandahybrid.sizing.criteria import FAILED_STEP
+from pandahybrid.system.system import split_key
+
+_MOST_CARDS = 12
+_MOST_TILES = 6
+
+
+def summary(subject: Subject, is_compromise: bool) -> Section:
+    title = "The design" if subject.is_feasible else "The nearest design, which is not feasible"
+    blocks = [_verdict(subject, is_compromise), m.tiles(list(_tiles(subject))[:_MOST_TILES])]
+    if subject.inputs.plant:
+        blocks += [m.tag("h3", title), _plant(subject.inputs)]
+    return Section("Summary", [*blocks, _other_choices(subject)])
+
+
+def _verdict(subject: Subject, is_compromise: bool) -> Html:
+    sizing = subject.sizing
+    if sizing is not None and not sizing.feasible:
+        breaches = listing(subject.breaches(subject.kpis))
+        cause = sizing.reason
+        if breaches and cause.startswith("No feasible design"):
+            tried = f"None of the {sizing.evaluations:,} designs tried keeps every limit. In the nearest,"
+            cause = f"{tried if sizing.evaluations > 1 else 'In this design,'} {subject.failure or breaches}."
+        advice = "Larger sizes, another asset or a looser limit may give a design that works."
+        head = "No feasible design" if sizing.evaluations > 1 else "This design is not feasible"
+        return m.tag("div.verdict.bad", m.tag("b", head), m.paragraph(cause, advice))
+
+    count = len(subject.limits)
+    kept = {0: "No limits were set.", 1: "It keeps its limit.", 2: "It keeps both limits."}
+    limits = kept.get(count, f"It keeps all {count} limits.")
+    if unchecked := [limit for limit in subject.limits if math.isnan(subject.kpis[limit.kpi])]:
+        names = listing([in_sentence(term(limit.kpi).name) for limit in unchecked])
+        limits = f"It was run on one bus, so the limits on {names} were not checked."
+    if sizing is None:
+        found, limits = "This is one design as it was given, and not the result of a search.", ""
+    elif sizing.evaluations == 1:
+        found = "This is one design as it was given."
+    elif is_compromise:
+        found = f"This design is the best compromise between two goals among {sizing.evaluations:,} tried."
+    else:
+        objective, goal = objective_of(sizing)
+        best = f"{'lowest' if goal.sign > 0 else 'highest'} {in_sentence(objective.name)}"
+        found = f"Of the {sizing.evaluations:,} designs tried, this is the feasible one with the {best}."
+    head, comparison = _against_nothing(subject)
+    return m.tag("div.verdict", m.tag("b", head), m.paragraph(found, limits, _shortfall(subject), comparison))
+
+
+def _shortfall(subject: Subject) -> str:
+    """Unserved energy is said outright, since no limit need have been set on it."""
+    demands = (("electricity", "unserved_mwh", "demand_mwh"), ("heat", "heat_unserved_mwh", "heat_demand_mwh"))
+    shares = [
+        f"{number(100 * subject.kpis[unserved] / subject.kpis[demand])}\N{NO-BREAK SPACE}% of the {carrier} demand"
+        for carrier, unserved, demand in demands
+        if subject.has(unserved) and subject.has(demand)
+    ]
+    return f"It leaves {listing(shares)} unserved." if shares else ""
+
+
+def _against_nothing(subject: Subject) -> tuple[str, str]:
+    """The headline, and a sentence more."""
+    nothing, period = subject.baseline, f"over {subject.years} year{'s' * (subject.years != 1)}"
+    if not subject.is_priced:
+        return "A design without prices", "Nothing in it has a price, so there are no costs to show."
+    if math.isnan(nothing.saving):
+        npc = subject.kpis["npc"]
+        return f"{'Costs' if npc >= 0 else 'Earns'} {rounded(abs(npc))} {period}, in present value", nothing.objection
+    way = "less" if nothing.saving >= 0 else "more"
+    head = f"Costs {rounded(abs(nothing.saving))} {way} than doing nothing {period}"
+    assert nothing.simulation is not None
+    breaches = listing(subject.breaches(nothing.simulation.kpis))
+    return head, f"Doing nothing would not keep the limits: {breaches}." if breaches else ""
+
+
+def _tiles(subject: Subject) -> Iterator[tuple[str, str, str]]:
+    kpis, nothing = subject.kpis, subject.baseline
+    if subject.is_priced:
+        spread = f"± {rounded(kpis['npc_std'])} (one σ)" if subject.has("npc_std") else ""
+        yield "Net present cost", rounded(kpis["npc"]), spread or f"{rounded(kpis['annual_cost'])} a year"
+        yield "Investment", rounded(kpis["investment"]), "at the start"
+        if math.isfinite(nothing.payback_years):
+            later = nothing.discounted_payback_years
+            remark = f"{later:.1f} with interest" if math.isfinite(later) else "never with interest"
+            yield "Payback", f"{nothing.payback_years:.1f}\N{NO-BREAK SPACE}years", remark
+        elif math.isinf(nothing.payback_years):
+            yield "Payback", "None", "within the project"
+        if subject.has("lcoe"):
+            both = subject.has("heat_demand_mwh") and subject.has("demand_mwh")
+            yield "Cost of energy", number(kpis["lcoe"]), "per kWh of power and heat" if both else "per kWh"
+    for kpi, remark in (
+        ("renewable_share", "of the electricity"),
+        ("solar_heat_share", ""),
+        ("emissions_t", ""),
+        ("lpsp", "of the electricity"),
+        ("fuel_l", ""),
+        ("fuel_mwh", ""),
+    ):
+        if subject.has(kpi) and (kpi != "renewable_share" or subject.has("demand_mwh")):
+            yield KPIS[kpi].name, subject.say(kpi), remark
+
+
+def _describe(inputs: Inputs, name: str) -> tuple[str, str]:
+    """An asset's main size, and the rest that is worth knowing."""
+    own = inputs.values[name]
+    sizes = [term(key)._replace(digits=4).say(value) for key, value in inputs.sizes(name).items()] or ["No limit"]
+    if not inputs.is_built(name):
+        return "Not built", ""
+    details = ["Existing"] * bool(own["existing"]) + sizes[1:]
+    if own.get("bus") is not None and len(inputs.power.bus) > 1:
+        details.append(element_name(inputs.power, "bus", own["bus"]))
+    return f"{own['count']:g} × {sizes[0]}" if own["count"] != 1 else sizes[0], " · ".join(details)
+
+
+def _plant(inputs: Inputs) -> Html:
+    names = sorted(inputs.plant, key=lambda name: (not inputs.is_built(name), bool(inputs.values[name]["existing"])))
+    if len(names) > _MOST_CARDS:
+        rows = [(name, kind_name(inputs.kinds[name]), *_describe(inputs, name)) for name in names]
+        return m.tag("div.panel", m.table(("Asset", "Kind", "Size", ""), rows, "llrl"))
+    cards, colours = [], theme.colours(inputs.kinds)
+    for name in names:
+        kind, (size, details) = kind_name(inputs.kinds[name]), _describe(inputs, name)
+        title = kind if name.lower().replace("_", " ") in (kind.lower(), inputs.kinds[name]) else f"{kind}: {name}"
+        parts = m.tag("span", title), m.tag("b", size), m.tag("span", details)
+        cards.append(m.tag("div" if inputs.is_built(name) else "div.absent", *parts, style=f"--own:{colours[name]}"))
+    return m.tag("div.plant", *cards)
+
+
+def _other_choices(subject: Subject) -> Html:
+    """The variables that the plant's cards do not show."""
+    inputs, chosen = subject.inputs, []
+    for key, value in subject.result.design.items():
+        name, parameter = split_key(key)
+        if not (name in inputs.plant and parameter in ("bus", "count", *inputs.sizes(name))):
+            own = term(key)._replace(digits=4)
+            chosen.append((own.name, plain(value, 2) if isinstance(value, list) else own.say(value)))
+    return m.panel("Also chosen" if subject.sizing else "Also set", m.facts(chosen)) if chosen else m.NOTHING
+
+
+def key_figures(subject: Subject) -> Section:
+    limited = {limit.kpi for limit in subject.limits if not math.isnan(subject.kpis[limit.kpi])}
+    served = {"lpsp": "demand_mwh", "heat_unserved_mwh": "heat_demand_mwh"}
+    shown = {
+        kpi
+        for kpi in subject.kpis.keys() - {FAILED_STEP}
+        if subject.has(kpi) or kpi in limited or subject.has(served.get(kpi, ""))
+    }
+    blocks = []
+    others = [kpi for kpi in subject.kpis if kpi.removesuffix("_std") not in KPIS]
+    for title, kpis in {**KPI_GROUPS, "Other": others}.items():
+        rows = []
+        for kpi in filter(shown.__contains__, kpis):
+            own = term(kpi)._replace(digits=min(term(kpi).digits, 4))
+            spread = f" ± {own.say(subject.kpis[f'{kpi}_std'])}" if f"{kpi}_std" in shown else ""
+            rows.append((m.tag("span", own.name, title=kpi), own.say(subject.kpis[kpi]) + spread))
+        blocks += [(title, m.facts(rows))] * bool(rows)
+    uncertain = subject.sizing is not None and is_uncertain(subject.sizing)
+    caption = "Figures that are zero are left out." + uncertain * (
+        " These are expected values over the uncertain inputs, and ± is one standard deviation."
+    )
+    content = m.tag("div.panel", m.groups(blocks), m.paragraph(caption, style="caption"))
+    return Section("Key figures", [content] * bool(blocks))
