@@ -10,6 +10,7 @@ from pandahybrid.errors import InputError
 from pandahybrid.plots import theme
 from pandahybrid.plots.baseline import baseline
 from pandahybrid.plots.snapshot import simulation_of
+from pandahybrid.plots.words import asset_name
 
 _ITEMS = {
     "purchase": ("Purchase", theme.ACCENT),
@@ -84,12 +85,12 @@ def cost_by_asset(result: Any) -> go.Figure:
         table = pd.concat([table.iloc[: _MOST_BARS - 1], rest.sum().to_frame(f"{len(rest)} others").T])
     return theme.figure(
         "Cost by asset",
-        _bars(table.rename(index=theme.text), lying=True),
+        _bars(table.rename(index=lambda name: theme.text(asset_name(name))), lying=True),
         barmode="relative",
         bargap=max(0.3, 1 - len(table) / 7),
         hovermode="y unified",
         xaxis=theme.axis("Present value", hoverformat=_MONEY, showgrid=True, zeroline=True),
-        yaxis={"type": "category", "autorange": "reversed", "ticklabelstandoff": 6},
+        yaxis={"type": "category", "autorange": "reversed"},
     )
 
 
@@ -112,4 +113,24 @@ def cumulative_cost(result: Any) -> go.Figure:
         showlegend=True,
         xaxis=theme.axis("Year"),
         yaxis=theme.axis("Present value", hoverformat=_MONEY, rangemode="tozero"),
+    )
+
+
+def cost_by_case(cases: pd.DataFrame) -> go.Figure:
+    """The annual cost of each row of a study's cases.csv."""
+    names = [theme.text(f"{row.case}{'' if row.feasible else ' (not feasible)'}") for row in cases.itertuples()]
+    parts = {"annual_capital_cost": ("Capital", theme.ACCENT), "annual_operating_cost": ("Operation", "#e8b85c")}
+    bars = [
+        go.Bar(name=name, y=names, x=cases[key].astype(float), orientation="h", marker_color=colour)
+        for key, (name, colour) in parts.items()
+        if key in cases
+    ]
+    return theme.figure(
+        "Annual cost by case",
+        bars,
+        140 + 30 * len(cases),
+        barmode="relative",
+        hovermode="y unified",
+        xaxis=theme.axis("Cost a year", hoverformat=_MONEY, showgrid=True),
+        yaxis={"type": "category", "autorange": "reversed"},
     )

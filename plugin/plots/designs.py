@@ -43,7 +43,10 @@ class Designs:
         self.variables = [key for key in sizing.design if key in self.table and self.table[key].nunique() > 1]
 
     def term(self, key: str) -> Term:
-        return self.objective if key == "objective" else term(key)
+        if key == "objective":
+            return self.objective
+        is_small = not self.is_choice(key) and np.abs(self.column(key)).max() < 1
+        return term(key).in_kilo() if is_small else term(key)
 
     def column(self, key: str) -> np.ndarray:
         if key == "objective":

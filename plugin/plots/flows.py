@@ -10,6 +10,7 @@ from pandahybrid.errors import InputError, unknown
 from pandahybrid.plots import theme
 from pandahybrid.plots.snapshot import Inputs, simulation_of
 from pandahybrid.plots.timeline import Timeline
+from pandahybrid.plots.words import asset_name
 from pandahybrid.scheduling.hub_result import HubSchedule
 
 _MOST_ASSETS = 10  # beyond these, a layer is a kind of asset
@@ -22,7 +23,6 @@ _SIGNS = {
     },
     "heat": {"solar_thermal": 1, "chp": 1, "heat_pump": 1, "boiler": 1, "thermal_storage": -1},
 }
-KIND_NAMES = {"pv": "PV", "chp": "CHP", "genset": "Generator", "thermal_storage": "Heat store"}
 _STORE_WAYS = ("{} discharging", "{} charging")
 
 
@@ -42,10 +42,6 @@ class Balance:
     curtailed: np.ndarray
     unit: str
     timeline: Timeline
-
-
-def kind_name(kind: str) -> str:
-    return KIND_NAMES.get(kind, kind.replace("_", " ").capitalize())
 
 
 def carriers(result: Any) -> list[str]:
@@ -81,10 +77,11 @@ def _flows(table: pd.DataFrame, inputs: Inputs, carrier: str) -> tuple[list[Laye
     units = [name for kind in signs for name in inputs.assets if inputs.kinds[name] == kind]
     units = [name for name in units if column(f"{name}.{figure}").any()]
     by_kind = len(units) > _MOST_ASSETS
-    colours, summed = theme.colours(inputs.kinds), {}
+    colours = theme.colours(inputs.kinds)
+    summed: dict[tuple[str, str, str], Any] = {}
     for name in units:
         kind = inputs.kinds[name]
-        key = (kind_name(kind), kind, theme.OF_KIND[kind]) if by_kind else (name, kind, colours[name])
+        key = (asset_name(kind), kind, theme.OF_KIND[kind]) if by_kind else (asset_name(name), kind, colours[name])
         summed[key] = summed.get(key, 0.0) + signs[kind] * column(f"{name}.{figure}")
     flows = [
         (_STORE_WAYS if kind in ("battery", "thermal_storage") else ("{}", "{}"), name, values, colour)
@@ -128,7 +125,7 @@ def _layers(flows: list[Any]) -> list[Layer]:
 
 def hub_colours(hub: HubSchedule) -> dict[str, str]:
     parts = [name for name in hub.flows.columns.unique(1) if "." in name]
-    return theme.colours(dict.fromkeys(parts, ""))
+    return {name: theme.shaded(colour, 0.2) for name, colour in theme.colours(dict.fromkeys(parts, "")).items()}
 
 
 def _of_hub(hub: HubSchedule, carrier: str) -> Balance:
@@ -137,7 +134,7 @@ def _of_hub(hub: HubSchedule, carrier: str) -> Balance:
         section, _, name = label.partition(".")
         ways = {"stores": _STORE_WAYS, "inputs": ("{} bought", "{} sold")}.get(section, ("{}", "{}"))
         colour = colours.get(label, theme.OF_KIND["heat_dump"])
-        flows.append((ways, name or label.capitalize(), table[label].to_numpy(), colour))
+        flows.append((ways, asset_name(name) or label.capitalize(), table[label].to_numpy(), colour))
     nothing = np.zeros(len(table))
     demand = -table["demand"].to_numpy() if "demand" in table else nothing
     return Balance(carrier, _layers(flows), demand, nothing, "", Timeline.of(hub))

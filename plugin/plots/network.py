@@ -13,7 +13,7 @@ from pandahybrid.plots import theme
 from pandahybrid.plots.geometry import Geometry, geometry
 from pandahybrid.plots.operation import has_values
 from pandahybrid.plots.snapshot import Inputs, simulation_of
-from pandahybrid.plots.words import listing, number
+from pandahybrid.plots.words import asset_name, listing, number
 
 # The highest loading of a class, and its name, colour and width.
 _LOADINGS = (
@@ -62,7 +62,8 @@ def net_map(result: Any) -> go.Figure:
 
 def _branches(net: Any, drawing: Geometry, loadings: dict[str, pd.Series]) -> list[go.Scatter]:
     """One trace for each class of loading, since thousands of traces would be slow."""
-    routes, gap = defaultdict(list), np.full((1, 2), np.nan)
+    routes: dict[int | None, list[np.ndarray]] = defaultdict(list)
+    gap = np.full((1, 2), np.nan)
     middles: dict[bool, list[tuple[float, float, str, str]]] = {False: [], True: []}
     for branch, route in drawing.routes:
         percent = loadings[branch.table].at[branch.index] if branch.table in loadings else np.nan
@@ -73,7 +74,7 @@ def _branches(net: Any, drawing: Geometry, loadings: dict[str, pd.Series]) -> li
             x, y = route[len(route) // 2 - 1 :][:2].mean(axis=0)
             middles[branch.table != "line"].append((x, y, text, _LOADINGS[level][2]))
 
-    styles = {None: ("Open", {"color": theme.FAINT, "width": 1, "dash": "dot"})}
+    styles: dict[int | None, Any] = {None: ("Open", {"color": theme.FAINT, "width": 1, "dash": "dot"})}
     styles |= {n: (name, {"color": colour, "width": width}) for n, (_, name, colour, width) in enumerate(_LOADINGS)}
     traces = []
     for level, (name, line) in styles.items():
@@ -82,14 +83,14 @@ def _branches(net: Any, drawing: Geometry, loadings: dict[str, pd.Series]) -> li
             traces.append(go.Scatter(name=name, x=x, y=y, mode="lines", line=line, hoverinfo="skip"))
     for is_trafo, marks in middles.items():
         if marks:
-            x, y, text, colours = zip(*marks, strict=True)
-            marker = {"symbol": "diamond", "size": 15, "color": "white", "line": {"color": colours, "width": 3}}
+            x, y, texts, colours = zip(*marks, strict=True)
+            marker = {"symbol": "diamond", "size": 20, "color": "white", "line": {"color": colours, "width": 3}}
             traces.append(
                 go.Scatter(
                     name="Transformer" if is_trafo else "Line",
-                    x=np.float32(x),
-                    y=np.float32(y),
-                    text=text,
+                    x=np.array(x, np.float32),
+                    y=np.array(y, np.float32),
+                    text=texts,
                     mode="markers",
                     marker=marker if is_trafo else {"size": 4, "opacity": 0},
                     hovertemplate=_HOVER,
@@ -107,7 +108,7 @@ def _buses(result: Any, net: Any, drawing: Geometry) -> go.Scatter:
     rows = rows[np.argsort(np.abs(worst[rows] - 1), kind="stable")]  # the worst are drawn on top
     reach = max(np.abs(worst[rows] - 1).max(), 0.03)
     bar = {"thickness": 10, "len": 0.7, "outlinewidth": 0, "tickfont": {"color": theme.MUTED}}
-    bar["title"] = {"text": "Worst voltage (pu)", "side": "right", "font": {"color": theme.MUTED}}
+    bar["title"] = {"text": "Worst voltage (pu)", "side": "right", "font": {"color": theme.MUTED, "size": 12}}
     marker = {
         "color": worst[rows],
         "colorscale": _LOW_TO_HIGH,
@@ -131,7 +132,7 @@ def _plant_by_bus(inputs: Inputs) -> dict[int, list[str]]:
     found = defaultdict(list)
     for name in filter(inputs.is_built, inputs.plant):
         if (bus := inputs.values[name].get("bus")) is not None:
-            found[inputs.power.bus.index.get_loc(bus)].append(name)
+            found[inputs.power.bus.index.get_loc(bus)].append(asset_name(name))
     return found
 
 
@@ -153,5 +154,5 @@ def _label_plant(fig: go.Figure, inputs: Inputs, drawing: Geometry) -> None:
         x, y = drawing.places[row]
         label = listing(names if len(names) <= 3 else [*names[:2], f"{len(names) - 2} more"])
         side = "left" if x <= middle else "right"
-        style = {"xanchor": side, "yanchor": "top", "yshift": -12, "bgcolor": "rgba(255, 255, 255, 0.8)"}
+        style = {"xanchor": side, "yanchor": "top", "yshift": -14, "bgcolor": "rgba(255, 255, 255, 0.8)"}
         fig.add_annotation(x=x, y=y, text=theme.text(label), showarrow=False, font_size=11, **style)

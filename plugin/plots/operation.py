@@ -11,7 +11,7 @@ from pandahybrid.plots import theme
 from pandahybrid.plots.flows import balance, hub_colours
 from pandahybrid.plots.snapshot import Inputs, limits_of, simulation_of
 from pandahybrid.plots.timeline import Timeline
-from pandahybrid.plots.words import sentence_case
+from pandahybrid.plots.words import asset_name, sentence_case
 from pandahybrid.scheduling.hub_result import HubSchedule
 
 _MOST_STORES = 8
@@ -39,7 +39,7 @@ def dispatch(result: Any, carrier: str | None = None) -> go.Figure:
         traces.append(area("Curtailed", found.curtailed, _CURTAILED))
     if found.demand.any():
         traces.append(timeline.trace("Demand", found.demand, line={"color": theme.INK, "width": 1.2}))
-    return timeline.figure(f"{_carrier_name(found.carrier)} dispatch", traces, found.unit, 400)
+    return timeline.figure(f"{_carrier_name(found.carrier)} dispatch", traces, found.unit, 360 if found.unit else 280)
 
 
 def monthly_energy(result: Any, carrier: str | None = None) -> go.Figure:
@@ -71,9 +71,9 @@ def monthly_energy(result: Any, carrier: str | None = None) -> go.Figure:
 
 
 def store_levels(result: Any) -> dict[str, pd.Series]:
-    """Of the stores that were built; the largest, if there are many."""
+    """Of the stores that were built, or that a hub uses; the largest, if there are many."""
     if isinstance(result, HubSchedule):
-        return dict(result.levels.items())
+        return {name: level for name, level in result.levels.items() if level.any()}
     table, inputs = simulation_of(result).timeseries, Inputs.of(result)
     names = [name for name in inputs.assets if f"{name}.soc_percent" in table and inputs.is_built(name)]
     names.sort(key=lambda name: -inputs.values[name]["max_e_mwh"] * inputs.values[name]["count"])
@@ -89,10 +89,13 @@ def state_of_charge(result: Any) -> go.Figure:
         colours = {name: hub_colours(result)[f"stores.{name}"] for name in levels}
     else:
         colours = theme.colours(Inputs.of(result).kinds)
-    traces = [timeline.trace(name, level, "range", line={"color": colours[name]}) for name, level in levels.items()]
+    traces = [
+        timeline.trace(asset_name(name), level, "range", line={"color": colours[name]})
+        for name, level in levels.items()
+    ]
     if is_hub:
-        return timeline.figure("Stored energy", traces, "", 260, rangemode="tozero")
-    return timeline.figure("State of charge", traces, "%", 260, range=[-2, 102])
+        return timeline.figure("Stored energy", traces, "", 280, rangemode="tozero")
+    return timeline.figure("State of charge", traces, "%", 220, range=[-2, 102])
 
 
 def has_values(result: Any, column: str) -> bool:
@@ -110,7 +113,7 @@ def _extremes(result: Any, title: str, unit: str, lines: dict[str, tuple[str, st
         for column, (name, colour, merge) in lines.items()
         if column in columns
     ]
-    fig = timeline.figure(title, traces, unit, 280, zeroline=False)
+    fig = timeline.figure(title, traces, unit, 240, zeroline=False)
     for limit in limits_of(result):
         if limit.kpi in columns:
             theme.add_limit(fig, limit.bound)

@@ -19,7 +19,7 @@ _MOST_CELLS = 40  # along each side of a map
 _MOST_CURVE_POINTS = 400
 _MOST_LINES = 18
 _FAULT_COLOURS = ("#e58593", "#e8b070", "#b49ad6", "#b3a58c")
-_CHEAP_TO_DEAR = [[0, "#0b5567"], [0.12, "#1b8aa0"], [0.4, "#7cc3cd"], [1, "#e2f1f2"]]
+_CHEAP_TO_DEAR: list[list[Any]] = [[0, "#0b5567"], [0.12, "#1b8aa0"], [0.4, "#7cc3cd"], [1, "#e2f1f2"]]
 _HOVER = "%{text}<extra></extra>"
 
 
@@ -73,7 +73,7 @@ def design_space(result: Any, x: str | None = None, y: str | None = None) -> go.
         choices = [key for key in choices if key in designs.table and [key] != list(designs.sizing.objective)]
         x = next((key for key in choices if designs.table[key].nunique() > 1), "investment")
     traces = [*_cloud(designs, x, y, theme.ACCENT), _best(designs, x, y)]
-    return theme.figure("The designs tried", traces, 420, xaxis=designs.axis(x), yaxis=designs.axis(y))
+    return theme.figure("The designs tried", traces, 360, xaxis=designs.axis(x), yaxis=designs.axis(y))
 
 
 def design_map(result: Any, x: str | None = None, y: str | None = None) -> go.Figure:
@@ -103,7 +103,11 @@ def design_map(result: Any, x: str | None = None, y: str | None = None) -> go.Fi
     scale = _CHEAP_TO_DEAR if designs.sign > 0 else [[1 - at, colour] for at, colour in _CHEAP_TO_DEAR[::-1]]
     values = designs.sign * cost * designs.objective.factor
     bar = {"thickness": 10, "outlinewidth": 0, "exponentformat": "B", "tickfont": {"color": theme.MUTED}}
-    bar["title"] = {"text": theme.text(designs.objective.title), "side": "right", "font": {"color": theme.MUTED}}
+    bar["title"] = {
+        "text": theme.text(designs.objective.title),
+        "side": "right",
+        "font": {"color": theme.MUTED, "size": 12},
+    }
     heatmap = go.Heatmap(
         x=across, y=up, z=values, colorscale=scale, colorbar=bar, xgap=1, ygap=1, hoverongaps=False,
         showscale=bool(passed.any()), hovertemplate="%{x}, %{y}: <b>%{z:,.6~r}</b><extra></extra>",
@@ -122,9 +126,16 @@ def design_map(result: Any, x: str | None = None, y: str | None = None) -> go.Fi
         *marks("On one bus only", unchecked, size=2.5, color=theme.INK, opacity=0.35),
         _best(designs, x, y),
     ]
-    title = f"Best design by {term(x).name} and {term(y).name}"
-    yaxis = designs.axis(y) | {"showgrid": False, "zeroline": False}
-    return theme.figure(title, traces, 420, xaxis=designs.axis(x), yaxis=yaxis, showlegend=True)
+    xaxis, yaxis = _cell_axis(across) | designs.axis(x), _cell_axis(up) | designs.axis(y)
+    return theme.figure(f"{term(x).name} and {term(y).name}", traces, 360, xaxis=xaxis, yaxis=yaxis, showlegend=True)
+
+
+def _cell_axis(middles: np.ndarray) -> dict[str, Any]:
+    """It ends with the outer cells, and a few cells get a tick each."""
+    axis: dict[str, Any] = {"showgrid": False, "zeroline": False}
+    if len(middles) > 1:
+        axis["range"] = [1.5 * middles[0] - 0.5 * middles[1], 1.5 * middles[-1] - 0.5 * middles[-2]]
+    return axis | ({"tickvals": middles.tolist()} if len(middles) <= 9 else {})
 
 
 def is_hub_front(result: Any) -> bool:
@@ -140,8 +151,8 @@ def front(result: Any) -> go.Figure:
             for weight, row in result.iterrows()
         ]
         trace = go.Scatter(x=result["cost"], y=result["eens"], text=text, marker_size=8, **style)
-        axes = {"xaxis": theme.axis("Cost"), "yaxis": theme.axis("Expected energy not supplied")}
-        return theme.figure("Cost against reliability", [trace], 380, **axes)
+        axes: dict[str, Any] = {"xaxis": theme.axis("Cost"), "yaxis": theme.axis("Expected energy not supplied")}
+        return theme.figure("Cost against reliability", [trace], **axes)
     if not isinstance(result, Front):
         raise InputError(f"this figure needs the result of front or of Hub.front, not {type(result).__name__}")
     designs, (x, y) = Designs(result.compromise), result.objectives
@@ -151,7 +162,7 @@ def front(result: Any) -> go.Figure:
     traces = [*_cloud(designs, x, y, theme.FAINT), line, _best(designs, x, y, "Compromise")]
     title = f"{term(x).name} against {in_sentence(term(y).name)}"
     xaxis, yaxis = designs.axis(x) | _around(across[rows]), designs.axis(y) | _around(up[rows])
-    return theme.figure(title, traces, 440, xaxis=xaxis, yaxis=yaxis)
+    return theme.figure(title, traces, 400, xaxis=xaxis, yaxis=yaxis)
 
 
 def _around(values: np.ndarray) -> dict[str, Any]:
@@ -181,9 +192,11 @@ def convergence(result: Any) -> go.Figure:
         go.Scatter(name=name, x=x, y=y * objective.factor, mode="lines" if len(x) > 1 else "markers", line_shape="hv")
         for name, (x, y) in curves.items()
     ]
-    xaxis = theme.axis("Designs tried", type="log" if len(curves) > 1 else "linear", hoverformat=",.0f")
+    xaxis = theme.axis("Designs tried", hoverformat=",.0f")
+    if len(curves) > 1:
+        xaxis |= {"type": "log", "tickvals": [digit * 10**power for power in range(8) for digit in (1, 2, 5)]}
     yaxis = theme.axis(objective.title, hoverformat=",.6~r")
-    fig = theme.figure(title, traces, 420, xaxis=xaxis, yaxis=yaxis, hovermode="x unified")
+    fig = theme.figure(title, traces, 360, xaxis=xaxis, yaxis=yaxis, hovermode="x unified")
     if isinstance(result, Comparison) and result.optimum is not None:
         theme.add_limit(fig, result.optimum, "optimum", theme.MUTED)
     return fig
@@ -231,4 +244,4 @@ def sweep(result: Any, y: str | None = None) -> go.Figure:
         style = {"mode": "markers", "marker": marker, "hoverinfo": "skip", "showlegend": True}
         traces.append(go.Scatter(name="None feasible", x=across[failed], y=up[failed], **style))
     title = f"{designs.term(y).name} of the best design"
-    return theme.figure(title, traces, 340, xaxis=designs.axis(x), yaxis=designs.axis(y))
+    return theme.figure(title, traces, 280, xaxis=designs.axis(x), yaxis=designs.axis(y))

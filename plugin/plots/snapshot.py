@@ -101,6 +101,4 @@ class Inputs:
 
 
 def rerun(simulation: Simulation, design: dict[str, Any]) -> Simulation:
-    """The same system with another design. Pandapower's own run takes minutes, so it is not repeated."""
-    network = "all" if simulation.network == "reference" else simulation.network
-    return type(simulation)(simulation._system, design, network, simulation.year)
+    return simulation._rerun(design)

@@ -17,17 +17,17 @@ WARNING = "#e08a1e"
 SERIES = (ACCENT, "#e8a33d", "#8462b3", "#4aa876", "#d4603f", "#5aa9e0", "#c2609c", "#7a6a5f", "#9bb13b")
 OF_KIND = {
     "pv": "#f4bd38",
-    "solar_thermal": "#f0a92b",
-    "wind": "#4b9fdc",
+    "solar_thermal": "#f4bd38",
+    "wind": "#62ade3",
     "battery": "#3fae85",
     "thermal_storage": "#d983ad",
-    "genset": "#7a6a5f",
-    "chp": "#dd6b42",
-    "boiler": "#8462b3",
+    "genset": "#968578",
+    "chp": "#e58259",
+    "boiler": "#9f86c9",
     "heat_pump": "#22a3ad",
     "grid": "#8b9bb0",
-    "dump_load": "#b3a58c",
-    "heat_dump": "#b3a58c",
+    "dump_load": "#cfc3a9",
+    "heat_dump": "#cfc3a9",
 }
 _SHADES = (0.0, -0.3, 0.4, -0.5, 0.6)
 
@@ -42,7 +42,7 @@ _AXIS = {
     "title": {"font": {"size": 12, "color": MUTED}, "standoff": 8},
 }
 _TEMPLATE = {
-    "font": {"family": 'system-ui, "Segoe UI", Roboto, Helvetica, Arial, sans-serif', "size": 12, "color": INK},
+    "font": {"family": '-apple-system, "Segoe UI", Roboto, Arial, sans-serif', "size": 12, "color": INK},
     "colorway": SERIES,
     "paper_bgcolor": "white",
     "plot_bgcolor": "white",
@@ -51,7 +51,7 @@ _TEMPLATE = {
     "margin": {"l": 10, "r": 14, "t": 80, "b": 10},
     "hoverlabel": {"bgcolor": "white", "bordercolor": FAINT, "font": {"color": INK}, "namelength": -1},
     "xaxis": _AXIS | {"showgrid": False, "showline": True, "zeroline": False, "ticks": "outside", "tickcolor": FAINT},
-    "yaxis": _AXIS,
+    "yaxis": _AXIS | {"ticklabelstandoff": 5},
 }
 
 
@@ -60,7 +60,7 @@ def text(name: Any) -> str:
     return html.escape(str(name), quote=False).replace("{", "&#123;").replace("$", "&#36;")
 
 
-def figure(title: str, traces: Iterable[Any], height: int = 380, **layout: Any) -> go.Figure:
+def figure(title: str, traces: Iterable[Any], height: int = 340, **layout: Any) -> go.Figure:
     layout |= {"template": {"layout": _TEMPLATE}, "title": {"text": text(title)}, "height": height}
     return go.Figure(list(traces), layout)
 

@@ -70,7 +70,7 @@ class Timeline:
 
     def _axis(self) -> dict[str, Any]:
         if self.step_hours is None:
-            return theme.axis("Step")
+            return theme.axis("Step", **({"dtick": 1} if len(self.index) < 8 else {}))
         if self.is_calendar:
             zone = f"{self.index[0]:%z}"
             return theme.axis(zone and f"UTC{zone[:3]}:{zone[3:]}", type="date", hoverformat="%a %-d %b %Y, %H:%M")

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pandahybrid.elements.kinds import STORED_KINDS
+
 NO_VALUE = "–"
 
 
@@ -15,21 +17,34 @@ class Term(NamedTuple):
     unit: str = ""
     factor: float = 1.0  # from the stored value to the unit
     digits: int = 3
+    is_flag: bool = False
 
     @property
     def title(self) -> str:
+        if self.unit.startswith("per "):
+            return f"{self.name} {self.unit}"
         return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    def in_kilo(self) -> "Term":
+        """For amounts below 1: in kW for MW, and so on. Any other unit stays."""
+        if not self.unit.startswith(("MW", "MVA", "Mvar")):
+            return self
+        return self._replace(unit=f"k{self.unit[1:]}", factor=1000 * self.factor)
+
+    def figure(self, value: Any) -> str:
+        """The value without its unit."""
+        if not is_number(value):
+            return plain(value)
+        if self.is_flag and value in (0, 1):
+            return plain(bool(value))
+        return number(value * self.factor, self.digits)
 
     def say(self, value: Any) -> str:
         """The value with its unit."""
-        if not is_number(value):
-            return plain(value)
-        if not math.isfinite(value):
-            return NO_VALUE
-        amount, unit = value * self.factor, self.unit
-        if 0 < abs(amount) < 1 and unit.startswith(("MW", "MVA", "Mvar")):
-            amount, unit = 1000 * amount, f"k{unit[1:]}"
-        return f"{number(amount, self.digits)}\N{NO-BREAK SPACE}{unit}".strip()
+        if not (is_number(value) and math.isfinite(value)):
+            return self.figure(value)
+        own = self.in_kilo() if 1e-9 < abs(value * self.factor) < 1 else self
+        return f"{own.figure(value)}\N{NO-BREAK SPACE}{own.unit}".strip()
 
 
 _ENERGY = "MWh/year"
@@ -41,6 +56,8 @@ KPI_GROUPS = {
         "annual_capital_cost": Term("Annual capital cost"),
         "annual_operating_cost": Term("Annual operating cost"),
         "lcoe": Term("Cost of energy", "per kWh"),
+        "simple_payback_years": Term("Investment over the yearly saving", "years"),
+        "schedule_gap": Term("Schedule's distance from the optimum", "%", 100, 2),
     },
     "Electricity": {
         "demand_mwh": Term("Electricity demand", _ENERGY),
@@ -63,9 +80,13 @@ KPI_GROUPS = {
         "heat_unserved_mwh": Term("Heat not served", _ENERGY),
         "heat_dumped_mwh": Term("Heat dumped", _ENERGY),
         "solar_heat_dumped_mwh": Term("Solar heat dumped", _ENERGY),
-        "heat_losses_mwh": Term("Heat lost from pipes and stores", _ENERGY),
+        "heat_losses_mwh": Term("Pipe and store losses", _ENERGY),
         "solar_heat_share": Term("Solar share of heat", "%", 100),
         "chp_heat_share": Term("CHP share of heat", "%", 100),
+        "boiler_heat_share": Term("Boiler and heat pump share", "%", 100),
+        "efficient_district_heating": Term("Efficient by Directive 2012/27/EU", is_flag=True),
+        "heat_lole_h": Term("Loss of heat expectation", "h/year"),
+        "heat_eens_mwh": Term("Expected heat not supplied", _ENERGY),
     },
     "Fuel and emissions": {
         "fuel_l": Term("Liquid fuel", "l/year"),
@@ -86,6 +107,7 @@ KPI_GROUPS = {
         "min_consumer_temperature_c": Term("Lowest consumer temperature", "°C"),
         "min_pressure_bar": Term("Lowest pressure", "bar"),
         "max_velocity_m_per_s": Term("Highest water velocity", "m/s"),
+        "min_gas_pressure_bar": Term("Lowest gas pressure", "bar"),
     },
 }
 KPIS = {key: term for group in KPI_GROUPS.values() for key, term in group.items()}
@@ -97,8 +119,10 @@ _NAMES = {
     "max_p_mw": "rating",
     "max_e_mwh": "capacity",
     "count": "units",
-    "years": "project life",
+    "soc_percent": "starting charge",
+    "temp_air": "air temperature",
 }
+_KIND_NAMES = {"pv": "PV", "chp": "CHP", "genset": "Generator", "thermal_storage": "Heat store"}
 _WORDS = {
     "capex": "purchase price",
     "om": "upkeep",
@@ -121,6 +145,8 @@ def term(key: Any) -> Term:
     key = str(key)
     if key in KPIS:
         return KPIS[key]
+    if key in ("years", "economics.years"):
+        return Term("Project life", "years")
     if (kpi := key.removesuffix("_std")) in KPIS:
         return KPIS[kpi]._replace(name=f"{KPIS[kpi].name}, standard deviation")
     owner, _, parameter = key.rpartition(".")
@@ -134,8 +160,13 @@ def term(key: Any) -> Term:
         unit = f"{unit}/{per}" if unit else f"per {per}"
     name = _NAMES.get(parameter) or " ".join(_WORDS.get(word, word) for word in words)
     own = owner and owner not in ("dispatch", "economics", "conditions")
-    name = f"{owner} {name}{hour}" if own else sentence_case(name + hour)
+    name = f"{asset_name(owner)} {name}{hour}" if own else sentence_case(name + hour)
     return Term(name, "%", 100, 6) if parameter in _RATES else Term(name, unit, digits=6)
+
+
+def asset_name(name: str) -> str:
+    """An asset that has only its kind for a name gets the kind's plain name. A user's own name stays."""
+    return _KIND_NAMES.get(name, sentence_case(name.replace("_", " "))) if name in STORED_KINDS else name
 
 
 def sentence_case(text: str) -> str:
@@ -163,11 +194,15 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def rounded(value: float) -> str:
-    """A sum of money as one would say it."""
+    """A large amount as one would say it."""
     for size, word in ((1e9, "billion"), (1e6, "million")):
         if abs(value) >= 0.9995 * size:
             return f"{number(value / size)}\N{NO-BREAK SPACE}{word}"
-    return number(float(f"{value:.3g}"))
+    return number(float(f"{value:.3g}") if abs(value) >= 1e4 else value)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def plain(value: Any, digits: int = 4) -> str:

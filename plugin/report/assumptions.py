@@ -1,15 +1,15 @@
 """Everything that went in, so that a reader can check it or run it again."""
 
 import inspect
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from pandahybrid.elements.parameters import Parameter
 from pandahybrid.elements.settings import CONDITIONS, DISPATCH, ECONOMICS
 from pandahybrid.plots.designs import objective_of
-from pandahybrid.plots.flows import kind_name
 from pandahybrid.plots.snapshot import variables_of
-from pandahybrid.plots.words import is_number, listing, number, plain, term
+from pandahybrid.plots.words import asset_name, is_number, listing, number, plain, term
 from pandahybrid.report import markup as m
 from pandahybrid.report.markup import Html, Section
 from pandahybrid.report.subject import Subject, bound_in_words
@@ -46,13 +46,14 @@ def assumptions(subject: Subject) -> Section:
         general.append(("Search", m.facts(_search(subject.sizing))))
         ranges = variables_of(subject.sizing).items()
         general.append(("Variables", m.facts((term(key).title, _range(variable)) for key, variable in ranges)))
-    assets = [
-        (m.joined([name, " ", m.tag("small", kind_name(kind))]), _parameters(inputs.given(name)))
-        for name, kind in inputs.kinds.items()
-    ]
+    assets = [(_heading(name, kind), _parameters(inputs.given(name))) for name, kind in inputs.kinds.items()]
     caption = "What was given, with the design's values in place. Anything else has its documented default."
     blocks = [m.tag("div.panel", m.groups(general))]
     return Section("Assumptions", blocks + [m.panel("Assets", m.groups(assets), caption=caption)] * bool(assets), True)
+
+
+def _heading(name: str, kind: str) -> Html:
+    return m.joined([asset_name(name), " ", m.tag("small", asset_name(kind) * (name != kind))])
 
 
 def _set(values: Mapping[str, Any], declared: Mapping[str, Parameter]) -> dict[str, Any]:
@@ -76,14 +77,15 @@ def _rows(values: Mapping[str, Any]) -> Iterable[tuple[Html, str]]:
 
 
 def _parameters(values: Mapping[str, Any]) -> Html:
-    return m.facts(_rows({key: value for key, value in values.items() if value is not None}))
+    return m.facts(_rows({key: value for key, value in values.items() if value not in (None, math.inf, -math.inf)}))
 
 
 def _dispatch(subject: Subject) -> Html:
     options = _set(subject.inputs.values["dispatch"], DISPATCH)
     rule, heat_rule = options.pop("rule"), options.pop("heat_rule")
     rules = {"rule": rule} | ({"heat_rule": heat_rule} if subject.has("heat_demand_mwh") else {})
-    used, described = {}, []
+    used: dict[str, Any] = {}
+    described = []
     for own in rules.values():
         used |= getattr(own, "defaults", {})
         doc = inspect.getdoc(own.function) if hasattr(own, "function") else ""

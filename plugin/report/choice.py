@@ -3,12 +3,13 @@
 import math
 from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
 from pandahybrid import plots
 from pandahybrid.plots.designs import MOST_DOTS, Designs, objective_of
 from pandahybrid.plots.search import swept_inputs
-from pandahybrid.plots.words import NO_VALUE, in_sentence, listing, number, sentence_case, term
+from pandahybrid.plots.words import NO_VALUE, counted, in_sentence, listing, number, sentence_case, term
 from pandahybrid.report import markup as m
 from pandahybrid.report.charts import chart
 from pandahybrid.report.frames import frame_table
@@ -40,7 +41,7 @@ def why(subject: Subject) -> Section:
     explanation = sizing.explain(5 if searched else 0)
     blocks = [_limits(subject, sizing, explanation), _rejected(subject, sizing, explanation)]
     if searched:
-        blocks.append(m.columns(*_search_charts(sizing)))
+        blocks.append(m.columns(*_search_charts(sizing, subject.is_compromise)))
     title = "Why this design" if sizing.feasible else "What fails"
     return Section(title if searched else "Limits", blocks)
 
@@ -51,7 +52,7 @@ def _limits(subject: Subject, sizing: Sizing, explanation: Explanation) -> Html:
         found, value = explanation.limits.loc[str(limit)], subject.kpis[limit.kpi]
         if math.isnan(value):
             state = m.badge("Not checked", "neutral")
-        elif limit.violation(value):
+        elif limit.violation(np.array(value)):
             state = m.badge("Broken", "bad")
         else:
             state = m.badge("Binds", "binds") if found["binds"] else m.badge("Kept", "good")
@@ -63,6 +64,9 @@ def _limits(subject: Subject, sizing: Sizing, explanation: Explanation) -> Html:
     head = ["Limit", "Asked", "Reached", "", "Cheaper designs that break it", "Saving without it"]
     if not sizing.feasible or sizing.evaluations == 1:
         return m.panel("Limits", m.table(head[:4], [row[:4] for row in rows], "lrrl"))
+    if subject.is_compromise:
+        caption = "A limit binds if a design that is better in both goals together breaks it and no other."
+        return m.panel("Limits", m.table(head[:4], [row[:4] for row in rows], "lrrl"), caption=caption)
     caption = (
         "A limit binds if a cheaper design breaks it and no other. "
         f"Savings are in {in_sentence(objective.name)}, among the designs tried."
@@ -77,28 +81,31 @@ def _rejected(subject: Subject, sizing: Sizing, explanation: Explanation) -> Htm
         keys = [key for key in designs.variables if not sizing.feasible or found[key] != chosen[key]]
         changes = [m.tag("div", f"{term(key).name} {term(key)._replace(digits=4).say(found[key])}") for key in keys]
         fault = sentence_case(listing(subject.breaches(sizing.designs.loc[row])) or found["why"])
-        saving = [number(found["saving"] * designs.objective.factor)] * sizing.feasible
+        saving = [number(found["saving"] * designs.objective.factor)] * (sizing.feasible and not subject.is_compromise)
         where = m.tag("div.caption", sentence_case(found["where"]))
         rows.append([m.joined(changes) or NO_VALUE, *saving, m.joined([fault, where])])
     if not rows:
         return m.NOTHING
     if not sizing.feasible:
         return m.panel("The nearest designs", m.table(("Design", "What fails, and where"), rows, "ll"))
+    if subject.is_compromise:
+        return m.panel("Better designs that failed", m.table(("Differs by", "What fails, and where"), rows, "ll"))
     head = ("Differs by", "Would save", "What fails, and where")
     return m.panel("Cheaper designs that failed", m.table(head, rows, "lrl"))
 
 
-def _search_charts(sizing: Sizing) -> list[Html]:
+def _search_charts(sizing: Sizing, is_compromise: bool) -> list[Html]:
     count, designs = len(sizing.designs), Designs(sizing)
     caption = f"{count:,} designs." + (count > MOST_DOTS) * " Where they crowd, the best stands for its neighbours."
     if failed := int((sizing.designs["failed_step"] >= 0).sum()):
         caption += f" {failed:,} have no solution, and so no cost to draw."
-    charts = [chart(plots.design_space(sizing), caption)] * (failed < count)
+    charts = [chart(plots.design_space(sizing), caption)] * (failed < count and not is_compromise)
     variables = designs.variables
     pairs = [*zip(variables[::2], variables[1::2], strict=False), *list(pairwise(variables))[-1:]]
-    others = " Each cell has its best values of the other variables." * (len(variables) > 2)
+    others = " The other variables are at their best." * (len(variables) > 2)
+    weighted = " The objective weights both goals alike." * is_compromise
     for x, y in list(dict.fromkeys(pairs))[:_MOST_MAPS]:
-        charts.append(chart(plots.design_map(sizing, x, y), f"Darker is better.{others}"))
+        charts.append(chart(plots.design_map(sizing, x, y), f"Darker is better.{others}{weighted}"))
     if len(variables) == 1 and failed < count:
         by_variable = plots.design_space(sizing, variables[0])
         charts = [chart(by_variable, caption)]
@@ -116,10 +123,16 @@ def trade_off(front: Front) -> Section:
         f"On the front, neither {first} nor {second} can improve without the other getting worse. "
         "The compromise is the design that does best in its weaker goal."
     )
+    if count == 1:
+        caption = f"One design is the best in both {first} and {second}, so there is nothing to trade."
     rows = front.designs.iloc[:: -(-count // _MOST_FRONT_ROWS)].index.union([best, front.designs.index[-1]])
     table = front.designs.loc[front.designs.index.isin(rows), [*Designs(front.compromise).variables, *front.objectives]]
     table[""] = ["Compromise" * (row == best) for row in table.index]
-    title = f"The {count:,} designs on the front" if len(table) == count else f"{len(table)} of its {count:,} designs"
+    title = (
+        f"The {counted(count, 'design')} on the front"
+        if len(table) == count
+        else f"{len(table)} of its {count:,} designs"
+    )
     listed = m.folded(title, frame_table(table.reset_index(drop=True), may_turn=False))
     return Section("The trade-off", [chart(plots.front(front), caption), listed])
 
@@ -132,7 +145,7 @@ def optimisers(comparison: Comparison) -> Section:
     ]
     optimum = "" if comparison.optimum is None else f" Trying every design gives {number(comparison.optimum, 6)}."
     table = m.table(["Optimiser", *(name for name, _ in shown.values())], rows)
-    caption = f"Each optimiser ran {runs} time{'s' * (runs != 1)}, each time from nothing.{optimum}"
+    caption = f"Each optimiser ran {counted(runs, 'time')}, each time from nothing.{optimum}"
     return Section("Optimisers", [m.panel("Results", table, caption=caption), chart(plots.convergence(comparison))])
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from pandahybrid.elements.kinds import KINDS
-from pandahybrid.plots.words import KPIS, NO_VALUE, Term, is_number, number, plain, term
+from pandahybrid.plots.words import KPIS, NO_VALUE, Term, term
 from pandahybrid.report.markup import Html, table
 
 _MOST_ROWS = 200
@@ -14,7 +14,7 @@ _PARAMETERS = {name for kind in KINDS.values() for name in kind.parameters}
 _PLAIN_COLUMNS = {"case": "Case", "feasible": "Feasible", "folder": "Folder", "cost": "Cost", "eens": "EENS"}
 
 
-def _term_of(column: Any) -> Term:
+def column_term(column: Any) -> Term:
     if isinstance(column, tuple):
         return Term(", ".join(map(str, column)), digits=4)
     owner, _, parameter = str(column).rpartition(".")
@@ -25,9 +25,7 @@ def _term_of(column: Any) -> Term:
 
 
 def _cell(own: Term, value: Any) -> str:
-    if value is pd.NA or value is pd.NaT:
-        return NO_VALUE
-    return number(value * own.factor, own.digits) if is_number(value) else plain(value)
+    return NO_VALUE if value is pd.NA or value is pd.NaT else own.figure(value)
 
 
 def _label(value: Any) -> str:
@@ -36,12 +34,12 @@ def _label(value: Any) -> str:
 
 def frame_table(frame: pd.DataFrame, may_turn: bool = True) -> Html:
     shown = frame.iloc[:_MOST_ROWS]
-    terms = [_term_of(column) for column in shown.columns]
+    terms = [column_term(column) for column in shown.columns]
     head = [own.title for own in terms]
     rows = [list(map(_cell, terms, row)) for row in shown.itertuples(index=False, name=None)]
     align = "".join("r" if dtype.kind in "fiu" else "l" for dtype in shown.dtypes)
     if frame.index.name or not frame.index.equals(pd.RangeIndex(len(frame))):
-        head.insert(0, _term_of(frame.index.name).name if frame.index.name else "")
+        head.insert(0, column_term(frame.index.name).name if frame.index.name else "")
         rows = [[_label(label), *row] for label, row in zip(shown.index, rows, strict=True)]
         align = "l" + align
     if may_turn and len(head) > _WIDEST >= len(rows) > 0:

@@ -5,7 +5,7 @@ import math
 from pandahybrid import plots
 from pandahybrid.plots.costs import item_name, present_values
 from pandahybrid.plots.snapshot import is_uncertain
-from pandahybrid.plots.words import NO_VALUE, number, term
+from pandahybrid.plots.words import NO_VALUE, asset_name, number, term
 from pandahybrid.report import markup as m
 from pandahybrid.report.charts import chart
 from pandahybrid.report.markup import Html, Section
@@ -38,13 +38,14 @@ def costs(subject: Subject) -> Section:
 
 def _against_nothing(subject: Subject) -> Html:
     nothing, ours = subject.baseline, subject.simulation
-    if nothing.simulation is None or ours is None:
+    # With no plant and no grid there is nothing to set beside the design, and the summary says so.
+    if nothing.simulation is None or ours is None or (nothing.objection and nothing.simulation.cash_flow.empty):
         return m.NOTHING
     rows = []
     for kpi in dict.fromkeys([*_COMPARED, *(limit.kpi for limit in subject.limits)]):
         own, values = term(kpi), [side.kpis.get(kpi, math.nan) for side in (ours, nothing.simulation)]
         if any(math.isfinite(value) and abs(value) > 1e-9 for value in values):
-            rows.append((own.title, *(number(value * own.factor, own.digits) for value in values)))
+            rows.append((own.title, *(own.figure(value) for value in values)))
     caption = nothing.objection or "Doing nothing keeps the existing plant and the grid, and builds nothing new."
     if ours.network == "reference":
         caption += " It was run with the net's controllers held still, so small differences mean little."
@@ -57,7 +58,7 @@ def _against_nothing(subject: Subject) -> Html:
 
 
 def _by_asset(subject: Subject) -> Html:
-    table = present_values(subject.simulation).rename(columns=item_name)
+    table = present_values(subject.simulation).rename(index=asset_name, columns=item_name)
     table["Total"] = table.sum(axis=1)
     rows = [*table.iterrows(), (m.tag("b", "Total"), table.sum())]
     cells = [[name, *(number(value) if value else NO_VALUE for value in row)] for name, row in rows]

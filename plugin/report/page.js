@@ -5,6 +5,15 @@
   const NO_VALUE = -32768;
   const BINS = [[1, "hour"], [3, "3 hours"], [6, "6 hours"], [24, "day"], [168, "week"], [720, "30 days"]];
   const WINDOWS = [[720, "Month"], [168, "Week"], [24, "Day"]];
+  const SVG = "http://www.w3.org/2000/svg";
+  const SYMBOLS = {
+    square: "M-5.5-5.5h11v11h-11z",
+    line: "M-7 0H7",
+    circle: "M-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0",
+    x: "M-4-4L4 4M-4 4L4-4",
+    diamond: "M0-6L6 0L0 6L-6 0z",
+    star: "M0-6L1.6-1.9L6-1.7L2.6 1.1L3.7 5.4L0 3L-3.7 5.4L-2.6 1.1L-6-1.7L-1.6-1.9z",
+  };
   const touch = matchMedia("(pointer: coarse)").matches;
   const config = (zoomable) => ({
     displaylogo: false,
@@ -33,20 +42,58 @@
     return [...found, found[found.length - 1]];
   }
 
+  function swatch(trace, fallback) {
+    const { marker = {}, line = {} } = trace;
+    const outline = [marker.line?.color].flat()[0];
+    const colour = trace.fillcolor || marker.color || line.color || outline || fallback;
+    const isArea = trace.type === "bar" || trace.fillcolor;
+    const symbol = isArea ? "square" : trace.mode.includes("lines") ? "line-ew" : marker.symbol || "circle";
+    const isOpen = /-(open|thin|ew)$/.test(symbol);
+    const svg = document.createElementNS(SVG, "svg");
+    const path = svg.appendChild(document.createElementNS(SVG, "path"));
+    svg.setAttribute("viewBox", "-7 -7 14 14");
+    path.setAttribute("d", SYMBOLS[symbol.split("-")[0]]);
+    Object.assign(path.style, {
+      fill: isOpen ? "none" : colour,
+      stroke: isOpen ? colour : outline || "none",
+      strokeWidth: symbol === "line-ew" ? 2.5 : 1.3,
+      strokeDasharray: line.dash ? "3 2" : "",
+    });
+    return svg;
+  }
+
   class Chart {
     constructor(plot, spec) {
       Object.assign(this, { plot, spec });
       if (touch) spec.layout.dragmode = false; // a finger scrolls the page
     }
 
+    // In place of plotly's legend, which takes half of a narrow chart.
+    addKey() {
+      const { data, layout } = this.spec;
+      const listed = data.filter((trace) => trace.name && trace.showlegend !== false);
+      const key = Object.assign(document.createElement("div"), { className: "key" });
+      for (const trace of listed) {
+        const button = key.appendChild(document.createElement("button"));
+        const { colorway } = layout.template.layout;
+        const name = new DOMParser().parseFromString(trace.name, "text/html").body.textContent;
+        button.append(swatch(trace, colorway[data.indexOf(trace) % colorway.length]), name);
+        button.onclick = () => {
+          trace.visible = trace.visible === "legendonly" || "legendonly";
+          button.ariaPressed = trace.visible === true;
+          this.draw();
+        };
+      }
+      if (listed.length > 1 || layout.showlegend) this.plot.before(key);
+    }
+
     draw() {
-      return this.react(this.spec.data, {});
+      return this.react(structuredClone(this.spec.data), {});
     }
 
     react(data, changes) {
       this.width = this.plot.clientWidth;
-      const layout = { ...structuredClone(this.spec.layout), ...changes, width: this.width };
-      if (this.width < 480) layout.legend = { font: { size: 10.5 } };
+      const layout = { ...structuredClone(this.spec.layout), ...changes, width: this.width, showlegend: false };
       return Plotly.react(this.plot, data, layout, config(this instanceof TimeChart));
     }
   }
@@ -82,6 +129,7 @@
         button("‹", "Earlier", (from, to) => [2 * from - to, from]);
         button("›", "Later", (from, to) => [to, 2 * to - from]);
       }
+      if (windows.length && !touch) bar.append(Object.assign(document.createElement("i"), { textContent: "or drag across the chart" }));
       this.label = bar.appendChild(document.createElement("span"));
       this.plot.before(bar);
     }
@@ -118,19 +166,18 @@
       const at = (step) => (this.isDate ? stamp(this.start + step * this.dx) : this.start + step * this.dx);
 
       const x = edges.map(at);
-      const hidden = new Set((this.plot.data || []).filter((trace) => trace.visible === "legendonly").map((trace) => trace.legendgroup));
       const data = this.spec.data.flatMap(({ x0, dx, ...trace }, number) => {
-        const legendgroup = String(number);
-        const own = (how) => ({ ...trace, x, y: merged(this.series[number], edges, how), legendgroup, visible: !hidden.has(legendgroup) || "legendonly" });
+        const own = (how) => ({ ...trace, x, y: merged(this.series[number], edges, how) });
         if (trace.meta !== "range" || size === 1) return [own(trace.meta)];
-        const band = { line: { shape: "hv", width: 0 }, showlegend: false, hoverinfo: "skip" };
+        const band = { line: { shape: "hv", width: 0 }, hoverinfo: "skip" };
         return [{ ...own("min"), ...band }, { ...own("max"), ...band, fill: "tonexty", fillcolor: `${trace.line.color}30` }, own("mean")];
       });
       const ways = new Set(this.spec.data.map((trace) => trace.meta));
       const what = ways.has("range") ? "Mean and range" : ways.has("min") || ways.has("max") ? "Worst" : "Mean";
-      this.label.textContent = size > 1 ? `${what} of each ${name}.${touch ? "" : " Drag to zoom in."}` : "";
-
       const xaxis = { ...this.spec.layout.xaxis, range: [at(first), at(last)] };
+      const zone = this.isDate && xaxis.title.text && size * this.stepHours < 24 ? `Times are ${xaxis.title.text}.` : "";
+      this.label.textContent = size > 1 ? `${what} of each ${name}. ${zone}` : zone;
+      if (this.isDate) delete xaxis.title;
       if (size * this.stepHours >= 24) xaxis.hoverformat = "%a %-d %b %Y";
       const drawn = this.react(data, { xaxis, margin: { t: 10, l: 62 } });
       if (!this.listens) this.plot.on("plotly_relayout", (change) => this.zoomed(change));
@@ -145,6 +192,7 @@
     if (!spec.layout.meta) return new Chart(plot, spec);
     return new TimeChart(plot, spec, (views[plot.closest("section").dataset.result] ??= { from: 0, to: 1, charts: [] }));
   });
+  charts.forEach((chart) => chart.addKey());
   const fit = () => charts.filter((chart) => chart.width !== chart.plot.clientWidth).forEach((chart) => chart.draw());
 
   let resizing;

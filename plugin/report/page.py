@@ -17,7 +17,7 @@ from pandahybrid import __version__
 from pandahybrid.errors import InputError
 from pandahybrid.evaluation.simulation import Simulation
 from pandahybrid.plots.search import is_hub_front
-from pandahybrid.report import assumptions, choice, money, running, summary
+from pandahybrid.report import assumptions, cases, choice, money, running, summary
 from pandahybrid.report import markup as m
 from pandahybrid.report.frames import frame_table
 from pandahybrid.report.markup import Html, Section
@@ -108,15 +108,17 @@ def _sections(result: Any, results: list[Any]) -> list[Section]:
             return running.hub_schedule(result)
         case str():
             return [Section("", [m.tag("div.panel", *(m.paragraph(text) for text in result.split("\n\n")))])]
+    if cases.is_cases(result):
+        return [cases.side_by_side(result)]
     if is_hub_front(result):
         return [running.hub_front(result)]
     return [Section("", [m.tag("div.panel", frame_table(result))])]
 
 
 def _design(result: Sizing | Simulation, is_compromise: bool) -> list[Section]:
-    subject = Subject(result)
+    subject = Subject(result, is_compromise)
     makers = (money.costs, choice.why, running.operation, running.networks, summary.key_figures, assumptions.notes)
-    sections = [summary.summary(subject, is_compromise), *(make(subject) for make in makers)]
+    sections = [summary.summary(subject), *(make(subject) for make in makers)]
     return [section for section in (*sections, assumptions.assumptions(subject)) if any(section.blocks)]
 
 

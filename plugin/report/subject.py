@@ -7,7 +7,7 @@ from pandahybrid.errors import InputError, SimulationError
 from pandahybrid.evaluation.simulation import Simulation
 from pandahybrid.plots.baseline import Baseline, baseline
 from pandahybrid.plots.snapshot import Inputs, limits_of
-from pandahybrid.plots.words import in_sentence, term
+from pandahybrid.plots.words import Term, in_sentence, term
 from pandahybrid.sizing.criteria import FAILED_STEP, Limit
 from pandahybrid.sizing.result import Sizing
 
@@ -15,7 +15,8 @@ from pandahybrid.sizing.result import Sizing
 class Subject:
     """`simulation` is None if the design has no solution, and `failure` then says why."""
 
-    def __init__(self, result: Sizing | Simulation) -> None:
+    def __init__(self, result: Sizing | Simulation, is_compromise: bool = False) -> None:
+        self.is_compromise = is_compromise
         self.result, self.inputs, self.limits = result, Inputs.of(result), limits_of(result)
         self.sizing = result if isinstance(result, Sizing) else None
         self.kpis, self.failure = result.kpis, ""
@@ -55,7 +56,7 @@ class Subject:
         return found
 
 
-def _differ(own: Any, digits: int, value: float, limit: Limit) -> bool:
+def _differ(own: Term, digits: int, value: float, limit: Limit) -> bool:
     """A near miss needs enough digits not to read as its bound."""
     return own._replace(digits=digits).say(value) != own._replace(digits=digits).say(limit.bound)
 

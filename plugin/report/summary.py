@@ -5,10 +5,20 @@ from collections.abc import Iterator
 
 from pandahybrid.plots import theme
 from pandahybrid.plots.designs import objective_of
-from pandahybrid.plots.flows import kind_name
 from pandahybrid.plots.network import element_name
 from pandahybrid.plots.snapshot import Inputs, is_uncertain
-from pandahybrid.plots.words import KPI_GROUPS, KPIS, in_sentence, listing, number, plain, rounded, term
+from pandahybrid.plots.words import (
+    KPI_GROUPS,
+    KPIS,
+    asset_name,
+    counted,
+    in_sentence,
+    listing,
+    number,
+    plain,
+    rounded,
+    term,
+)
 from pandahybrid.report import markup as m
 from pandahybrid.report.markup import Html, Section
 from pandahybrid.report.subject import Subject
@@ -17,17 +27,18 @@ from pandahybrid.system.system import split_key
 
 _MOST_CARDS = 12
 _MOST_TILES = 6
+_HEAT_VERDICTS = ("heat_unserved_mwh", "efficient_district_heating")  # of which a zero is news
 
 
-def summary(subject: Subject, is_compromise: bool) -> Section:
+def summary(subject: Subject) -> Section:
     title = "The design" if subject.is_feasible else "The nearest design, which is not feasible"
-    blocks = [_verdict(subject, is_compromise), m.tiles(list(_tiles(subject))[:_MOST_TILES])]
+    blocks = [_verdict(subject), m.tiles(list(_tiles(subject))[:_MOST_TILES])]
     if subject.inputs.plant:
         blocks += [m.tag("h3", title), _plant(subject.inputs)]
     return Section("Summary", [*blocks, _other_choices(subject)])
 
 
-def _verdict(subject: Subject, is_compromise: bool) -> Html:
+def _verdict(subject: Subject) -> Html:
     sizing = subject.sizing
     if sizing is not None and not sizing.feasible:
         breaches = listing(subject.breaches(subject.kpis))
@@ -49,7 +60,7 @@ def _verdict(subject: Subject, is_compromise: bool) -> Html:
         found, limits = "This is one design as it was given, and not the result of a search.", ""
     elif sizing.evaluations == 1:
         found = "This is one design as it was given."
-    elif is_compromise:
+    elif subject.is_compromise:
         found = f"This design is the best compromise between two goals among {sizing.evaluations:,} tried."
     else:
         objective, goal = objective_of(sizing)
@@ -72,7 +83,7 @@ def _shortfall(subject: Subject) -> str:
 
 def _against_nothing(subject: Subject) -> tuple[str, str]:
     """The headline, and a sentence more."""
-    nothing, period = subject.baseline, f"over {subject.years} year{'s' * (subject.years != 1)}"
+    nothing, period = subject.baseline, f"over {counted(subject.years, 'year')}"
     if not subject.is_priced:
         return "A design without prices", "Nothing in it has a price, so there are no costs to show."
     if math.isnan(nothing.saving):
@@ -99,7 +110,7 @@ def _tiles(subject: Subject) -> Iterator[tuple[str, str, str]]:
             yield "Payback", "None", "within the project"
         if subject.has("lcoe"):
             both = subject.has("heat_demand_mwh") and subject.has("demand_mwh")
-            yield "Cost of energy", number(kpis["lcoe"]), "per kWh of power and heat" if both else "per kWh"
+            yield "Cost of energy", number(kpis["lcoe"]), "per kWh, with heat" if both else "per kWh"
     for kpi, remark in (
         ("renewable_share", "of the electricity"),
         ("solar_heat_share", ""),
@@ -109,7 +120,11 @@ def _tiles(subject: Subject) -> Iterator[tuple[str, str, str]]:
         ("fuel_mwh", ""),
     ):
         if subject.has(kpi) and (kpi != "renewable_share" or subject.has("demand_mwh")):
-            yield KPIS[kpi].name, subject.say(kpi), remark
+            own = KPIS[kpi]
+            if own.unit == "%":
+                yield own.name, subject.say(kpi), remark
+            else:
+                yield own.name, rounded(kpis[kpi]), own.unit.replace("l/", "litres/").replace("/", " a ")
 
 
 def _describe(inputs: Inputs, name: str) -> tuple[str, str]:
@@ -125,17 +140,19 @@ def _describe(inputs: Inputs, name: str) -> tuple[str, str]:
 
 
 def _plant(inputs: Inputs) -> Html:
-    names = sorted(inputs.plant, key=lambda name: (not inputs.is_built(name), bool(inputs.values[name]["existing"])))
+    names = [name for kind in theme.OF_KIND for name in inputs.plant if inputs.kinds[name] == kind]
+    names.sort(key=lambda name: (not inputs.is_built(name), bool(inputs.values[name]["existing"])))
     if len(names) > _MOST_CARDS:
-        rows = [(name, kind_name(inputs.kinds[name]), *_describe(inputs, name)) for name in names]
+        rows = [(name, asset_name(inputs.kinds[name]), *_describe(inputs, name)) for name in names]
         return m.tag("div.panel", m.table(("Asset", "Kind", "Size", ""), rows, "llrl"))
     cards, colours = [], theme.colours(inputs.kinds)
     for name in names:
-        kind, (size, details) = kind_name(inputs.kinds[name]), _describe(inputs, name)
-        title = kind if name.lower().replace("_", " ") in (kind.lower(), inputs.kinds[name]) else f"{kind}: {name}"
+        kind, (size, details) = asset_name(inputs.kinds[name]), _describe(inputs, name)
+        title = kind if asset_name(name).lower() == kind.lower() else f"{kind}: {name}"
         parts = m.tag("span", title), m.tag("b", size), m.tag("span", details)
         cards.append(m.tag("div" if inputs.is_built(name) else "div.absent", *parts, style=f"--own:{colours[name]}"))
-    return m.tag("div.plant", *cards)
+    per_row = len(cards) if len(cards) <= 6 else -(-len(cards) // 2)
+    return m.tag("div.plant", *cards, style=f"--columns:{max(per_row, 4)}")
 
 
 def _other_choices(subject: Subject) -> Html:
@@ -151,7 +168,7 @@ def _other_choices(subject: Subject) -> Html:
 
 def key_figures(subject: Subject) -> Section:
     limited = {limit.kpi for limit in subject.limits if not math.isnan(subject.kpis[limit.kpi])}
-    served = {"lpsp": "demand_mwh", "heat_unserved_mwh": "heat_demand_mwh"}
+    served = {"lpsp": "demand_mwh", **dict.fromkeys(_HEAT_VERDICTS, "heat_demand_mwh")}
     shown = {
         kpi
         for kpi in subject.kpis.keys() - {FAILED_STEP}
@@ -167,7 +184,7 @@ def key_figures(subject: Subject) -> Section:
             rows.append((m.tag("span", own.name, title=kpi), own.say(subject.kpis[kpi]) + spread))
         blocks += [(title, m.facts(rows))] * bool(rows)
     uncertain = subject.sizing is not None and is_uncertain(subject.sizing)
-    caption = "Figures that are zero are left out." + uncertain * (
+    caption = "Most figures that are zero are left out." + uncertain * (
         " These are expected values over the uncertain inputs, and ± is one standard deviation."
     )
     content = m.tag("div.panel", m.groups(blocks), m.paragraph(caption, style="caption"))

@@ -1,0 +1,71 @@
+"""A study's cases side by side, from the table of cases.csv."""
+
+from typing import Any
+from urllib.parse import quote
+
+import pandas as pd
+
+from pandahybrid.plots.costs import cost_by_case
+from pandahybrid.plots.words import KPIS, NO_VALUE, is_number
+from pandahybrid.report import markup as m
+from pandahybrid.report.charts import chart
+from pandahybrid.report.frames import column_term
+from pandahybrid.report.markup import Html, Section
+from pandahybrid.sizing.criteria import FAILED_STEP
+
+_HEADLINE = (
+    *("npc", "npc_std", "annual_cost", "investment", "lcoe", "simple_payback_years", "lpsp", "renewable_share"),
+    *("solar_heat_share", "heat_unserved_mwh", "fuel_l", "emissions_t", "min_vm_pu", "max_loading_percent"),
+)
+_MOST_SIDE_BY_SIDE = 8
+_MOST_BARS = 30
+
+
+def is_cases(table: Any) -> bool:
+    return isinstance(table, pd.DataFrame) and list(table.columns[:2]) == ["case", "feasible"] and len(table) > 0
+
+
+def side_by_side(cases: pd.DataFrame) -> Section:
+    cases = cases.reset_index(drop=True)
+    figures = [key for key in cases.columns[2:] if key not in ("folder", FAILED_STEP) and _says_something(cases[key])]
+    minor = [key for key in figures if str(key).removesuffix("_std") in KPIS and key not in _HEADLINE]
+    linked = "folder" in cases
+    blocks = [
+        m.panel(
+            "Designs and headline figures",
+            _table(cases, ["feasible", *(key for key in figures if key not in minor)]),
+            caption="A case's name opens its own report, if that lies in its folder beside this page." * linked,
+        )
+    ]
+    if "annual_operating_cost" in figures and len(cases) <= _MOST_BARS:
+        blocks.append(chart(cost_by_case(cases), "Cases may differ in their prices and limits."))
+    return Section("The cases", blocks + [m.folded("All other figures", _table(cases, minor))] * bool(minor))
+
+
+def _says_something(column: pd.Series) -> bool:
+    is_size = "." in str(column.name)
+    return any(
+        value is not None and (not is_number(value) or abs(value) > 1e-9 or (is_size and value == 0))
+        for value in column
+    )
+
+
+def _table(cases: pd.DataFrame, keys: list[Any]) -> Html:
+    names: list[Any] = list(cases["case"])
+    if "folder" in cases:
+        links = zip(names, cases["folder"], strict=True)
+        names = [m.tag("a", name, href=f"./{quote(str(folder), safe='')}/report.html") for name, folder in links]
+    rows = []
+    for key in keys:
+        own, values = column_term(key), cases[key]
+        if all(is_number(value) and not abs(value) >= 1 for value in values):
+            own = own.in_kilo()
+        own = own._replace(digits=max(min(own.digits, 4), 5 * (key == "cost")))
+        cells = [NO_VALUE if isinstance(value, list) else own.figure(value) for value in values]
+        if key == "feasible":
+            cells = [m.badge("yes", "good") if value else m.badge("no", "bad") for value in values]
+        rows += [[own.title, *cells]] * any(cell != NO_VALUE for cell in cells)
+    if len(names) <= _MOST_SIDE_BY_SIDE:
+        return m.table(["", *names], rows)
+    head, *turned = zip(["Case", *names], *rows, strict=True)
+    return m.table(head, turned)
