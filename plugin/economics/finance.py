@@ -1,5 +1,6 @@
 """The time value of money. Every function takes numbers or arrays."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,18 @@ def series_value(rate: Any, interval_years: Any, count: Any) -> Any:
     >>> round(float(1 / series_value(0.05, 1, 20)), 6)
     0.080243
     """
+    if not any(isinstance(value, np.ndarray) and value.ndim for value in (rate, interval_years, count)):
+        return _one_series_value(float(rate), float(interval_years), float(count))
+    return _series_values(rate, interval_years, count)
+
+
+@lru_cache(maxsize=1024)
+def _one_series_value(rate: float, interval_years: float, count: float) -> float:
+    """A search asks for the same few again with each population."""
+    return float(_series_values(rate, interval_years, count))
+
+
+def _series_values(rate: Any, interval_years: Any, count: Any) -> Any:
     growth = np.log1p(rate) * np.where(count > 0, interval_years, 1.0)
     level = np.abs(growth) < 1e-12
     growth = np.where(level, 1.0, growth)

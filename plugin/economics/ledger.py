@@ -68,14 +68,13 @@ def draw_up(system: System, values: Values, totals: Totals) -> Ledger:
 
 
 def part_prices(part: Part) -> tuple[str, ...]:
-    """The parameters that put a price on this part: purchase, replacement, salvage and upkeep."""
-    return tuple(map(part.key, ("capex_per_{}", "replacement_per_{}", "salvage_per_{}", "om_per_{}_year")))
+    return part.prices
 
 
 def _add_part(
     ledger: Ledger, asset: Asset, part: Part, own: Mapping[str, Any], totals: Totals, economics: Mapping[str, Any]
 ) -> None:
-    capex, replacement, salvage, upkeep = (own[name] for name in part_prices(part))
+    capex, replacement, salvage, upkeep = (own[name] for name in part.prices)
     is_main = part is asset.kind.parts[0]
     unit_price, unit_upkeep = (own["capex_per_unit"], own["om_per_unit_year"]) if is_main else (0.0, 0.0)
     by_peak = part is CONVERTER and own["converter_unit_kva"] is not None

@@ -11,7 +11,7 @@ import pandas as pd
 from pandahybrid.elements import kinds, piped
 from pandahybrid.elements.kinds import OWN_TABLE, STORED_KINDS, Kind
 from pandahybrid.elements.nets import Net, members, power_net, read_entry, write_entry
-from pandahybrid.elements.parameters import checked_values, to_cell, with_defaults
+from pandahybrid.elements.parameters import checked_values, is_set, to_cell
 from pandahybrid.errors import InputError, unknown
 
 KIND_COLUMN = "hybrid_kind"
@@ -43,10 +43,10 @@ class Asset:
 
 
 def completed(kind: Kind, given: Mapping[str, Any], owner: str) -> dict[str, Any]:
-    values = with_defaults(kind.parameters, given)
+    values = {**kind.defaults, **given}
     for complete in kind.completions:
         complete(values, owner)
-    if values["repairs_per_year"] is None and np.any(values["failures_per_year"]):
+    if values["repairs_per_year"] is None and is_set(values["failures_per_year"]):
         raise InputError(f"{owner}: failures_per_year needs repairs_per_year")
     return values
 

@@ -29,7 +29,7 @@ def _exactly_one(values: Values, owner: str, *names: str) -> None:
 
 
 def _require(holds: Any, owner: str, problem: str) -> None:
-    if not np.all(holds):
+    if holds is not True and not np.all(holds):
         raise InputError(f"{owner}: {problem}")
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from pandahybrid.elements.parameters import Form, Parameter, Role
@@ -50,6 +51,11 @@ class Part:
 
     def key(self, pattern: str) -> str:
         return f"{self.label}_{pattern.format(self.unit)}".lstrip("_")
+
+    @cached_property
+    def prices(self) -> tuple[str, ...]:
+        """The parameters that put a price on it: purchase, replacement, salvage and upkeep."""
+        return tuple(parameter.name for parameter in self.parameters[:4])
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:

@@ -9,14 +9,14 @@ from typing import Any
 from pandahybrid.elements import consistency
 from pandahybrid.elements import groups as g
 from pandahybrid.elements.groups import Part
-from pandahybrid.elements.parameters import Form, Parameter, Role, by_name
+from pandahybrid.elements.parameters import Form, Parameter, Role, by_name, with_defaults
 
 OWN_TABLE = "hybrid_asset"  # for what has no place in a native table
 
 Completion = Callable[[dict[str, Any], str], None]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Kind:
     name: str
     doc: str
@@ -29,6 +29,16 @@ class Kind:
     def parameters(self) -> dict[str, Parameter]:
         prices = (parameter for part in self.parts for parameter in part.parameters)
         return by_name(*self.own, *prices, *g.COMMON)
+
+    @cached_property
+    def defaults(self) -> dict[str, Any]:
+        return with_defaults(self.parameters, {})
+
+    @cached_property
+    def shapes(self) -> tuple[str, ...]:
+        """The parameters that decide its series over time."""
+        names = tuple(name for name, parameter in self.parameters.items() if Role.SHAPE in parameter.role)
+        return (*names, "count") if self.name in ("load", "heat_load") else tuple(n for n in names if n != "bus")
 
 
 PV = Kind(

@@ -141,6 +141,11 @@ def with_defaults(declared: Mapping[str, Parameter], values: Mapping[str, Any]) 
     return {name: values.get(name, parameter.default) for name, parameter in declared.items()}
 
 
+def is_set(value: Any) -> bool:
+    """Whether a number is other than zero, or an array is for any design. Many times quicker than `np.any`."""
+    return bool(value.any() if isinstance(value, np.ndarray) else value)
+
+
 def to_cell(value: Any) -> Any:
     """Lists are kept as JSON text, which every pandapower file format and toolbox function leaves alone."""
     return json.dumps(value) if isinstance(value, list) else value

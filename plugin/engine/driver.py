@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pandahybrid.engine.flow import CLASSES, Circuit
+from pandahybrid.engine.fused import fused_loop
 from pandahybrid.engine.loop import FINISHED, compiled_loop
-from pandahybrid.engine.records import LANES, Packed, Record
+from pandahybrid.engine.records import Packed, Record, in_batches
 from pandahybrid.engine.rules import Rule
 from pandahybrid.engine.state import Plant, Store
 from pandahybrid.errors import InputError
@@ -37,13 +38,17 @@ class Job:
 
 
 class Run:
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, fuse: bool = True) -> None:
+        """Without `fuse`, even one bus runs in the general loop."""
         self.job, self.packed = job, Packed(job.plant, job.designs)
         self.starts_mwh = self._energies()
         self._rules = job.rule.address(), job.heat_rule.address() if job.plant.has_heat else 0
         self._injected = np.zeros(CLASSES * len(job.circuit.inverse_diagonal), complex)
         self._batches = np.arange(len(self.packed.memory))
         self._fresh = self.packed.memory.copy() if job.cyclic else None
+        rules = [job.rule, job.heat_rule] if job.plant.has_heat else [job.rule]
+        fusable = fuse and not job.plant.has_network and all(rule.compiles for rule in rules)
+        self._fused = fused_loop(self.packed, job.plant, job.rule, job.heat_rule) if fusable else None
 
     def compile(self) -> None:
         self._advance(self._batches, 0, 0)
@@ -59,19 +64,19 @@ class Run:
         last_start, last_end = np.full((2, *low.shape), np.nan)
         start, open_designs = self._energies(), np.ones(self.job.designs, bool)
         for attempt in range(MAX_PASSES + 1):
-            batches = np.unique(np.flatnonzero(open_designs) // LANES)
+            batches = self._batches[in_batches(open_designs).any(axis=1)]
             self._restart(batches, start)
             self._advance(batches, 0, steps)
             end = self._energies()
             slack = CYCLE_TOLERANCE * high
-            guess = _next_start(start, end, last_start, last_end, low, high)
             missed = np.abs(end - start) > slack
             if attempt == MAX_PASSES - 1:
                 # No start repeats itself, as under some on/off rules. Then at least no energy is free.
-                missed, guess = end < start - slack, low
+                missed = end < start - slack
             open_designs = missed.any(axis=0) & (self.packed.read(self.job.plant, "failed_step") < 0)
             if not open_designs.any():
                 return
+            guess = low if attempt == MAX_PASSES - 1 else _next_start(start, end, last_start, last_end, low, high)
             last_start, last_end, start = start, end, np.where(open_designs, guess, start)
 
     def trace(self, probes: Sequence[Probe]) -> Iterator[np.ndarray]:
@@ -87,20 +92,25 @@ class Run:
             yield values
 
     def _energies(self, field: str = "energy_mwh") -> np.ndarray:
-        return np.array([self.packed.read(store, field) for store in self.job.cyclic]).reshape(-1, self.job.designs)
+        """By cyclic store and design."""
+        return self.packed.read_all([(store, field) for store in self.job.cyclic])
 
     def _restart(self, batches: np.ndarray, starts_mwh: np.ndarray) -> None:
         assert self._fresh is not None
+        for store, start_mwh in zip(self.job.cyclic, starts_mwh, strict=True):
+            self._fresh[:, self.packed.slot(store, "energy_mwh")] = in_batches(start_mwh)
         self.packed.memory[batches] = self._fresh[batches]
-        restarted = np.isin(np.arange(self.job.designs) // LANES, batches)
-        for store, start_mwh, now_mwh in zip(self.job.cyclic, starts_mwh, self._energies(), strict=True):
-            self.packed.write(store, "energy_mwh", np.where(restarted, start_mwh, now_mwh))
         self.starts_mwh = starts_mwh
 
     def _advance(
         self, batches: np.ndarray, first: int, last: int, slots: np.ndarray = _NO_SLOTS, trace: np.ndarray = _NO_TRACE
     ) -> None:
         job, memory = self.job, self.packed.memory
+        if self._fused and slots is _NO_SLOTS:
+            if not self._fused.advance(memory, batches, job.inputs[first:last]):
+                Run(job, fuse=False).complete()  # which names the step
+                raise InputError(f"rule {job.rule.name!r} or {job.heat_rule.name!r} returned NaN")
+            return
         batch, step = compiled_loop()(
             memory, batches, job.inputs, job.circuit, self._injected, self._rules, (first, last), slots, trace
         )

@@ -82,7 +82,7 @@ def heat_load_mw(plant: Plant) -> float:
 
 
 @inlined
-def _chp_heat_mw(unit: Machine) -> float:
+def heat_of_chp_mw(unit: Machine) -> float:
     heat_mw = unit.on * unit.idle_heat_mw + unit.heat_per_mw * unit.made_mw
     for kink in unit.kinks:
         heat_mw += kink.heat_slope * max(unit.made_mw - kink.from_mw, 0.0)
@@ -94,7 +94,7 @@ def _gap_and_storage_mw(plant: Plant) -> tuple[float, float]:
     """What the boilers are to make, and the store's set-point, given what the CHP really does."""
     chp_heat_mw = 0.0
     for unit in plant.chps:
-        unit.heat_mw = _chp_heat_mw(unit)
+        unit.heat_mw = heat_of_chp_mw(unit)
         chp_heat_mw += unit.heat_mw
     # Minimum load, ramps or a curve can make the CHP differ from the rule's sum; the store takes that up.
     surprise_mw = chp_heat_mw - plant.chp_heat_per_mw * clip(plant.wanted_chp_mw, 0.0, plant.chp_max_mw)
@@ -180,3 +180,6 @@ def book_heat(plant: Plant) -> None:
     plant.lowest_consumer_c = min(plant.lowest_consumer_c, plant.consumer_c)
     plant.lowest_pressure_bar = min(plant.lowest_pressure_bar, plant.pressure_bar)
     plant.highest_velocity_m_per_s = max(plant.highest_velocity_m_per_s, plant.velocity_m_per_s)
+
+
+_chp_heat_mw = heat_of_chp_mw

@@ -166,9 +166,9 @@ def observe(plant: Plant) -> Step:
 
 
 @inlined
-def _is_answer(plant: Plant, size: float) -> bool:
+def _are_numbers(plant: Plant, one: float, two: float, three: float) -> bool:
     """A design whose power flow has failed may hold NaN through no fault of the rule."""
-    return (size == size) | (plant.failed_step >= 0.0)
+    return ((one == one) & (two == two) & (three == three)) | (plant.failed > 0.0)
 
 
 @inlined
@@ -177,8 +177,8 @@ def accept(plant: Plant, answer: Setpoints) -> bool:
     plant.wanted_storage_mw, plant.wanted_genset_mw = answer.storage_mw, answer.genset_mw
     plant.genset_target_mw, plant.wanted_mvar = answer.genset_target_mw, answer.q_mvar
     plant.wanted_export_mw, plant.next_memory = answer.max_export_mw, answer.memory
-    size = abs(answer.storage_mw) + abs(answer.genset_mw) + abs(answer.genset_target_mw)
-    return _is_answer(plant, size + abs(answer.q_mvar) + abs(answer.max_export_mw) + abs(answer.memory))
+    powers = _are_numbers(plant, answer.storage_mw, answer.genset_mw, answer.genset_target_mw)
+    return powers & _are_numbers(plant, answer.q_mvar, answer.max_export_mw, answer.memory)
 
 
 @inlined
@@ -213,4 +213,4 @@ def observe_heat(plant: Plant) -> HeatStep:
 def accept_heat(plant: Plant, answer: HeatSetpoints) -> bool:
     plant.wanted_chp_mw, plant.wanted_heat_storage_mw = answer.chp_mw, answer.storage_mw
     plant.next_heat_memory = answer.memory
-    return _is_answer(plant, abs(answer.chp_mw) + abs(answer.storage_mw) + abs(answer.memory))
+    return _are_numbers(plant, answer.chp_mw, answer.storage_mw, answer.memory)

@@ -30,6 +30,7 @@ from numba.extending import (
 )
 
 from pandahybrid.engine.records import LANES, Record, member_type
+from pandahybrid.engine.vectors import splat, vector_operation
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -130,78 +131,58 @@ _primitive(IteratorType, ir.LiteralStructType([_POINTER, _INT]).as_pointer())  #
 # Arithmetic
 
 
-def _splat(builder: Any, vector_type: Any, value: Any) -> Any:
-    first = builder.insert_element(vector_type(ir.Undefined), value, _INT(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-
-
 @lower_cast(types.Float, LanesType)
 @lower_cast(types.Integer, LanesType)
 def _number_to_lanes(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    return _splat(builder, _VECTOR, context.cast(builder, value, source, types.float64))
+    return splat(builder, _VECTOR, context.cast(builder, value, source, types.float64))
 
 
 @lower_cast(types.Boolean, MaskType)
 def _bool_to_mask(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    return _splat(builder, _BITS, context.cast(builder, value, source, types.boolean))
+    return splat(builder, _BITS, context.cast(builder, value, source, types.boolean))
 
 
-def _define(function: Any, signature: Any, emit: Callable[..., Any], scalars_too: bool = False) -> None:
-    """Give `function` this signature, for calls with at least one vector among the arguments."""
+def _define(function: Any, signature: Any, emit: Callable[..., Any]) -> None:
+    """Give `function` this signature. A vector one is for calls with a vector among their arguments alone."""
+
+    def has_vector(types_: Any) -> bool:
+        return any(isinstance(type_, _Broadcasting) for type_ in types_)
 
     class Template(AbstractTemplate):
         def generic(self, args: Any, kws: Any) -> Any:
-            wanted = scalars_too or any(isinstance(arg, _Broadcasting) for arg in args)
-            fits = len(args) == len(signature.args) and all(map(self.context.can_convert, args, signature.args))
-            if wanted and fits and (not scalars_too or not any(isinstance(a, _Broadcasting) for a in args)):
+            alike = len(args) == len(signature.args) and has_vector(args) == has_vector(signature.args)
+            if alike and all(map(self.context.can_convert, args, signature.args)):
                 return signature
 
     infer_global(function)(Template)
     lower_builtin(function, *signature.args)(lambda context, builder, _, args: emit(builder, *args))
 
 
-def _llvm(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, value: Any) -> Any:
-        function_type = ir.FunctionType(_VECTOR, [_VECTOR])
-        function = cgutils.get_or_insert_function(builder.module, function_type, f"llvm.{name}.v{LANES}f64")
-        return builder.call(function, [value])
-
-    return emit
-
-
-def _arithmetic(instruction: str) -> Callable[..., Any]:
-    return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",))
-
-
-def _comparison(symbol: str) -> Callable[..., Any]:
-    return lambda builder, a, b: builder.fcmp_ordered(symbol, a, b)
-
-
-def _extreme(symbol: str) -> Callable[..., Any]:
-    return lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, b, a), b, a)
+def _operation(name: str) -> Callable[..., Any]:
+    return lambda builder, *operands: vector_operation(builder, name, *operands)
 
 
 def _any_lane(builder: Any, bits: Any) -> Any:
     return builder.icmp_unsigned("!=", builder.bitcast(bits, ir.IntType(LANES)), ir.IntType(LANES)(0))
 
 
-for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    for _function in (getattr(operator, _name), getattr(operator, f"i{_name}")):
-        _define(_function, lanes(lanes, lanes), _arithmetic(_instruction))
-for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
-    _define(getattr(operator, _name), mask(lanes, lanes), _comparison(_symbol))
-_define(min, lanes(lanes, lanes), _extreme("<"))
-_define(max, lanes(lanes, lanes), _extreme(">"))
-_define(abs, lanes(lanes), _llvm("fabs"))
-_define(math.sqrt, lanes(lanes), _llvm("sqrt"))
-_define(operator.neg, lanes(lanes), ir.IRBuilder.fneg)
-_define(operator.and_, mask(mask, mask), ir.IRBuilder.and_)
-_define(operator.or_, mask(mask, mask), ir.IRBuilder.or_)
-_define(where, lanes(mask, lanes, lanes), ir.IRBuilder.select)
+for _python, _name in {"add": "add", "sub": "sub", "mul": "mul", "truediv": "div"}.items():
+    for _function in (getattr(operator, _python), getattr(operator, f"i{_python}")):
+        _define(_function, lanes(lanes, lanes), _operation(_name))
+for _python, _name in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
+    _define(getattr(operator, _python), mask(lanes, lanes), _operation(_name))
+_define(min, lanes(lanes, lanes), _operation("min"))
+_define(max, lanes(lanes, lanes), _operation("max"))
+_define(abs, lanes(lanes), _operation("fabs"))
+_define(math.sqrt, lanes(lanes), _operation("sqrt"))
+_define(operator.neg, lanes(lanes), _operation("neg"))
+_define(operator.and_, mask(mask, mask), _operation("and"))
+_define(operator.or_, mask(mask, mask), _operation("or"))
+_define(where, lanes(mask, lanes, lanes), _operation("select"))
 _define(anywhere, types.boolean(mask), _any_lane)
 # Type inference meets a sum as the scalar it starts as, before it learns that it becomes a vector.
-_define(where, types.float64(types.boolean, types.float64, types.float64), ir.IRBuilder.select, True)
-_define(anywhere, types.boolean(types.boolean), lambda builder, flag: flag, True)
+_define(where, types.float64(types.boolean, types.float64, types.float64), _operation("select"))
+_define(anywhere, types.boolean(types.boolean), lambda builder, flag: flag)
 
 
 # Records and lists of them

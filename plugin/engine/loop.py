@@ -31,7 +31,7 @@ _plant_at = record_at(Plant)
 @inlined
 def _unless_failed(plant: Plant, settled: bool) -> float:
     """1 for the designs that need another iteration. NaN settles nothing."""
-    return where(settled | (plant.failed_step >= 0.0), 0.0, 1.0)
+    return where(settled | (plant.failed > 0.0), 0.0, 1.0)
 
 
 @kernel
@@ -70,7 +70,7 @@ def _run_step(plant: Plant, circuit: Circuit, injected: np.ndarray, rules: tuple
                 return True
         if iteration == MAX_ITERATIONS:
             plant.failed_step = where(plant.unsettled > 0.0, step, plant.failed_step)
-            plant.unsettled = 0.0
+            plant.failed, plant.unsettled = max(plant.failed, plant.unsettled), 0.0
         asking = iteration > 0 and not anywhere(plant.unsettled > 0.0)
         if asking and asked == MAX_ROUNDS:
             return True

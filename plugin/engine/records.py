@@ -4,22 +4,18 @@ In Python a record is a plain object. For the compiled loop, a tree of records i
 array of shape (batches, slots, LANES): each field takes one slot, and each design one lane.
 """
 
-from collections.abc import Iterator
-from functools import cache
-from typing import Any, ClassVar, TypeVar, get_args, get_origin, get_type_hints
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar, get_args, get_origin, get_type_hints
 
 import llvmlite.binding
 import numpy as np
 
+# A batch is four vector registers' worth of designs: enough independent work to hide each operation's latency.
+REGISTERS = 4
+LANES = REGISTERS * (8 if llvmlite.binding.get_host_cpu_features().get("avx512f") else 4)
 
-def _lane_count() -> int:
-    """Four vector registers' worth: enough independent work to hide each operation's latency."""
-    return 32 if llvmlite.binding.get_host_cpu_features().get("avx512f") else 16
-
-
-LANES = _lane_count()
-
-R = TypeVar("R", bound="Record")
+ENDLESS = 1e30  # Stands for "no limit", and unlike inf may be multiplied by zero.
 
 
 class Record:
@@ -31,6 +27,7 @@ class Record:
 
     slots: ClassVar[dict[str, int]]
     types: ClassVar[dict[str, Any]]
+    blank: ClassVar[list[float]]
 
     def __init_subclass__(cls) -> None:
         hints = get_type_hints(cls)
@@ -39,6 +36,7 @@ class Record:
         for name, hint in cls.types.items():
             if not hasattr(cls, name):
                 setattr(cls, name, () if get_origin(hint) is list else hint())
+        cls.blank = [getattr(cls, name) if hint is float else 0.0 for name, hint in cls.types.items()]
 
     def __init__(self, **values: Any) -> None:
         if strays := values.keys() - self.slots.keys():
@@ -60,34 +58,55 @@ def member_type(hint: Any) -> type[Record] | None:
     return get_args(hint)[0] if get_origin(hint) is list else None
 
 
-@cache
-def _list_fields(cls: type[Record]) -> tuple[str, ...]:
-    return tuple(name for name, hint in cls.types.items() if member_type(hint))
-
-
-@cache
-def _blank(cls: type[Record]) -> np.ndarray:
-    return np.array([getattr(cls, name) if hint is float else 0.0 for name, hint in cls.types.items()])
-
-
 class Packed:
     """A tree of records in flat form. Float fields may hold an array, with a value for each design."""
 
     def __init__(self, root: Record, designs: int) -> None:
         self.designs = designs
-        self._first_slot = {id(root): 0}
-        self._root = root
-        self._size = len(root.slots)
-        records = list(self._place(root))
-        template = np.zeros((self._size, LANES))
-        template[:] = np.concatenate([_blank(type(record)) for record in self._in_order(records)])[:, None]
-        varying: list[tuple[int, np.ndarray]] = []
-        for record in records:
-            self._fill(record, template, varying)
-        self.memory = _aligned((-(-designs // LANES), self._size, LANES))
-        self.memory[:] = template
-        for slot, values in varying:
-            self._write(slot, values)
+        self._first_slot: dict[int, int] = {}
+        floats: list[float] = []
+        wholes: list[tuple[int, int]] = []  # by position among a batch's values
+        varying: dict[int, np.ndarray] = {}
+        records, size = [root], len(root.slots)
+        for record in records:  # grows, and so gives the members of each list consecutive slots
+            first = self._first_slot[id(record)] = len(floats)
+            floats += record.blank
+            for name, value in vars(record).items():
+                slot, hint = first + record.slots[name], record.types[name]
+                if hint is float and isinstance(value, np.ndarray) and value.ndim:
+                    varying[slot], floats[slot] = value, np.nan
+                elif hint is float:
+                    floats[slot] = value
+                elif hint is int or hint is bool:
+                    wholes.append((slot * LANES, int(value)))
+                elif value:
+                    wholes += [(slot * LANES, (size - first) * LANES), (slot * LANES + 1, len(value))]
+                    records += value
+                    size += len(value) * len(value[0].slots)
+        self._shared, self._wholes = np.array(floats), tuple(wholes)
+        batch = np.repeat(self._shared, LANES)
+        positions, values = zip(*wholes, strict=True)
+        batch.view(np.int64)[list(positions)] = values
+        self.memory = _aligned((-(-designs // LANES), size, LANES))
+        self.memory[:] = batch.reshape(size, LANES)
+        self._least = self._shared.copy()
+        if varying:
+            slots, columns = list(varying), np.array(list(varying.values()), float)
+            self.memory[:, slots] = in_batches(columns).swapaxes(0, 1)
+            self._least[slots] = columns.min(axis=1)
+
+    @property
+    def form(self) -> tuple[Any, ...]:
+        """Equal for trees of the same shape whose `neutral` and `not_negative` fields are the same."""
+        return self._wholes, np.where(self._is_neutral(), self._shared, -1.0).tobytes(), self.not_negative().tobytes()
+
+    def not_negative(self) -> np.ndarray:
+        """The slots that are 0 or more for all designs."""
+        return np.flatnonzero(self._least >= 0)
+
+    def neutral(self) -> dict[int, float]:
+        """The slots that are 0, 1 or endless for all designs alike, which spares work wherever they are used."""
+        return {slot: float(self._shared[slot]) for slot in np.flatnonzero(self._is_neutral()).tolist()}
 
     def slot(self, record: Record, field: str) -> int:
         return self._first_slot[id(record)] + record.slots[field]
@@ -97,46 +116,29 @@ class Packed:
         return self.memory[:, self.slot(record, field)].flatten()[: self.designs]
 
     def write(self, record: Record, field: str, values: np.ndarray) -> None:
-        self._write(self.slot(record, field), values)
+        self.memory[:, self.slot(record, field)] = in_batches(values)
 
-    def _write(self, slot: int, values: np.ndarray) -> None:
-        # Spare lanes repeat the last design, so that they never need more iterations than a real one.
-        padded = np.empty(len(self.memory) * LANES)
-        padded[: self.designs] = values
-        padded[self.designs :] = values[-1]
-        self.memory[:, slot] = padded.reshape(-1, LANES)
+    def read_all(self, fields: Sequence[tuple["Record", str]]) -> np.ndarray:
+        """A row for each of these fields."""
+        values = self.memory[:, [self.slot(*field) for field in fields]].swapaxes(0, 1)
+        return values.reshape(len(fields), len(self.memory) * LANES)[:, : self.designs]
 
-    def _place(self, record: Record) -> Iterator[Record]:
-        """Give the members of each list consecutive slots."""
-        yield record
-        members = [member for name in _list_fields(type(record)) for member in getattr(record, name)]
-        for member in members:
-            self._first_slot[id(member)] = self._size
-            self._size += len(member.slots)
-        for member in members:
-            yield from self._place(member)
+    def _is_neutral(self) -> np.ndarray:
+        return (self._shared == 0) | (self._shared == 1) | (self._shared == ENDLESS)
 
-    def _in_order(self, records: list[Record]) -> list[Record]:
-        return sorted(records, key=lambda record: self._first_slot[id(record)])
 
-    def _fill(self, record: Record, template: np.ndarray, varying: list[tuple[int, np.ndarray]]) -> None:
-        first, whole = self._first_slot[id(record)], template.view(np.int64)
-        for name, value in vars(record).items():
-            slot, hint = first + record.slots[name], record.types[name]
-            if hint is float:
-                if isinstance(value, np.ndarray) and value.ndim:
-                    varying.append((slot, value))
-                else:
-                    template[slot] = value
-            elif hint is int or hint is bool:
-                whole[slot, 0] = value
-            elif value:
-                whole[slot, :2] = (self._first_slot[id(value[0])] - first) * LANES, len(value)
+def in_batches(values: np.ndarray) -> np.ndarray:
+    """Split the last axis, of designs, into batches and lanes.
+
+    Spare lanes repeat the last design, so that they never need more iterations than a real one.
+    """
+    count = values.shape[-1]
+    return values.take(np.arange(-(-count // LANES) * LANES).reshape(-1, LANES), axis=-1, mode="clip")
 
 
 def _aligned(shape: tuple[int, ...]) -> np.ndarray:
     """An array that starts on a cache line; a vector that straddles two loads at half speed."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     spare = np.empty(size + 8)
     skip = -spare.ctypes.data % 64 // 8
     return spare[skip : skip + size].reshape(shape)

@@ -5,10 +5,10 @@ Sums over time (`*_sum`) add one value a step; whoever reads them multiplies by 
 
 import math
 
+from pandahybrid.engine.records import ENDLESS as ENDLESS
 from pandahybrid.engine.records import Record
 
 TINY_MW = 1e-9  # Less than this is rounding: it starts no generator and is no unserved load.
-ENDLESS = 1e30  # Stands for "no limit", and unlike inf may be multiplied by zero.
 NOWHERE = -1  # The row of a unit that has no single bus.
 
 # The columns of the table of inputs that come before the units' own.
@@ -316,6 +316,7 @@ class Plant(Record):
     heat_losses_mw: float
 
     # Totals.
+    failed: float  # 1 once a power flow has not converged
     failed_step: float = -1.0
     unserved_sum: float
     curtailed_sum: float

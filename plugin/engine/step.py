@@ -128,11 +128,10 @@ def _book_grid(plant: Plant, now: Sequence[float]) -> None:
     plant.export_sum += export_mw
     plant.purchases_sum += import_mw * now[state.IMPORT_PRICE]
     plant.sales_sum += export_mw * now[state.EXPORT_PRICE]
-    plant.month_peak_mw = max(plant.month_peak_mw, import_mw)
-    if now[state.MONTH_ENDS]:
-        plant.month_peaks_sum += now[state.MONTH_ENDS] * plant.month_peak_mw
-        plant.peak_import_mw = max(plant.peak_import_mw, plant.month_peak_mw)
-        plant.month_peak_mw = 0.0
+    peak_mw = max(plant.month_peak_mw, import_mw)
+    plant.peak_import_mw = max(plant.peak_import_mw, import_mw)
+    plant.month_peaks_sum += now[state.MONTH_ENDS] * peak_mw
+    plant.month_peak_mw = where(now[state.MONTH_ENDS] > 0.0, 0.0, peak_mw)
 
 
 @inlined

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pandahybrid.elements.assets import Asset
+from pandahybrid.elements.parameters import is_set
 from pandahybrid.engine import state
 from pandahybrid.engine.driver import Job
 from pandahybrid.engine.flow import DEMAND, EXISTING, FIXED
@@ -61,7 +63,7 @@ class _Assembler:
 
     def finish(self, designs: int, detail: bool, real_pipes: bool) -> Assembly:
         system, plant, dispatch = self.system, self.plant, self.values["dispatch"]
-        common = system.remember(("common", *self._common_key()), self._common_columns)
+        common = system.remember(("common", *self._common_key), self._common_columns)
         existing = self._add_sources(common[-1])
         self._add_dispatchables()
         self._add_grid()
@@ -74,9 +76,9 @@ class _Assembler:
         plant.demand_factor = self.values["conditions"]["demand_factor"] * growth
         reserves = [dispatch[f"reserve_{of}_percent"] for of in ("load", "wind", "pv")]
         plant.load_reserve_share, plant.keeps_reserve = reserves[0] / 100, 1.0 * (sum(reserves) > 0)
-        plant.has_reserve = bool(np.any(plant.keeps_reserve))
-        plant.has_fixed, has_kvar = system.remember(("uses", *self._common_key()), lambda: _uses(common))
-        draws_kvar = any(np.any(source.draw_mvar_per_mw) for source in plant.sources)
+        plant.has_reserve = is_set(plant.keeps_reserve)
+        plant.has_fixed, has_kvar = system.remember(("uses", *self._common_key), lambda: _uses(common))
+        draws_kvar = any(is_set(source.draw_mvar_per_mw) for source in plant.sources)
         plant.has_kvar = plant.has_network or has_kvar or draws_kvar or dispatch["rule"].reads("q_mvar")
         counts_converters = any(self.values[name].get("converter_unit_kva") is not None for name in system.assets)
         plant.tracks_units = detail or counts_converters or self.piping is not None
@@ -84,7 +86,7 @@ class _Assembler:
             self._add_pipes(self.piping, real_pipes)
 
         inputs = system.remember(
-            ("inputs", *self._common_key(), *self.columns),
+            ("inputs", *self._common_key, *self.columns),
             lambda: np.column_stack([*common[: state.COMMON_COLUMNS], *(make() for make in self.columns.values())]),
         )
         stores = system.of_kind("battery", "thermal_storage")
@@ -94,9 +96,9 @@ class _Assembler:
 
     # Inputs
 
+    @cached_property
     def _common_key(self) -> list[Hashable]:
         key = [shape_key(asset, self.values[asset.name]) for asset in self.system.of_kind("load", "heat_load")]
-        key += [self.values[asset.name]["count"] for asset in self.system.of_kind("heat_load")]
         return key + [repr(price) for price in self._prices() if isinstance(price, str | list)]
 
     def _prices(self) -> list[Any]:
@@ -129,7 +131,7 @@ class _Assembler:
         return state.COMMON_COLUMNS + list(self.columns).index(key)
 
     def _own_column(self, asset: Asset) -> int:
-        key = asset.name, shape_key(asset, self.values[asset.name], but="bus")
+        key = asset.name, shape_key(asset, self.values[asset.name])
         return self._column(key, lambda: self.system.series(asset, self.values))
 
     def _value(self, value: Any, owner: str) -> Value:
@@ -150,7 +152,7 @@ class _Assembler:
         self.plant.buses = [Bus() for _ in network.circuit.no_load_pu]
         injections, constant_mva = self.injections, self.system.topology.constant_mva
         return self.system.remember(
-            ("circuit", *self._common_key()),
+            ("circuit", *self._common_key),
             lambda: network.loaded(injections.by_row(network.row_of, constant_mva), injections.profiles),
         )
 
@@ -264,7 +266,7 @@ class _Assembler:
         plant.pumps = [self._keep(asset, Unit()) for asset in self.system.of_kind("pump")[:1]]
         if real_pipes:
             return
-        surrogate = self.system.remember(("pipes", *self._common_key()), lambda: piping.surrogate(self.values))
+        surrogate = self.system.remember(("pipes", *self._common_key), lambda: piping.surrogate(self.values))
         plant.feed_levels = surrogate.change.shape[2]
         plant.pipe_column = self._column(("pipes",), lambda: piping.columns(surrogate))
         for number, name in enumerate(piping.sites):

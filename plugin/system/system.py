@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from pandahybrid.elements import kinds
 from pandahybrid.elements.assets import KIND_COLUMN, Asset, asset_from_row, check_bus, read_assets
 from pandahybrid.elements.nets import Net, is_multinet, members, power_net
-from pandahybrid.elements.parameters import Role, with_defaults
+from pandahybrid.elements.parameters import with_defaults
 from pandahybrid.elements.piped import pipe_net
 from pandahybrid.elements.settings import CONDITIONS, DISPATCH, ECONOMICS, read_economics
 from pandahybrid.engine.flow import DEMAND
@@ -89,7 +90,7 @@ class System:
     def of_kind(self, *names: str) -> list[Asset]:
         return [asset for asset in self.assets.values() if asset.kind_name in names]
 
-    @property
+    @cached_property
     def has_heat(self) -> bool:
         return self.piping is not None or any(asset.kind in kinds.HEAT_KINDS for asset in self.assets.values())
 
@@ -120,8 +121,7 @@ class System:
         """The asset's per-unit output, COP or heat demand at each step."""
         own = values[asset.name]
         return self.remember(
-            (asset.name, shape_key(asset, own, but="bus")),
-            lambda: SERIES_OF[asset.kind_name](own, self.profiles, asset.label),
+            (asset.name, shape_key(asset, own)), lambda: SERIES_OF[asset.kind_name](own, self.profiles, asset.label)
         )
 
     def injections(self, values: Values) -> Injections:
@@ -189,10 +189,9 @@ class System:
             warn(f"the load peaks at {peak_mw:,.0f} MW on a {highest_kv:g} kV net. It may be in kW; scale it by 0.001.")
 
 
-def shape_key(asset: Asset, values: Mapping[str, Any], but: str = "") -> Hashable:
-    """Equal for two sets of values that give the asset the same inputs."""
-    names = [name for name, parameter in asset.kind.parameters.items() if Role.SHAPE in parameter.role and name != but]
-    return repr([values[name] for name in names + ["count"] * (asset.kind_name == "load")])
+def shape_key(asset: Asset, values: Mapping[str, Any]) -> Hashable:
+    """Equal for two sets of values that give the asset the same series."""
+    return repr([values[name] for name in asset.kind.shapes])
 
 
 def snapshot(net: Net) -> Net:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pandahybrid.elements.parameters import is_set
 from pandahybrid.engine.state import ENDLESS, Kink, Machine, Source, Store
 from pandahybrid.system.machines import curve_of, kinks_of
 
@@ -18,7 +19,7 @@ def or_endless(limit: Any, units: Any = 1.0) -> Any:
 def left_after_ageing(values: Values, years_gone: Any) -> Any:
     """The share of its size that an asset still has. It is new again after each `life_years`."""
     rate = values.get("degradation_percent_per_year", 0.0)
-    if not np.any(years_gone):
+    if not is_set(years_gone):
         return 1.0
     age = years_gone if values["life_years"] is None else np.mod(years_gone, values["life_years"])
     return (1 - rate / 100) ** age
@@ -28,15 +29,15 @@ def source(values: Values, units: Any, output_factor: Any, most_per_unit: float)
     """PV or wind. PV has an inverter, which limits its output and gives kvar; wind may draw kvar."""
     peak_mw = values["p_mw"] * units
     record = Source(rating_mw=peak_mw * values.get("derate", 1.0) * values["converter_efficiency"] * output_factor)
+    record.limit_mw = ENDLESS
     if "sn_mva" not in values:
-        record.limit_mw = ENDLESS
         record.draw_mvar_per_mw = np.tan(np.arccos(values["power_factor"]))
         return record
     if values["sn_mva"] is None:
         record.sn_mva = np.maximum(peak_mw, record.rating_mw * most_per_unit)
     else:
-        record.sn_mva = values["sn_mva"] * units * (peak_mw > 0)
-    record.limit_mw, record.gives_kvar = record.sn_mva, True
+        record.sn_mva = record.limit_mw = values["sn_mva"] * units * (peak_mw > 0)
+    record.gives_kvar = True
     return record
 
 
@@ -45,7 +46,7 @@ def store(values: Values, units: Any, left: Any, step_hours: float) -> Store:
     capacity_mwh = values["max_e_mwh"] * units * left
     high_mwh = capacity_mwh * values["max_soc_percent"] / 100
     low_mwh = np.maximum(capacity_mwh * values["min_soc_percent"] / 100, values.get("min_e_mwh", 0.0) * units)
-    low_mwh = np.minimum(low_mwh, high_mwh)
+    low_mwh = np.minimum(low_mwh, high_mwh) if is_set(values["min_soc_percent"] + values.get("min_e_mwh", 0.0)) else 0.0
     start_mwh = (
         (low_mwh + high_mwh) / 2 if values["soc_percent"] is None else capacity_mwh * values["soc_percent"] / 100
     )
@@ -80,13 +81,14 @@ def whole_steps(hours: Any, step_hours: float) -> Any:
 
 def has_timers(values: Values) -> bool:
     ramped = values["ramp_up_mw_per_hour"] is not None or values["ramp_down_mw_per_hour"] is not None
-    return bool(ramped or np.any(values["min_run_hours"]) or np.any(values["min_stop_hours"]))
+    return bool(ramped or is_set(values["min_run_hours"]) or is_set(values["min_stop_hours"]))
 
 
 def machine(values: Values, units: Any, step_hours: float) -> Machine:
     """A generator or a CHP unit. Several units of one asset start and stop together."""
     max_mw = values["p_mw"] * units
-    min_mw = max_mw * values["min_load_percent"] / 100
+    # A plain zero, unlike an array of them, tells the engine that it can skip the minimum.
+    min_mw = max_mw * values["min_load_percent"] / 100 if is_set(values["min_load_percent"]) else 0.0
     kinks = kinks_of(values)
     ratio, heat = values.get("heat_to_power", 0.0), curve_of(values.get("heat_curve"), kinks)
     return Machine(
