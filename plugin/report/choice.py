@@ -61,7 +61,7 @@ def _limits(subject: Subject, sizing: Sizing, explanation: Explanation) -> Html:
         rows[-1] += [number(found["cheaper_designs"]), price]
     if not rows:
         return m.NOTHING
-    head = ["Limit", "Asked", "Reached", "", "Cheaper designs that break it", "Saving without it"]
+    head = ["Limit", "Asked", "Reached", "", "Cheaper misses", "It costs"]
     if not sizing.feasible or sizing.evaluations == 1:
         return m.panel("Limits", m.table(head[:4], [row[:4] for row in rows], "lrrl"))
     if subject.is_compromise:
@@ -69,7 +69,7 @@ def _limits(subject: Subject, sizing: Sizing, explanation: Explanation) -> Html:
         return m.panel("Limits", m.table(head[:4], [row[:4] for row in rows], "lrrl"), caption=caption)
     caption = (
         "A limit binds if a cheaper design breaks it and no other. "
-        f"Savings are in {in_sentence(objective.name)}, among the designs tried."
+        f"What it costs is the {in_sentence(objective.name)} that the best such design would save."
     )
     return m.panel("Limits", m.table(head, rows, "lrrlrr"), caption=caption)
 

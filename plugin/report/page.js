@@ -150,7 +150,7 @@
 
     // The steps in a bin, and its name.
     bin(shown) {
-      const most = this.plot.clientWidth < 480 ? 380 : 760;
+      const most = this.plot.clientWidth < 480 ? 200 : 760;
       if (shown <= most) return [1, ""];
       const [hours, name] = BINS.find(([length]) => (shown * this.stepHours) / length <= most) || BINS.at(-1);
       const size = Math.max(Math.round(hours / this.stepHours), 1);

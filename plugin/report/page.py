@@ -117,7 +117,8 @@ def _sections(result: Any, results: list[Any]) -> list[Section]:
 
 def _design(result: Sizing | Simulation, is_compromise: bool) -> list[Section]:
     subject = Subject(result, is_compromise)
-    makers = (money.costs, choice.why, running.operation, running.networks, summary.key_figures, assumptions.notes)
+    first = (money.costs, choice.why) if subject.is_feasible else (choice.why, money.costs)
+    makers = (*first, running.operation, running.networks, summary.key_figures, assumptions.notes)
     sections = [summary.summary(subject), *(make(subject) for make in makers)]
     return [section for section in (*sections, assumptions.assumptions(subject)) if any(section.blocks)]
 

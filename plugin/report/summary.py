@@ -27,15 +27,17 @@ from pandahybrid.system.system import split_key
 
 _MOST_CARDS = 12
 _MOST_TILES = 6
+_YEARLY_UNITS = {"emissions_t": "tonnes a year", "fuel_l": "litres a year", "fuel_mwh": "MWh a year"}
 _HEAT_VERDICTS = ("heat_unserved_mwh", "efficient_district_heating")  # of which a zero is news
 
 
 def summary(subject: Subject) -> Section:
     title = "The design" if subject.is_feasible else "The nearest design, which is not feasible"
-    blocks = [_verdict(subject), m.tiles(list(_tiles(subject))[:_MOST_TILES])]
-    if subject.inputs.plant:
-        blocks += [m.tag("h3", title), _plant(subject.inputs)]
-    return Section("Summary", [*blocks, _other_choices(subject)])
+    tiles = m.tiles(list(_tiles(subject))[:_MOST_TILES])
+    design = [m.tag("h3", title), _plant(subject.inputs), _other_choices(subject)]
+    if not subject.inputs.plant:
+        design = design[-1:]
+    return Section("Summary", [_verdict(subject), *([tiles, *design] if subject.is_feasible else [*design, tiles])])
 
 
 def _verdict(subject: Subject) -> Html:
@@ -46,7 +48,7 @@ def _verdict(subject: Subject) -> Html:
         if breaches and cause.startswith("No feasible design"):
             tried = f"None of the {sizing.evaluations:,} designs tried keeps every limit. In the nearest,"
             cause = f"{tried if sizing.evaluations > 1 else 'In this design,'} {subject.failure or breaches}."
-        advice = "Larger sizes, another asset or a looser limit may give a design that works."
+        advice = "A wider range, another asset or a looser limit may give a design that works."
         head = "No feasible design" if sizing.evaluations > 1 else "This design is not feasible"
         return m.tag("div.verdict.bad", m.tag("b", head), m.paragraph(cause, advice))
 
@@ -124,7 +126,7 @@ def _tiles(subject: Subject) -> Iterator[tuple[str, str, str]]:
             if own.unit == "%":
                 yield own.name, subject.say(kpi), remark
             else:
-                yield own.name, rounded(kpis[kpi]), own.unit.replace("l/", "litres/").replace("/", " a ")
+                yield own.name, rounded(kpis[kpi]), _YEARLY_UNITS[kpi]
 
 
 def _describe(inputs: Inputs, name: str) -> tuple[str, str]:
