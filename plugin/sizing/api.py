@@ -8,8 +8,8 @@ from typing import Any
 from pandahybrid.errors import InputError
 from pandahybrid.sizing.checks import one_of, whole
 from pandahybrid.sizing.conclusion import Finals, conclude
-from pandahybrid.sizing.problem import Plan, Problem, make_plan, read_problem
-from pandahybrid.sizing.progress import ProgressOption
+from pandahybrid.sizing.problem import Job, Plan, Problem, make_plan, read_problem
+from pandahybrid.sizing.progress import Progress, ProgressOption
 from pandahybrid.sizing.result import Sizing
 from pandahybrid.sizing.runner import Resources
 from pandahybrid.sizing.search import Search
@@ -37,6 +37,9 @@ class Options:
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", whole("seed", self.seed, least=0))
         one_of("verify option", self.verify, ("typical", "all", "none"))
+        if self.threads is not None:
+            whole("threads", self.threads, least=1)
+        Progress(self.progress)
 
     @classmethod
     def read(cls, given: Mapping[str, Any], caller: str = "", without: Sequence[str] = ()) -> "Options":
@@ -50,9 +53,7 @@ class Options:
         return read_problem(net, variables, limits, [self.objective], self.uncertainty)
 
     def plan(self, problem: Problem) -> Plan:
-        return make_plan(
-            problem, self.optimizer, self.network, self.population, self.iterations, self.max_evaluations
-        )
+        return make_plan(problem, self.optimizer, self.network, self.population, self.iterations, self.max_evaluations)
 
     def resources(self, problem: Problem) -> Resources:
         return Resources(problem.model, self.threads, self.executor, self.checkpoint, self.progress)
@@ -142,7 +143,16 @@ def size(
         checkpoint=checkpoint,
         progress=progress,
     )
-    problem = options.problem(net, variables, limits)
-    plan = options.plan(problem)
-    with options.resources(problem) as resources:
-        return options.solve(Search(problem, plan, resources))
+    return size_job(net, variables, limits, **vars(options)).run()
+
+
+def size_job(net: Any, variables: Mapping[str, Any], limits: Mapping[str, Any] | None, **options: Any) -> Job[Sizing]:
+    settings = Options.read(options)
+    problem = settings.problem(net, variables, limits)
+    plan = settings.plan(problem)
+
+    def run() -> Sizing:
+        with settings.resources(problem) as resources:
+            return settings.solve(Search(problem, plan, resources))
+
+    return Job(problem, plan, run)

@@ -85,7 +85,5 @@ class Archive:
             count = len(violation)
             check = np.full(count, Check.full if self.network else Check.one_bus, dtype=np.int8)
             self._kpis.append(kpis)
-            self._state.append(
-                {"points": points[done : done + count], "violation": violation, "check": check}
-            )
+            self._state.append({"points": points[done : done + count], "violation": violation, "check": check})
             done += count

@@ -14,7 +14,7 @@ from pandahybrid.sizing.checks import finite, one_of, whole
 from pandahybrid.sizing.conclusion import convergence
 from pandahybrid.sizing.criteria import feasible_cost
 from pandahybrid.sizing.optimizers import OPTIMIZERS
-from pandahybrid.sizing.problem import Plan, Problem, check_enumerable
+from pandahybrid.sizing.problem import Job, Plan, Problem, check_enumerable
 from pandahybrid.sizing.runner import Resources
 from pandahybrid.sizing.search import Search
 
@@ -48,9 +48,7 @@ class Comparison:
     network: str
 
     def _headline(self) -> str:
-        return (
-            "No enumerated optimum." if self.optimum is None else f"Enumerated optimum: {self.optimum:,.8g}."
-        )
+        return "No enumerated optimum." if self.optimum is None else f"Enumerated optimum: {self.optimum:,.8g}."
 
     def __repr__(self) -> str:
         return f"{self._headline()}\n{self.summary.to_string()}"
@@ -81,6 +79,21 @@ def compare_optimizers(
     **options
         Those of ``size``. Runs end without the re-runs and pipe flows that check a winner.
     """
+    own = {"optimizers": optimizers, "runs": runs, "tolerance_percent": tolerance_percent, "optimum": optimum}
+    return comparison_job(net, variables, limits, **own | options).run()
+
+
+def comparison_job(
+    net: Any,
+    variables: Mapping[str, Any],
+    limits: Mapping[str, Any] | None,
+    *,
+    optimizers: Sequence[str],
+    runs: int,
+    tolerance_percent: float,
+    optimum: bool | None,
+    **options: Any,
+) -> Job[Comparison]:
     settings = Options.read(options, "compare_optimizers", without=["optimizer", "checkpoint", "verify"])
     if isinstance(optimizers, str) or not np.iterable(optimizers) or not len(optimizers):
         raise InputError(f"optimizers must be a list of names, not {optimizers!r}.")
@@ -98,7 +111,18 @@ def compare_optimizers(
         optimum = problem.space.size <= min(bounds.MAX_DESIGNS, problem.affordable(plan.network == "all"))
     elif optimum:
         check_enumerable(problem.space, bounds.MAX_DESIGNS)
+    return Job(problem, plan, lambda: _compare(problem, plan, settings, names, seeds, tolerance_percent, optimum))
 
+
+def _compare(
+    problem: Problem,
+    plan: Plan,
+    settings: Options,
+    names: list[str],
+    seeds: range,
+    tolerance_percent: float,
+    optimum: bool,
+) -> Comparison:
     rows, curves, reference = [], {}, np.nan
     with settings.resources(problem) as resources:
         if optimum:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pandahybrid.errors import SimulationError
 from pandahybrid.sizing.archive import Check
-from pandahybrid.sizing.criteria import FAILED_STEP, Goal, feasible_cost
+from pandahybrid.sizing.criteria import FAILED_STEP, Goal, Limit, feasible_cost
 from pandahybrid.sizing.record import Record
 from pandahybrid.sizing.result import Sizing
 from pandahybrid.sizing.search import Search
@@ -100,8 +100,11 @@ def conclude(search: Search, finals: Finals, best: int, goal: Goal, seed: int, v
     if not reason and verify != "none" and plan.network != "none":
         try:
             verification = problem.model.verify(design | problem.fixed, steps=verify)
+            fault = _real_breaches(problem.criteria.limits, verification)
         except SimulationError as error:
-            reason = f"The best design failed its check with real pipe flows: {error}"
+            fault = str(error)
+        if fault:
+            reason = f"The best design failed its check with real pipe flows: {fault}"
             designs.loc[best, ["feasible", "broken_limit"]] = [False, "verification"]
 
     notes = [*problem.model.notes, *plan.notes, *search.runner.notes(), *finals.notes()]
@@ -132,6 +135,12 @@ def conclude(search: Search, finals: Finals, best: int, goal: Goal, seed: int, v
         _record=record,
         _simulation=finals.simulations.get(best),
     )
+
+
+def _real_breaches(limits: list[Limit], real: dict[str, float]) -> str:
+    """The limits that the interpolated heat network kept, and the real one does not."""
+    broken = [limit for limit in limits if limit.kpi in real and limit.violation(np.array(real[limit.kpi])) > 0]
+    return " and ".join(limit.breach(real[limit.kpi]) for limit in broken) + "." * bool(broken)
 
 
 def _reason(record: Record, best: int, finals: Finals) -> str:

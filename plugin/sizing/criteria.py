@@ -31,6 +31,9 @@ class Limit:
     def __str__(self) -> str:
         return f"{self.kpi} {'<=' if self.sign > 0 else '>='} {self.bound:g}"
 
+    def breach(self, value: float) -> str:
+        return f"{self.kpi} is {value:.6g}, {'above' if self.sign > 0 else 'below'} its limit of {self.bound:g}"
+
     def violation(self, values: np.ndarray) -> np.ndarray:
         """Zero where the limit is kept; the logarithm keeps one limit from drowning out the others."""
         excess = self.sign * (values - self.bound)
@@ -47,9 +50,7 @@ def read_limits(given: Mapping[str, Any] | None, model: Model) -> list[Limit]:
     limits = []
     for kpi, value in given.items():
         one_of("KPI in limits", kpi, model.kpi_names)
-        sides = (
-            value if isinstance(value, Mapping) else {"min" if kpi in model.MORE_IS_BETTER else "max": value}
-        )
+        sides = value if isinstance(value, Mapping) else {"min" if kpi in model.MORE_IS_BETTER else "max": value}
         if not sides:
             raise InputError(f"the limit on {kpi} needs a min or a max.")
         for side, bound in sides.items():

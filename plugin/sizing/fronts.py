@@ -14,7 +14,7 @@ from pandahybrid.sizing.archive import Check
 from pandahybrid.sizing.checks import finite, is_number, whole
 from pandahybrid.sizing.conclusion import Finals, conclude
 from pandahybrid.sizing.criteria import Goal
-from pandahybrid.sizing.problem import read_problem
+from pandahybrid.sizing.problem import Job, Plan, Problem, read_problem
 from pandahybrid.sizing.result import Sizing
 from pandahybrid.sizing.search import Search
 
@@ -86,6 +86,21 @@ def front(
     **options
         Those of ``size``. The budget holds for each weight.
     """
+    return front_job(
+        net, variables, limits, objectives=objectives, weights=weights, normalize=normalize, **options
+    ).run()
+
+
+def front_job(
+    net: Any,
+    variables: Mapping[str, Any],
+    limits: Mapping[str, Any] | None,
+    *,
+    objectives: Sequence[str],
+    weights: int | Sequence[float],
+    normalize: bool,
+    **options: Any,
+) -> Job[Front]:
     named = isinstance(objectives, list | tuple) and all(isinstance(kpi, str) for kpi in objectives)
     if not named or len(objectives) != 2 or objectives[0] == objectives[1]:
         raise InputError(f"objectives must be two different KPIs, not {objectives!r}.")
@@ -95,6 +110,12 @@ def front(
     settings = Options.read(options, "front", without=["objective"])
     problem = read_problem(net, variables, limits, objectives, settings.uncertainty)
     plan = settings.plan(problem)
+    return Job(problem, plan, lambda: _trace(problem, plan, settings, objectives, shares, normalize))
+
+
+def _trace(
+    problem: Problem, plan: Plan, settings: Options, objectives: Sequence[str], shares: list[float], normalize: bool
+) -> Front:
     with settings.resources(problem) as resources:
         search = Search(problem, plan, resources)
         for goal in problem.goals:
@@ -109,9 +130,7 @@ def front(
         rows, costs = _front_rows(search), _costs(search)
         if normalize:
             scale = _ranges(costs[rows])
-        compromise = conclude(
-            search, finals, best, _weighted(search, 0.5, scale), settings.seed, settings.verify
-        )
+        compromise = conclude(search, finals, best, _weighted(search, 0.5, scale), settings.seed, settings.verify)
 
     designs = compromise.designs.iloc[rows].assign(membership=_membership(costs[rows], costs[rows]))
     shares = shares if len(rows) else []

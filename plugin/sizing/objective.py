@@ -44,9 +44,7 @@ class Objective:
         threads: int | None = None,
     ) -> None:
         one_of("network option", network, ("all", "none"))
-        options = Options(
-            objective, network=network, uncertainty=uncertainty, threads=threads, progress=False
-        )
+        options = Options(objective, network=network, uncertainty=uncertainty, threads=threads, progress=False)
         problem = options.problem(net, variables, limits)
         plan = replace(replace(options, optimizer="de").plan(problem), optimizer="external")
         self._search = Search(problem, plan, options.resources(problem))
@@ -77,9 +75,7 @@ class Objective:
         if not len(self._search.archive):
             raise InputError("no design has been evaluated yet.")
         finals = Finals(self._search)
-        return conclude(
-            self._search, finals, finals.choose(self._goal), self._goal, 0, Options(verify=verify).verify
-        )
+        return conclude(self._search, finals, finals.choose(self._goal), self._goal, 0, Options(verify=verify).verify)
 
     def _points(self, x: ArrayLike) -> np.ndarray:
         positions = np.atleast_2d(np.asarray(x, dtype=float))
@@ -96,8 +92,6 @@ class Objective:
         search, started = self._search, time.perf_counter()
         rows = search.archive.rows(self._points(x))
         before = search.history[-1][1] if search.history else np.inf
-        search.history.append(
-            (len(search.archive), min(before, search.archive.scores(rows, self._goal).min()))
-        )
+        search.history.append((len(search.archive), min(before, search.archive.scores(rows, self._goal).min())))
         search.seconds += time.perf_counter() - started
         return rows

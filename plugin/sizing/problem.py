@@ -1,10 +1,10 @@
 """A checked sizing problem, and the plan by which it is searched."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -22,9 +22,13 @@ from pandahybrid.sizing.variables import Choice
 #: What ``"auto"`` spends on one core. It is set against the engine's estimate of its work and never
 #: against the clock, so every machine takes the same path.
 AFFORDABLE_SECONDS = 60.0
+#: On a short horizon a minute holds tens of millions of designs, whose table would fill the memory.
+AFFORDABLE_DESIGNS = 1_000_000
 
 _LEAST_POPULATION = 5
 _MOST_POPULATION = 10_000
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -42,8 +46,9 @@ class Problem:
         return 1 if self.scenarios is None else len(self.scenarios.weights)
 
     def affordable(self, network: bool) -> float:
-        """How many designs fit in ``AFFORDABLE_SECONDS``."""
-        return AFFORDABLE_SECONDS / max(self.model.work(network) * self.runs_per_design, 1e-12)
+        """How many designs fit in ``AFFORDABLE_SECONDS``, and in memory."""
+        seconds = max(self.model.work(network) * self.runs_per_design, 1e-12)
+        return min(AFFORDABLE_SECONDS / seconds, AFFORDABLE_DESIGNS)
 
     def runs(self, points: np.ndarray) -> Table:
         """What the engine evaluates for these points."""
@@ -58,9 +63,7 @@ class Problem:
     def sample_runs(self) -> Table:
         """A few runs with every key and every rule, for the engine to compile what it will need."""
         points = self.space.samples()
-        factors = (
-            {} if self.scenarios is None else dict.fromkeys(self.scenarios.factors, np.ones(len(points)))
-        )
+        factors = {} if self.scenarios is None else dict.fromkeys(self.scenarios.factors, np.ones(len(points)))
         return factors | replace(self, scenarios=None).runs(points)
 
     def kpis(self, of_runs: Table) -> Table:
@@ -116,6 +119,24 @@ class Plan:
     notes: tuple[str, ...]
 
 
+def prepare(problem: Problem, plan: Plan) -> None:
+    """Compile what the plan needs, and find what is wrong with the inputs of its designs."""
+    samples = problem.sample_runs()
+    if plan.network != "all":
+        problem.model.prepare(samples, False)
+    if plan.network != "none":
+        problem.model.prepare(samples, True)
+
+
+@dataclass(frozen=True)
+class Job(Generic[Result]):
+    """A call whose arguments are checked, and whose work has not begun. A study checks all before it runs one."""
+
+    problem: Problem
+    plan: Plan
+    run: Callable[[], Result]
+
+
 def make_plan(
     problem: Problem,
     optimizer: str,
@@ -138,9 +159,7 @@ def make_plan(
         budget = min(budget, whole("max_evaluations", max_evaluations, least=1))
     if iterations is None:
         # Repeated designs are free, so it takes more iterations to spend a budget than it seems.
-        iterations = (
-            max(100, 30 * space.dimensions) if max_evaluations is None else 4 * budget // population + 1
-        )
+        iterations = max(100, 30 * space.dimensions) if max_evaluations is None else 4 * budget // population + 1
     iterations = whole("iterations", iterations, least=1)
     searched = min(budget, population * (iterations + 1))
     if max_evaluations is None and population * iterations > budget < space.size:
@@ -186,9 +205,7 @@ def _settle_need_for_network(problem: Problem, network: str, notes: list[str]) -
 def check_enumerable(space: Space, budget: int) -> None:
     if space.size == math.inf:
         name = space.names[int(np.argmax(~space.discrete & (space.span > 0)))]
-        raise InputError(
-            f'{name} is continuous, so it cannot be enumerated. Give it steps, or use optimizer="auto".'
-        )
+        raise InputError(f'{name} is continuous, so it cannot be enumerated. Give it steps, or use optimizer="auto".')
     if space.size > budget:
         count = f"{space.size:,}" if space.size < 1e15 else f"{Decimal(space.size):.1e}"
         bound = "the limit" if budget == bounds.MAX_DESIGNS else "max_evaluations"

@@ -25,9 +25,7 @@ class Record:
 
     @classmethod
     def of(cls, archive: Archive, least_check: Check) -> "Record":
-        return cls(
-            archive.problem, archive.points, archive.kpis, archive.violation, archive.check, least_check
-        )
+        return cls(archive.problem, archive.points, archive.kpis, archive.violation, archive.check, least_check)
 
     @property
     def feasible(self) -> np.ndarray:
@@ -50,8 +48,7 @@ class Record:
                 found[kpi] = f"{kpi} has no value"
             else:
                 limit = next(x for x in self.problem.criteria.limits if x.kpi == kpi and x.violation(value))
-                side = "above" if limit.sign > 0 else "below"
-                found[kpi] = f"{kpi} is {value:.6g}, {side} its limit of {limit.bound:g}"
+                found[kpi] = limit.breach(value)
         return found
 
     def frame(self) -> pd.DataFrame:

@@ -100,11 +100,7 @@ class Sizing:
         write_design(net, self.design)
 
     def _headline(self) -> str:
-        how = (
-            "enumerated"
-            if self.optimizer == "enumerate"
-            else f"searched ({self.optimizer}, seed {self.seed})"
-        )
+        how = "enumerated" if self.optimizer == "enumerate" else f"searched ({self.optimizer}, seed {self.seed})"
         designs = f"{self.evaluations:,} design{'s' * (self.evaluations != 1)}"
         search = f"{designs} {how} in {self.search_seconds:.2f} s, {_NETWORK_IN_WORDS[self.network]}."
         return f"{search}\n{self.reason or 'The best:'}"

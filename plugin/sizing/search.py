@@ -13,7 +13,7 @@ from pandahybrid.sizing.optimizers import OPTIMIZERS
 from pandahybrid.sizing.optimizers.evolution import adaptive_evolution
 from pandahybrid.sizing.optimizers.polish import polish
 from pandahybrid.sizing.optimizers.run import Run
-from pandahybrid.sizing.problem import Plan, Problem
+from pandahybrid.sizing.problem import Plan, Problem, prepare
 from pandahybrid.sizing.runner import Resources, Runner, Totals
 from pandahybrid.sizing.screening import Screen
 
@@ -26,9 +26,7 @@ _LEAST_NETWORK_CHECKS = 256
 class Search:
     """Can be run for one goal after another; it evaluates no design twice."""
 
-    def __init__(
-        self, problem: Problem, plan: Plan, resources: Resources, totals: Totals | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, plan: Plan, resources: Resources, totals: Totals | None = None) -> None:
         self.problem, self.plan = problem, plan
         self.runner = Runner(problem, resources, totals)
         self.archive = Archive(self.runner, network=plan.network == "all")
@@ -36,11 +34,7 @@ class Search:
         self.progress = resources.progress
         self.history: list[tuple[int, float]] = []
         self.seconds = 0.0
-        samples = problem.sample_runs()
-        if plan.network != "all":
-            problem.model.prepare(samples, False)
-        if plan.network != "none":
-            problem.model.prepare(samples, True)
+        prepare(problem, plan)
 
     @property
     def least_check(self) -> Check:
@@ -89,9 +83,7 @@ class Search:
             f"Searching ({plan.optimizer})", int(min(budget, plan.population * populations, space.size))
         )
         start = archive.points[archive.ranking(goal)[0]] if len(archive) else None
-        run = Run(
-            space, partial(self._rate, goal), rng, plan.population, plan.iterations, max(budget, 1), start
-        )
+        run = Run(space, partial(self._rate, goal), rng, plan.population, plan.iterations, max(budget, 1), start)
         if plan.optimizer == "auto":
             run.budget = max(1, int(_EXPLORING_SHARE * budget))
             run.drive(adaptive_evolution)

@@ -23,9 +23,7 @@ class Space:
 
     def __init__(self, variables: Mapping[str, Any]) -> None:
         if not isinstance(variables, Mapping):
-            raise InputError(
-                f'variables must be a dict like {{"pv.p_mw": Steps(0, 3, 1)}}, not {variables!r}.'
-            )
+            raise InputError(f'variables must be a dict like {{"pv.p_mw": Steps(0, 3, 1)}}, not {variables!r}.')
         self.variables: dict[str, Variable] = {}
         self.names: list[str] = []
         self._first: dict[str, int] = {}
@@ -38,9 +36,7 @@ class Space:
             except InputError as error:
                 raise InputError(f"{key}: {error}") from None
             self.variables[key], self._first[key] = variable, len(boxes)
-            names = (
-                [f"{key}[{h}]" for h in range(variable.hours)] if isinstance(variable, Schedule) else [key]
-            )
+            names = [f"{key}[{h}]" for h in range(variable.hours)] if isinstance(variable, Schedule) else [key]
             self.names += names
             if isinstance(variable, Continuous | Schedule):
                 boxes += [(variable.min, variable.max, False)] * len(names)

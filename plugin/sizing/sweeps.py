@@ -9,6 +9,7 @@ import pandas as pd
 
 from pandahybrid.errors import InputError
 from pandahybrid.sizing.api import Options
+from pandahybrid.sizing.problem import Job, Plan, Problem
 from pandahybrid.sizing.result import Sizing
 from pandahybrid.sizing.runner import Totals
 from pandahybrid.sizing.search import Search
@@ -61,6 +62,12 @@ def sweep(
     **options
         Those of ``size``.
     """
+    return sweep_job(net, variables, limits, over=over, **options).run()
+
+
+def sweep_job(
+    net: Any, variables: Mapping[str, Any], limits: Mapping[str, Any] | None, *, over: Mapping[str, Any], **options: Any
+) -> Job[Sweep]:
     settings = Options.read(options)
     if not isinstance(over, Mapping) or not over:
         raise InputError(f'over must be a dict like {{"diesel.fuel_price_per_l": [1, 2]}}, not {over!r}.')
@@ -74,9 +81,14 @@ def sweep(
         if key in variables:
             raise InputError(f"{key} cannot be both a design variable and swept.")
         problem.model.check(key, values)
-    plan, points = settings.plan(problem), cases.grid()
+    plan = settings.plan(problem)
+    first = replace(problem, fixed=cases.design(cases.lower))
+    return Job(first, plan, lambda: _sweep(problem, plan, settings, cases))
 
-    dispatching = [problem.model.affects_dispatch(key) for key in over]
+
+def _sweep(problem: Problem, plan: Plan, settings: Options, cases: Space) -> Sweep:
+    points = cases.grid()
+    dispatching = [problem.model.affects_dispatch(key) for key in cases.variables]
     alike: dict[bytes, list[int]] = {}
     for number, point in enumerate(points):
         alike.setdefault(point[dispatching].tobytes(), []).append(number)

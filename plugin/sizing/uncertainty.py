@@ -101,11 +101,7 @@ def read_scenarios(given: Uncertainty | Mapping[str, Any] | None) -> Scenarios |
         given = Uncertainty(**given)
     if not isinstance(given, Uncertainty):
         raise InputError(f'uncertainty must be an Uncertainty or a dict like {{"wind": 0.1}}, not {given!r}.')
-    moments = {
-        name: (getattr(given, name), given.skewness.get(name, 0.0))
-        for name in _INPUTS
-        if getattr(given, name)
-    }
+    moments = {name: (getattr(given, name), given.skewness.get(name, 0.0)) for name in _INPUTS if getattr(given, name)}
     if given.method == "two_point":
         factors, weights = _two_point(moments)
     else:
@@ -131,9 +127,7 @@ def _two_point(moments: dict[str, tuple[float, float]]) -> tuple[Table, np.ndarr
     return factors, weights
 
 
-def _monte_carlo(
-    moments: dict[str, tuple[float, float]], samples: int, seed: int
-) -> tuple[Table, np.ndarray]:
+def _monte_carlo(moments: dict[str, tuple[float, float]], samples: int, seed: int) -> tuple[Table, np.ndarray]:
     from scipy.stats import pearson3
 
     rng = np.random.default_rng(seed)

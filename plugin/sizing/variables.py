@@ -142,9 +142,7 @@ def as_variable(given: Any) -> Variable:
     if isinstance(given, Variable):
         return given
     if isinstance(given, tuple):
-        raise InputError(
-            f"{given!r} could be a range or a choice. Write a list, Steps(...) or Continuous(...)."
-        )
+        raise InputError(f"{given!r} could be a range or a choice. Write a list, Steps(...) or Continuous(...).")
     if not isinstance(given, Mapping):
         return Choice(given)
     keys = set(given)

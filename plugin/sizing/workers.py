@@ -66,9 +66,7 @@ class Workers:
 
     def __init__(self, executor: Any, model: Model, cleanup: ExitStack) -> None:
         if not callable(getattr(executor, "submit", None)):
-            raise InputError(
-                f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}."
-            )
+            raise InputError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}.")
         self._executor, self._model = executor, model
         self._token = f"pandahybrid-{uuid.uuid4().hex}"
         self._path: str | None = None

@@ -57,7 +57,7 @@ def _syntax_hint(text: str, error: str) -> str:
     line = text.split("\n")[int(found[1]) - 1]
     hints = {
         r'"[^"]*\\': "Write a path with / or between single quotes.",
-        r"[“”„‘’]": 'Text needs straight quotes: "like this".',
+        r"[\u2018-\u201e]": 'Text needs straight quotes: "like this".',
         r"=\s*-?\d+,\d": "A number takes a decimal point, and no thousands mark.",
         r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
         r"=\s*(?!true|false)[A-Za-z]": 'Text needs quotes: "like this".',

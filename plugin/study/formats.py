@@ -1,13 +1,16 @@
 """CSV that is safe in a spreadsheet, and JSON that any parser takes."""
 
+import csv
 import json
 import math
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+_ROWS_AT_A_TIME = 10_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")  # noqa: RUF001 (East Asian spreadsheets take these too)
 
 
@@ -18,16 +21,25 @@ def _as_text(cell: Any) -> Any:
     return f"'{cell}" if cell.startswith("\t") or cell.lstrip().startswith(_FORMULA_STARTS) else cell
 
 
+def _cells(column: pd.Series) -> list[Any]:
+    """As they are written. Numbers repeat a lot, and each is formatted once."""
+    if column.dtype.kind == "O":
+        return ["" if pd.isna(cell) is True else _as_text(cell) for cell in column]
+    codes, values = pd.factorize(column)
+    return np.array([*map(str, values.tolist()), ""], dtype=object)[codes].tolist()  # NaN has the code -1
+
+
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    table = table.rename(columns=_as_text)
-    is_ascii = all(str(name).isascii() for name in table.columns)
-    for position, dtype in enumerate(table.dtypes):
-        if dtype.kind == "O":
-            column = table.iloc[:, position].map(_as_text)
-            is_ascii &= all(str(cell).isascii() for cell in column.dropna())
-            table.isetitem(position, column)
+    columns = [column for _, column in table.items()]
+    texts = chain(table.columns, *(column for column in columns if column.dtype.kind == "O"))
     # Without the byte-order mark, Excel reads UTF-8 in the system's code page.
-    table.to_csv(path, index=False, encoding="utf-8" if is_ascii else "utf-8-sig", lineterminator="\n")
+    encoding = "utf-8" if all(str(text).isascii() for text in texts) else "utf-8-sig"
+    with path.open("w", encoding=encoding, newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(_as_text, table.columns))
+        for first in range(0, len(table), _ROWS_AT_A_TIME):
+            rows = slice(first, first + _ROWS_AT_A_TIME)
+            writer.writerows(zip(*(_cells(column.iloc[rows]) for column in columns), strict=True))
 
 
 def plain(value: Any) -> Any:

@@ -17,6 +17,7 @@ from pandahybrid.study.document import Source, Table, check_keys, text_of
 
 _KEYS = ("file", "ready_made", "heat_file", "gas_file", "load_profile", "load_q_profile", "heat_profile", "islanded")
 _READY_MADE: dict[str, Callable[[], Net]] = {
+    "district_heating": networks.district_heating,
     "island": networks.island,
     "village": networks.village,
     "village_with_gas": partial(networks.village, gas=True),

@@ -17,7 +17,11 @@ from pandahybrid.profiles.options import check_step, parse_start
 from pandahybrid.study.document import Source, Table, check_keys, text_of
 
 _FILE_KEYS = tuple(inspect.signature(read_profiles).parameters)
-_READY_MADE = {"island": networks.island_profiles, "village": networks.village_profiles}
+_READY_MADE = {
+    "district_heating": networks.district_heating_profiles,
+    "island": networks.island_profiles,
+    "village": networks.village_profiles,
+}
 _PVLIB = "pvlib:"
 
 

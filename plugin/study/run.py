@@ -54,8 +54,14 @@ def run_study(
         resources = {"executor": executor, "checkpoint": out / CHECKPOINT / f"case {folders[name]}".strip()}
         with _noting_warnings() as warned[name]:
             work[name] = _planned(case, resources | ({} if threads is None else {"threads": threads}))
-
     say(title)
+    for name, searches in work.items():
+        if isinstance(searches, Searches):
+            with _noting_warnings() as more:
+                searches.prepare()
+            warned[name] += more
+
+    said: set[str] = set()
     summaries: dict[str, Summary] = {}
     designs: dict[str, dict[str, Any]] = {}
     with staging(out) as stage:
@@ -64,6 +70,9 @@ def run_study(
             with _noting_warnings() as later:
                 outcome = _solved(case, work.pop(name), designs)
             say("\n\n".join(outcome.shown))
+            for note in (note for note in outcome.summary["notes"] if note not in said):
+                say(f"Note: {note}")
+            said.update(_shared_notes(case))
             outcome.summary["warnings"] = list(dict.fromkeys([*shared_warnings, *warned[name], *later]))
             summaries[name] = _write_case(stage / folders[name], title, case, outcome)
             designs[name] = outcome.design
@@ -71,6 +80,11 @@ def run_study(
             say(f"\n{_write_overview(stage, title, first._sections['description'], summaries, folders)}")
     say(f"\nThe outputs are in {out}. Open {out / REPORT}")
     return summaries
+
+
+def _shared_notes(case: Case) -> list[str]:
+    """Those on reading the profiles, which need saying only once."""
+    return [] if case._profiles is None else list(case._profiles.attrs.get("notes", []))
 
 
 def _planned(case: Case, resources: dict[str, Any]) -> Any:

@@ -3,12 +3,19 @@
 import copy
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from pandahybrid.elements.assets import read_assets
 from pandahybrid.errors import SimulationError
-from pandahybrid.sizing import Choice, Sizing, compare_optimizers, front, size, sweep
+from pandahybrid.sizing import Choice, Sizing, compare_optimizers, front, size
+from pandahybrid.sizing.api import size_job
+from pandahybrid.sizing.comparison import comparison_job
+from pandahybrid.sizing.fronts import front_job
+from pandahybrid.sizing.model import snapshot
+from pandahybrid.sizing.problem import Job, prepare
 from pandahybrid.sizing.space import label
+from pandahybrid.sizing.sweeps import sweep_job
 from pandahybrid.study.document import check_keys
 from pandahybrid.study.nets import to_json
 from pandahybrid.study.outcome import Outcome
@@ -20,9 +27,10 @@ _RUN_KEYS = ("executor", "checkpoint")  # they belong to a run, and not to its s
 _MOST_ROWS_SHOWN = 12
 
 
-def _keywords(function: Callable[..., Any]) -> list[str]:
+def _keywords(function: Callable[..., Any]) -> dict[str, Any]:
+    """Those that a study may give, with their defaults."""
     parameters = inspect.signature(function).parameters.values()
-    return [p.name for p in parameters if p.kind is p.KEYWORD_ONLY and p.name not in _RUN_KEYS]
+    return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY and p.name not in _RUN_KEYS}
 
 
 class Searches:
@@ -30,13 +38,13 @@ class Searches:
 
     def __init__(self, case: Case, resources: Mapping[str, Any]) -> None:
         self._case, self._resources = case, resources
+        with case._source.at():
+            self._model = snapshot(case.net)
         self._jobs = self._planned(case.variables)
 
-    def _planned(self, variables: Mapping[str, Any]) -> dict[str, Callable[[], Any]]:
-        from functools import partial
-
-        case, jobs = self._case, {}
-        sections, at, problem = case._sections, case._source.at, (case.net, variables, case.limits)
+    def _planned(self, variables: Mapping[str, Any]) -> dict[str, Job[Any]]:
+        case = self._case
+        sections, at, problem = case._sections, case._source.at, (self._model, variables, case.limits)
         with at("search"):
             check_keys(case.search, _keywords(size))
 
@@ -44,25 +52,32 @@ class Searches:
             merged = case.search | changes | dict(self._resources)
             return {key: value for key, value in merged.items() if key not in without}
 
+        jobs: dict[str, Job[Any]] = {}
         if "front" in sections:
-            with at("front"):
-                check_keys(sections["front"], _keywords(front))
             with at("front", "limits", "search"):
-                jobs["front"] = partial(front, *problem, **options("objective"), **sections["front"])
+                check_keys(sections["front"], _keywords(front), "key of [front]")
+                jobs["front"] = front_job(*problem, **options("objective", **_keywords(front) | sections["front"]))
         else:
             with at("limits", "search"):
-                jobs["search"] = partial(size, *problem, **options())
+                jobs["search"] = size_job(*problem, **options())
         if "compare" in sections:
             unused = ("optimizer", "verify", "checkpoint")
             with at("compare"):
-                shared = [key for key in _keywords(size) if key not in unused]
-                check_keys(sections["compare"], [*_keywords(compare_optimizers), *shared])
-                jobs["compare"] = partial(compare_optimizers, *problem, **options(*unused, **sections["compare"]))
+                own = _keywords(compare_optimizers)
+                check_keys(sections["compare"], [*own, *(key for key in _keywords(size) if key not in unused)])
+                jobs["compare"] = comparison_job(*problem, **options(*unused, **own | sections["compare"]))
         if "sweep" in sections:
             with at("sweep"):
-                over = read_sweep(sections["sweep"], case.net, case._source)
-                jobs["sweep"] = partial(sweep, *problem, over=over, **options())
+                jobs["sweep"] = sweep_job(
+                    *problem, over=read_sweep(sections["sweep"], case.net, case._source), **options()
+                )
         return jobs
+
+    def prepare(self) -> None:
+        """The checks that need the rules compiled."""
+        with self._case._source.at("dispatch"):
+            for job in self._jobs.values():
+                prepare(job.problem, job.plan)
 
     def take_design(self, design: Mapping[str, Any]) -> None:
         """Hold another case's design, except where this case has its own say."""
@@ -76,7 +91,7 @@ class Searches:
         self._jobs = self._planned(case.variables | held)
 
     def solve(self) -> Outcome:
-        results = {name: job() for name, job in self._jobs.items()}
+        results = {name: job.run() for name, job in self._jobs.items()}
         trade = results.get("front")
         outcome = self._outcome(results["search"] if trade is None else trade.compromise)
         tables, shown = outcome.tables, outcome.shown
@@ -133,5 +148,6 @@ class Searches:
             "verification": found.verification,
             "notes": notes,
         }
-        shown = [repr(found), *(f"Note: {note}" for note in notes[len(found.notes) :])]
-        return Outcome(summary, found.design, tables, [found], ["\n".join(shown)], {"net.json": to_json(net)})
+        return Outcome(
+            summary, found.design, tables, [found], [repr(replace(found, notes=[]))], {"net.json": to_json(net)}
+        )

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pandahybrid.controllers import Dispatch
+from pandahybrid.controllers.catalogue import find_rule
+from pandahybrid.controllers.dispatch import declared_options
 from pandahybrid.elements import settings
 from pandahybrid.elements.assets import add_asset, read_assets
 from pandahybrid.elements.kinds import KINDS
@@ -17,7 +19,7 @@ from pandahybrid.errors import InputError
 from pandahybrid.evaluation import apply_design
 from pandahybrid.sizing.variables import Choice, Schedule, Variable, as_variable
 from pandahybrid.study.cases import assets_of
-from pandahybrid.study.document import Source, Table
+from pandahybrid.study.document import Source, Table, check_keys
 from pandahybrid.study.nets import assign_profiles, index_of, read_net
 from pandahybrid.study.rules import read_rule
 from pandahybrid.system.system import find_dispatcher
@@ -111,14 +113,22 @@ class _Builder:
             raise InputError("islanded differs between [net] and [dispatch]; give it in [net] alone")
         given = self._inherited(section) | section | ({} if islanded is None else {"islanded": islanded})
         given.setdefault("rule", "load_following" if given.get("islanded") else "self_consumption")
-        for key in given.keys() & {"net", "self", "in_service", "order", "level"}:
-            raise InputError(f"dispatch: unknown parameter {key!r}")
-        values = self.split("dispatch", given, settings.DISPATCH)
+        rules = self.split("dispatch", {key: given.pop(key) for key in RULE_KEYS if key in given}, {})
+        candidates = [find_rule(rule, key == "heat_rule") for key in rules for rule in self._choices(key, rules[key])]
+        declared = declared_options(*candidates)
+        check_keys(given, [*declared, *RULE_KEYS], "parameter")
+        values = rules | self.split("dispatch", given, declared)
         if any(f"dispatch.{key}" in self.variables for key in RULE_KEYS):
             # The net holds one of the rules, which may lack a parameter of another.
             for key in [key for key in values if key not in (*RULE_KEYS, *settings.DISPATCH)]:
                 self.variables.setdefault(f"dispatch.{key}", Choice([values.pop(key)]))
         Dispatch(self.net, **values)
+
+    def _choices(self, key: str, rule: Any) -> tuple[Any, ...]:
+        variable = self.variables.get(f"dispatch.{key}", Choice([rule]))
+        if not isinstance(variable, Choice):
+            raise InputError(f"{key} is a name, or a list of them to choose from, and not a range")
+        return variable.values
 
     def _inherited(self, section: Table) -> Table:
         """What the net's own dispatch has. A rule that it holds as source code is never run."""

@@ -16,8 +16,7 @@ def interrupt_after(reports):
 
 
 @pytest.mark.parametrize(
-    "options",
-    [{}, {"network": "screen"}, {"max_evaluations": 600}, {"optimizer": "de", "iterations": 12}],
+    "options", [{}, {"network": "screen"}, {"max_evaluations": 600}, {"optimizer": "de", "iterations": 12}]
 )
 def test_an_interrupted_search_resumes_to_the_same_result(tmp_path, options):
     whole, before, after = Toy(), Toy(), Toy()
@@ -41,9 +40,7 @@ def test_what_a_kill_left_half_written_is_done_again(tmp_path, damage):
     file.write_bytes(damage(file.read_bytes()))
     for work_left in (True, False):
         model = Toy()
-        pd.testing.assert_frame_equal(
-            size(model, SMALL, LIMITS, checkpoint=tmp_path).designs, expected.designs
-        )
+        pd.testing.assert_frame_equal(size(model, SMALL, LIMITS, checkpoint=tmp_path).designs, expected.designs)
         assert bool(model.calls) == work_left
 
 

@@ -81,11 +81,7 @@ def holding_back(step, kept_mw=0.0):
 
 
 def test_a_users_rule_and_its_parameter_are_variables():
-    variables = {
-        "dispatch.kept_mw": [0.0, 5.0],
-        "dispatch.rule": ["load_following", holding_back],
-        "pv.p_mw": [3],
-    }
+    variables = {"dispatch.kept_mw": [0.0, 5.0], "dispatch.rule": ["load_following", holding_back], "pv.p_mw": [3]}
     fuel = ph.size(weak_feeder(), variables, network="none").designs.set_index(list(variables)[:2]).fuel_l
     assert fuel[0, "holding_back"] == pytest.approx(fuel[0, "load_following"])
     assert fuel[5, "holding_back"] > fuel[5, "load_following"] == fuel[0, "load_following"]
@@ -102,9 +98,7 @@ def test_repricing_equals_sizing_at_that_price():
 
 def test_uncertain_demand_spreads_the_fuel_as_by_hand():
     net = one_bus([0.5] * 24)
-    ph.create_genset(
-        net, 0, 1.0, name="diesel", fuel_l_per_kwh=0.25, fuel_l_per_kw_hour=0, fuel_price_per_l=1
-    )
+    ph.create_genset(net, 0, 1.0, name="diesel", fuel_l_per_kwh=0.25, fuel_l_per_kw_hour=0, fuel_price_per_l=1)
     LoadFollowing(net, islanded=True)
     kpis = ph.size(net, {}, objective="fuel_l", uncertainty={"demand": 0.1}).kpis
     assert (kpis["fuel_l"], kpis["fuel_l_std"]) == pytest.approx((500 * 8760 * 0.25, 50 * 8760 * 0.25))
@@ -128,6 +122,4 @@ def test_finalists_of_a_net_with_a_tap_controller_are_run_by_pandapower():
     best = ph.size(net, {"pv.p_mw": [0.05, 0.1]})
     assert best.designs.network.tolist() == ["reference"] * 2
     best.apply(sized := copy.deepcopy(net))
-    assert best.kpis["max_vm_pu"] == pytest.approx(
-        stock_run(sized, 24)["res_bus.vm_pu"].max().max(), abs=1e-6
-    )
+    assert best.kpis["max_vm_pu"] == pytest.approx(stock_run(sized, 24)["res_bus.vm_pu"].max().max(), abs=1e-6)

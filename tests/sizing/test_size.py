@@ -61,9 +61,7 @@ def test_no_feasible_design_is_a_result_with_the_nearest_and_a_reason():
 class Diverging(Toy):
     def price(self, designs, totals):
         failed = (designs["pv.p_mw"] > 2) & np.isfinite(totals["rise"])
-        kpis = {
-            kpi: np.where(failed, np.nan, values) for kpi, values in super().price(designs, totals).items()
-        }
+        kpis = {kpi: np.where(failed, np.nan, values) for kpi, values in super().price(designs, totals).items()}
         return kpis | {"failed_step": np.where(failed, 17.0, -1.0)}
 
 
@@ -194,6 +192,17 @@ def test_the_winner_is_verified_and_a_failed_verification_is_not_feasible():
     assert not found.feasible
     assert "freezes at step 4" in found.reason
     assert not found.designs.feasible[found.best_row]
+
+
+def test_a_real_value_that_breaks_a_limit_fails_the_verification():
+    class Rough(Toy):
+        def verify(self, design, steps):
+            return {"min_vm_pu": 0.5}
+
+    assert size(Rough(), SMALL, {"min_vm_pu": 0.4}).feasible
+    found = size(Rough(), SMALL, {"min_vm_pu": 0.6})
+    assert not found.feasible
+    assert "real pipe flows: min_vm_pu is 0.5, below its limit of 0.6" in found.reason
 
 
 def test_the_simulation_is_of_the_best_design_and_waits_until_asked_for():

@@ -9,8 +9,7 @@ PRICE, DEMAND = "diesel.fuel_price_per_l", "conditions.demand_factor"
 
 
 @pytest.mark.parametrize(
-    "options",
-    [{}, {"network": "screen"}, {"optimizer": "pso", "iterations": 5}, {"uncertainty": {"demand": 0.1}}],
+    "options", [{}, {"network": "screen"}, {"optimizer": "pso", "iterations": 5}, {"uncertainty": {"demand": 0.1}}]
 )
 def test_each_row_is_what_sizing_afresh_gives(options):
     found = sweep(Toy(), SMALL, LIMITS, over={PRICE: [0.5, 2.0], DEMAND: [1.0, 1.3]}, **options)

@@ -73,9 +73,7 @@ class Toy:
         usable = 0.6 + 0.4 * battery / (battery + 3)
         share = usable * offered / (offered + 0.4 * demand)
         rules = designs.get("dispatch.rule", ["plain"] * count)
-        thrift = np.array(
-            [rule(None) if callable(rule) else {"plain": 1, "thrifty": 0.9}[rule] for rule in rules]
-        )
+        thrift = np.array([rule(None) if callable(rule) else {"plain": 1, "thrifty": 0.9}[rule] for rule in rules])
         waste = ((designs.get("chp.schedule", BEST_SCHEDULE[None]) - BEST_SCHEDULE) ** 2).sum(axis=1)
         return {
             "fuel": demand * (1 - share) * thrift + waste,
@@ -89,13 +87,7 @@ class Toy:
         x = DEFAULTS | designs
         pv, wind, battery = x["pv.p_mw"], x["wind.p_mw"], x["battery.max_e_mwh"]
         converters = np.ceil(pv / 0.7) + np.ceil(wind / 0.7)
-        npc = (
-            2 * pv
-            + 8 * wind
-            + 3 * battery
-            + 0.8 * converters
-            + 25 * x["diesel.fuel_price_per_l"] * totals["fuel"]
-        )
+        npc = 2 * pv + 8 * wind + 3 * battery + 0.8 * converters + 25 * x["diesel.fuel_price_per_l"] * totals["fuel"]
         return {
             "npc": npc,
             "annual_cost": npc / 10,

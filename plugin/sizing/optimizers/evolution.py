@@ -32,9 +32,7 @@ def genetic(run: Run) -> None:
     chromosome, so that two flip on average at most.
     """
     space, rng, count = run.space, run.rng, run.population
-    bits = np.where(space.discrete, np.ceil(np.log2(space.span + 1)).clip(min=1), _CONTINUOUS_BITS).astype(
-        int
-    )
+    bits = np.where(space.discrete, np.ceil(np.log2(space.span + 1)).clip(min=1), _CONTINUOUS_BITS).astype(int)
     top, length = 2**bits - 1, int(bits.sum())
     owner = np.repeat(np.arange(space.dimensions), bits)
     starts = np.cumsum(bits) - bits
@@ -121,7 +119,5 @@ def adaptive_evolution(run: Run) -> None:
         before = scores.copy()
         run.keep_better(members, scores, members + taken * factor * pull)
         if (gained := scores < before).any():
-            usual_factor += learning_rate * (
-                (factor[gained] ** 2).sum() / factor[gained].sum() - usual_factor
-            )
+            usual_factor += learning_rate * ((factor[gained] ** 2).sum() / factor[gained].sum() - usual_factor)
             usual_crossover += learning_rate * (crossover[gained].mean() - usual_crossover)
