@@ -22,7 +22,7 @@ _LOADINGS = (
     (100, "80–100 %", "#e67e22", 3.4),
     (np.inf, "Over 100 %", theme.BAD, 4.2),
 )
-_LOW_TO_HIGH = [[0, "#0a3f78"], [0.25, "#3f93cf"], [0.5, "#f1f3f5"], [0.75, "#b97ac4"], [1, "#651a78"]]
+_LOW_TO_HIGH = ["#071f52", "#2478c4", "#7cc6e6", "#c4e6f0", "#f4f5f6", "#edd3ea", "#dda3d8", "#b04fb5", "#4d0d63"]
 _HOVER = "%{text}<extra></extra>"
 _MOST_LABELS = 12
 
@@ -115,7 +115,7 @@ def _buses(result: Any, net: Any, drawing: Geometry) -> go.Scatter:
         "cmin": 1 - reach,
         "cmax": 1 + reach,
         "colorbar": bar,
-        "size": float(np.clip(80 / np.sqrt(len(rows)), 3, 11)),
+        "size": float(np.clip(90 / np.sqrt(len(rows)), 3.5, 11)),
         "line": {"color": theme.MUTED, "width": 0.6 if len(rows) < 500 else 0},
     }
     text = [
@@ -149,7 +149,7 @@ def _plant(inputs: Inputs, drawing: Geometry) -> list[go.Scatter]:
 
 
 def _label_plant(fig: go.Figure, inputs: Inputs, drawing: Geometry) -> None:
-    middle = np.nanmean(drawing.places[:, 0])
+    middle = (np.nanmin(drawing.places[:, 0]) + np.nanmax(drawing.places[:, 0])) / 2
     for row, names in list(_plant_by_bus(inputs).items())[:_MOST_LABELS]:
         x, y = drawing.places[row]
         label = listing(names if len(names) <= 3 else [*names[:2], f"{len(names) - 2} more"])

@@ -93,7 +93,9 @@
 
     react(data, changes) {
       this.width = this.plot.clientWidth;
-      const layout = { ...structuredClone(this.spec.layout), ...changes, width: this.width, showlegend: false };
+      const height = Math.round(this.spec.layout.height * (document.body.classList.contains("printing") ? 0.8 : 1));
+      const layout = { ...structuredClone(this.spec.layout), ...changes, width: this.width, height, showlegend: false };
+      this.plot.style.height = `${height}px`;
       return Plotly.react(this.plot, data, layout, config(this instanceof TimeChart));
     }
   }
@@ -204,7 +206,7 @@
     addEventListener(event, () => {
       document.body.classList.toggle("printing", printing);
       document.querySelectorAll("details").forEach((details) => (details.open = printing));
-      fit();
+      charts.forEach((chart) => chart.draw());
     });
   }
 
