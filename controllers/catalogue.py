@@ -14,7 +14,8 @@ import numpy as np
 
 from pandahybrid.controllers import generators, grid, heat
 from pandahybrid.engine.compiling import digest_of
-from pandahybrid.engine.rules import Rule, functions_of, outside_values
+from pandahybrid.engine.functions import functions_of, outside_values
+from pandahybrid.engine.rules import Rule
 from pandahybrid.errors import InputError, unknown
 from pandahybrid.scheduling.options import is_optimal, optimal
 

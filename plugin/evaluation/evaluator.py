@@ -10,7 +10,7 @@ import numpy as np
 
 from pandahybrid.controllers.catalogue import HEAT_RULES, RULES, find_rule
 from pandahybrid.economics.kpis import CIRCUIT_KPIS, MORE_IS_BETTER, PIPE_KPIS, key_figures
-from pandahybrid.economics.ledger import draw_up, is_zero, part_prices
+from pandahybrid.economics.ledger import draw_up, is_zero
 from pandahybrid.elements.nets import Net
 from pandahybrid.elements.parameters import Form, Parameter, Role
 from pandahybrid.elements.piped import JUNCTIONS
@@ -110,7 +110,7 @@ class Evaluator:
             return True
         own, parts = self.system.values({})[name], self.system.assets[name].kind.parts
         sized = [part for part in parts[1:] if part.size == field] or parts
-        prices = [price for part in sized for price in part_prices(part)[::3]]
+        prices = [price for part in sized for price in part.prices[::3]]
         prices += ["capex_per_unit", "om_per_unit_year"] * (field == "count")
         return not all(is_zero(own[price]) for price in prices)
 
@@ -159,7 +159,11 @@ class Evaluator:
         threads = _thread_count(threads) if count * self.work(network) > 1e-3 else 1
         block, further = self._block_size(count, network, threads), further_names(self.system)
         tasks = [
-            (rows[first : first + block], _sliced(values, slice(first, first + block)), column)
+            (
+                rows[first : first + block],
+                values if len(rows) <= block else _sliced(values, slice(first, first + block)),
+                column,
+            )
             for rows, values in self._groups(designs, self._shape_keys(designs), by_merit=True)
             for first in range(0, len(rows), block)
             for column in range(len(years))

@@ -1,6 +1,7 @@
 """What failures do to a design: its adequacy, and the hours for which it outlasts an outage of the grid."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,6 @@ from pandahybrid.reliability.indices import Unit, adequacy_of_designs, store_cap
 from pandahybrid.reliability.rates import checked, unavailability
 from pandahybrid.scheduling.planning import Plan
 from pandahybrid.scheduling.translation import offers
-from pandahybrid.system.assembly import assemble
 from pandahybrid.system.network import NO_CIRCUIT
 from pandahybrid.system.system import System, Values
 from pandahybrid.system.totals import Totals
@@ -50,12 +50,12 @@ class Operation:
     def __init__(
         self, system: System, values: Values, year: int, plan: Plan | None = None, pipes: bool = False
     ) -> None:
-        self._make: Callable[[], Any] = lambda: job_to_follow(system, values, pipes and bool(plan), False, year)
-        self.job = job = self._make() if plan else assemble(system, values, 1, False, year - 1)
+        self._make = partial(job_to_follow, system, values, pipes and bool(plan), False, year)
+        self.job = job = self._make()
         probes: list[Probe] = [(job.plant, field) for field in _LOADS]
         for record in (*job.plant.sources, *job.plant.batteries, *job.plant.heat_stores, *job.plant.collectors):
             probes += [(record, field) for field in _WATCHED[type(record)]]
-        rows = np.concatenate(list(followed(job, plan, probes) if plan else Run(job).trace(probes)))
+        rows = np.concatenate(list(followed(job, plan, probes) if plan else Run(job, fuse=False).trace(probes)))
         self._series = dict(zip(probes, rows.T, strict=True))
         self._steps = np.array(plan.steps) if plan else np.arange(len(rows))
         self._weights = plan.weights if plan else np.ones(len(rows))
@@ -63,9 +63,9 @@ class Operation:
     def adequacy(self) -> Totals:
         """For a year."""
         job, found = self.job, {}
-        loads = [self._series[job.plant, field] for field in _LOADS]
-        power_mw = sum(loads[:3]) - (self._series[job.existing, "available_mw"] if job.existing else 0.0)
-        for side, load_mw in (("", power_mw), ("heat_", sum(loads[3:])))[: 1 + job.plant.has_heat]:
+        loads = np.array([self._series[job.plant, field] for field in _LOADS])
+        power_mw = loads[:3].sum(axis=0) - (self._series[job.existing, "available_mw"] if job.existing else 0.0)
+        for side, load_mw in (("", power_mw), ("heat_", loads[3:].sum(axis=0)))[: 1 + job.plant.has_heat]:
             units, totals = self._units(side, float(np.max(load_mw))), np.zeros(2)
             for weight in np.unique(self._weights):
                 rows = self._weights == weight
@@ -152,4 +152,4 @@ def _island_run(batteries: Sequence[Store], designs: int, step_hours: float) -> 
     inputs = np.zeros((1, state.COMMON_COLUMNS + 1))
     inputs[0, [state.DEMAND_MW, state.COMMON_COLUMNS]] = 1.0
     rules = find_rule("load_following"), find_rule("heat_led", True)
-    return Run(Job(plant, designs, step_hours, inputs, NO_CIRCUIT, *rules, []))
+    return Run(Job(plant, designs, step_hours, inputs, NO_CIRCUIT, *rules, []), fuse=False)

@@ -121,6 +121,8 @@ def running_cost(system: System, values: Values, totals: Totals) -> float:
 
 def schedule_notes(system: System, values: Values, plan: Plan | None = None) -> list[str]:
     notes = ignored_settings(system, values)
+    if system.topology.network:
+        notes.append("The schedule foresees no electric losses, kvar, voltages or loadings.")
     if plan and plan.blocks[0].is_period:
         count, hours = len(plan.blocks), len(plan.blocks[0].steps) * system.clock.step_hours
         notes.append(f"{count} period{'s' * (count > 1)} of {hours:g} hours stand for the whole horizon.")

@@ -8,8 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from pandahybrid.engine import state
-from pandahybrid.engine.heat import _chp_heat_mw as chp_heat_mw
-from pandahybrid.engine.heat import heat_load_mw
+from pandahybrid.engine.heat import heat_load_mw, heat_of_chp_mw
 from pandahybrid.engine.power import absorb_excess, load_before_heating_mw, share_cuts
 from pandahybrid.engine.reactive import make_room_for_kvar, measure_margin, share_kvar
 from pandahybrid.engine.records import Record
@@ -18,7 +17,7 @@ from pandahybrid.engine.units import clip, share
 from pandahybrid.scheduling.planning import Block
 from pandahybrid.system.assembly import Assembly
 
-SOLVER_NOISE_MW = 5e-7  # starts no generator and sheds no load
+SOLVER_NOISE_MW = 5e-7  # starts no unit and sheds no load
 
 
 class Lever(NamedTuple):
@@ -55,10 +54,9 @@ class Following:
 
     def __init__(self, job: Assembly) -> None:
         self._plant = job.plant
-        self._stores, self._machines, self._heaters = (
-            {name: record for name, record in job.records.items() if isinstance(record, kind)}
-            for kind in (Store, Machine, Heater)
-        )
+        self._stores = {name: unit for name, unit in job.records.items() if isinstance(unit, Store)}
+        self._machines = {name: unit for name, unit in job.records.items() if isinstance(unit, Machine)}
+        self._heaters = {name: unit for name, unit in job.records.items() if isinstance(unit, Heater)}
         kinks = [kink for unit in self._machines.values() for kink in unit.kinks]
         self._records = [job.plant, *job.plant.sources, *kinks]
         self._records += [record for record in job.records.values() if record not in job.plant.sources]
@@ -188,14 +186,14 @@ class Following:
     def _balance_heat(self, heaters: list[Heater], final: bool) -> None:
         plant = self._plant
         for unit in plant.chps:
-            unit.heat_mw = chp_heat_mw(unit)
-        supply_mw = plant.solar_heat_mw + sum(unit.heat_mw for unit in (*plant.chps, *plant.heaters))
+            unit.heat_mw = heat_of_chp_mw(unit)
+        supply_mw = plant.solar_heat_mw + sum(unit.heat_mw for unit in plant.chps)
+        supply_mw += sum(heater.heat_mw for heater in plant.heaters)
         supply_mw += plant.heat_unserved_mw - plant.heat_dumped_mw
         gap_mw = heat_load_mw(plant) + sum(store.p_mw for store in plant.heat_stores) - supply_mw
         levers = [Lever(plant, "heat_unserved_mw", 0.0, 0.0, 1), Lever(plant, "heat_dumped_mw", 0.0, 0.0, -1)]
-        if abs(gap_mw) > SOLVER_NOISE_MW:  # which would count as a running hour
-            in_order = heaters if gap_mw > 0 else heaters[::-1]
-            levers += [Lever(heater, "heat_mw", 0.0, heater.rating_mw, 1) for heater in in_order]
+        usable = [heater for heater in heaters if heater.heat_mw or gap_mw > SOLVER_NOISE_MW]
+        levers += [Lever(heater, "heat_mw", 0.0, heater.rating_mw, 1) for heater in usable[:: 1 if gap_mw > 0 else -1]]
         gap_mw = _close(gap_mw, levers)
         if not final:
             return

@@ -96,8 +96,7 @@ class Plan:
 
 def make_plan(job: Assembly, *, may_shed: bool, threads: int | None = None, periods: Periods | None = None) -> Plan:
     """With `may_shed`, a design that cannot serve its load sheds as little as it can. Otherwise that raises."""
-    dispatch, translation = job.values["dispatch"], Translation(job)
-    problem = translation.problem()
+    dispatch, problem = job.values["dispatch"], Translation(job).problem().rounded()
     horizon = periods or horizon_of(dispatch, job.system.clock, problem)
     if isinstance(horizon, Periods):
         problem = _as_period(problem)
@@ -109,7 +108,7 @@ def make_plan(job: Assembly, *, may_shed: bool, threads: int | None = None, peri
             when = f". The first is {job.system.clock.name(error.steps[0])}" if error.steps else ""
             raise InfeasibleError(f"{error}{when}", error.carrier, error.steps) from None
         schedule = _solved(_sheddable(problem), horizon, effort, threads)
-    return Plan(list(_blocks(job, translation, schedule, horizon)), schedule.blocks)
+    return Plan(list(_blocks(job, problem, schedule, horizon)), schedule.blocks)
 
 
 def _solved(
@@ -152,20 +151,23 @@ def _sheddable(problem: Problem) -> Problem:
     return replace(problem, carriers=carriers)
 
 
-def _blocks(job: Assembly, translation: Translation, schedule: Schedule, horizon: object) -> Iterator[Block]:
+def _blocks(job: Assembly, problem: Problem, schedule: Schedule, horizon: object) -> Iterator[Block]:
     steps, labels = schedule.p_mw.index.to_numpy(), {a.label: name for name, a in job.system.assets.items()}
 
     def flow(carrier: str, asset: str) -> np.ndarray:
         found = schedule.flows_mw.get((carrier, asset))
         return np.zeros(len(steps)) if found is None else found.to_numpy()
 
-    unused_solar_mw = translation.offers["solar_heat_mw"][steps] - flow(HEAT, SOLAR_HEAT)
+    def unused(carrier: str, name: str) -> np.ndarray:
+        offered = sum(np.asarray(supply.max_mw)[steps] for supply in problem.supplies if supply.name == name)
+        return offered - flow(carrier, name)
+
     columns = {
         "grid_mw": flow(POWER, GRID),
-        "curtailed_mw": translation.offers["renewable_mw"][steps] - flow(POWER, RENEWABLES),
+        "curtailed_mw": unused(POWER, RENEWABLES),
         "dumped_mw": -flow(SHAFT, DUMPED),
         "unserved_mw": flow(POWER, UNSERVED),
-        "heat_dumped_mw": unused_solar_mw - flow(HEAT, DUMPED),
+        "heat_dumped_mw": unused(HEAT, SOLAR_HEAT) - flow(HEAT, DUMPED),
         "heat_unserved_mw": flow(HEAT, UNSERVED),
     }
     for label in schedule.on.columns.intersection(list(labels)):

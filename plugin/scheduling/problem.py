@@ -3,7 +3,7 @@
 Power is in MW, energy in MWh, and prices are per MWh. A `Series` is one number, or one number per step.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, is_dataclass, replace
 from math import inf
 from typing import Any, TypeAlias
@@ -164,18 +164,26 @@ class Problem:
 
     def window(self, start: int, stop: int) -> "Problem":
         """The same problem on the steps from `start` up to `stop`."""
-        return replace(_cut(self, slice(start, stop)), steps=stop - start)
+        cut = _changed(self, lambda value: value[start:stop] if np.ndim(value) else value)
+        return replace(cut, steps=stop - start)
+
+    def rounded(self) -> "Problem":
+        """Without the last digits, which saving a net changes. They would pick another of several equal optima."""
+        return _changed(self, _rounded)
 
 
-def _cut(value: Any, steps: slice) -> Any:
-    if isinstance(value, Curve):
-        return value
-    if isinstance(value, np.ndarray):
-        return value[steps] if value.ndim else value
+def _rounded(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.dtype == float:
+        return np.floor(value * 1e8 + 0.4983) / 1e8  # a little off the half, on which decimal data often lie
+    return float(f"{value:.10g}") if isinstance(value, float) else value
+
+
+def _changed(value: Any, change: Callable[[Any], Any]) -> Any:
+    """A copy with each number and array changed."""
     if is_dataclass(value) and not isinstance(value, type):
-        return replace(value, **{key.name: _cut(getattr(value, key.name), steps) for key in fields(value)})
+        return replace(value, **{key.name: _changed(getattr(value, key.name), change) for key in fields(value)})
     if isinstance(value, Mapping):
-        return {key: _cut(entry, steps) for key, entry in value.items()}
+        return {key: _changed(entry, change) for key, entry in value.items()}
     if isinstance(value, list | tuple):
-        return [_cut(entry, steps) for entry in value]
-    return value
+        return type(value)(_changed(entry, change) for entry in value)
+    return change(value)

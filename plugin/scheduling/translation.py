@@ -14,8 +14,7 @@ import numpy as np
 from pandahybrid.economics.ledger import draw_up
 from pandahybrid.elements.assets import Asset
 from pandahybrid.engine import state
-from pandahybrid.engine.heat import _chp_heat_mw as chp_heat_mw
-from pandahybrid.engine.heat import heat_load_mw
+from pandahybrid.engine.heat import heat_load_mw, heat_of_chp_mw
 from pandahybrid.engine.power import load_before_heating_mw
 from pandahybrid.engine.state import ENDLESS, Plant
 from pandahybrid.engine.step import begin_step
@@ -32,17 +31,17 @@ WEAR_PER_MWH = 1e-3  # keeps a battery from cycling where that neither gains nor
 
 
 def offers(job: Assembly) -> dict[str, np.ndarray]:
-    """What each step brings, whatever is dispatched. An electric heater's COP is under its name."""
+    """What each step brings, whatever is dispatched. A heater's COP is "<name>.cop"."""
     plant, heaters = copy.deepcopy((job.plant, {a.name: job.records[a.name] for a in _heaters(job)}))
     plant.use_plain_floats()
-    plant.batteries = plant.heat_stores = plant.gensets = plant.chps = []
-    names = ["load_mw", "renewable_mw", "import_price", "export_price", "heat_mw", "solar_heat_mw", *heaters]
+    plant.batteries, plant.heat_stores, plant.gensets, plant.chps = [], [], [], []
+    names = ["load_mw", "renewable_mw", "import_price", "export_price", "heat_mw", "solar_heat_mw"]
     rows = []
     for now in job.inputs.tolist():
         begin_step(plant, now)
         power = load_before_heating_mw(plant), plant.renewable_mw, plant.import_price, plant.export_price
         rows.append([*power, heat_load_mw(plant), plant.solar_heat_mw, *(h.cop for h in heaters.values())])
-    keys = [*names[:6], *(f"{name}.cop" for name in heaters)]
+    keys = [*names, *(f"{name}.cop" for name in heaters)]
     return dict(zip(keys, np.array(rows, float).T, strict=True))
 
 
@@ -61,10 +60,10 @@ class Translation:
         self._job, self._plant = job, job.plant
         self._economics = job.values["economics"]
         self._idle = read_totals(job)
-        self.offers = offers(job)
+        self._offers = offers(job)
 
     def problem(self) -> Problem:
-        job, plant, offered = self._job, self._plant, self.offers
+        job, plant, offered = self._job, self._plant, self._offers
         carriers = [
             Carrier(POWER, offered["load_mw"].clip(0), unserved_price_per_mwh=self._unserved_price("")),
             Carrier(SHAFT, dump_max_mw=math.inf),
@@ -113,9 +112,9 @@ class Translation:
             GRID,
             POWER,
             max_mw=_limit(plant.max_import_mw),
-            price_per_mwh=1000 * self.offers["import_price"] + surcharge,
+            price_per_mwh=1000 * self._offers["import_price"] + surcharge,
             export_max_mw=_limit(plant.max_export_mw),
-            export_price_per_mwh=1000 * self.offers["export_price"],
+            export_price_per_mwh=1000 * self._offers["export_price"],
             demand_charge_per_mw_month=self._cost({"month_peaks_mw": 1.0})[0],
             billed_months=dict(enumerate(weights[weights > 0] / job.system.clock.year_factor)),
         )
@@ -132,7 +131,7 @@ class Translation:
             heat_mw = []
             for p_mw in points:
                 unit.on, unit.made_mw = 1.0, p_mw
-                heat_mw.append(chp_heat_mw(unit))
+                heat_mw.append(heat_of_chp_mw(unit))
             outputs[HEAT] = _flow(points, np.array(heat_mw))
         cost = _flow(points, hourly)
         return Converter(
@@ -154,7 +153,7 @@ class Translation:
         name, unit = asset.name, self._job.records[asset.name]
         return Converter(
             asset.label,
-            inputs={POWER: 1 / self.offers[f"{name}.cop"]} if unit.electric else {},
+            inputs={POWER: 1 / self._offers[f"{name}.cop"]} if unit.electric else {},
             outputs={HEAT: 1.0},
             max_mw=float(unit.rating_mw),
             cost_per_mwh=self._cost({f"{name}.output_mwh": 1.0})[0],

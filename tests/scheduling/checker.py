@@ -41,7 +41,8 @@ def _supply(problem, supply, schedule, balance):
     balance[supply.carrier] += p
     hourly = bought * (supply.price_per_mwh + supply.quadratic_price_per_mw2_h * bought)
     month = np.broadcast_to(problem.month, problem.steps)
-    peaks = sum(bought[month == label].max() * supply.billed_months.get(label, 1) for label in set(month))
+    unpaid = {label: max(bought[month == label].max() - supply.paid_peak_mw.get(label, 0), 0) for label in set(month)}
+    peaks = sum(peak * supply.billed_months.get(label, 1) for label, peak in unpaid.items())
     return (
         hourly - sold * supply.export_price_per_mwh
     ).sum() * problem.step_h + peaks * supply.demand_charge_per_mw_month
