@@ -1,6 +1,7 @@
 """A design against doing nothing."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -10,9 +11,8 @@ import numpy as np
 from pandahybrid.errors import InputError, SimulationError
 from pandahybrid.evaluation.simulation import Simulation
 from pandahybrid.plots.snapshot import Inputs, rerun, simulation_of
-from pandahybrid.plots.words import listing, number
+from pandahybrid.plots.words import listing, term
 
-_DEMANDS = {"electricity": ("unserved_mwh", "demand_mwh"), "heat": ("heat_unserved_mwh", "heat_demand_mwh")}
 _SAME_SERVICE = 1e-3  # of the demand
 
 _KNOWN: "WeakKeyDictionary[Simulation, Baseline]" = WeakKeyDictionary()
@@ -68,15 +68,20 @@ def _compare(design: Simulation) -> Baseline:
     )
 
 
+def unserved(kpis: Mapping[str, float]) -> dict[str, float]:
+    """The share of each demand."""
+    heat_mwh = kpis.get("heat_demand_mwh")
+    return {"electricity": kpis["lpsp"], "heat": kpis["heat_unserved_mwh"] / heat_mwh if heat_mwh else 0.0}
+
+
+def unserved_in_words(shares: Mapping[str, float]) -> str:
+    return listing([f"{term('lpsp').say(share)} of the {carrier} demand" for carrier, share in shares.items()])
+
+
 def _short_of(one: Simulation, other: Simulation) -> str:
     """In words, the demands that `one` serves less of than `other`."""
-    return listing(
-        [
-            f"{number(100 * one.kpis[unserved] / one.kpis[demand])}\N{NO-BREAK SPACE}% of the {carrier} demand"
-            for carrier, (unserved, demand) in _DEMANDS.items()
-            if one.kpis.get(demand) and one.kpis[unserved] - other.kpis[unserved] > _SAME_SERVICE * one.kpis[demand]
-        ]
-    )
+    ours, theirs = unserved(one.kpis), unserved(other.kpis)
+    return unserved_in_words({name: share for name, share in ours.items() if share - theirs[name] > _SAME_SERVICE})
 
 
 def _paid(cash_flow: Any) -> np.ndarray:

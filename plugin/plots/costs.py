@@ -3,6 +3,7 @@
 from itertools import cycle
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
@@ -94,25 +95,20 @@ def cost_by_asset(result: Any) -> go.Figure:
     )
 
 
-def cumulative_cost(result: Any) -> go.Figure:
-    """The discounted cost summed over the years, beside that of doing nothing if that serves as much."""
-    nothing = baseline(result)
-    tables = {"This design": (_payments(result, True), {"color": theme.ACCENT, "width": 3})}
-    if nothing.simulation is not None and not nothing.objection:
-        style = {"color": theme.MUTED, "width": 2, "dash": "dash"}
-        tables["Doing nothing"] = (nothing.simulation.discounted_cash_flow, style)
-    traces = [
-        go.Scatter(name=name, x=table.index, y=table.sum(axis=1).cumsum(), mode="lines", line=line)
-        for name, (table, line) in tables.items()
-    ]
+def cumulative_saving(result: Any) -> go.Figure:
+    """What the design has saved against doing nothing by the end of each year, in present value."""
+    ours, nothing = _payments(result, True), baseline(result)
+    if nothing.simulation is None or nothing.objection:
+        raise InputError(f"there is no saving to draw. {nothing.objection}")
+    saved = (nothing.simulation.discounted_cash_flow.sum(axis=1) - ours.sum(axis=1)).cumsum()
+    marker = {"color": np.where(saved < 0, "#e58593", _ITEMS["sales"][1]).tolist(), "line_width": 0}
     return theme.figure(
-        "Cost summed over the years",
-        traces,
-        320,
+        "Saved so far",
+        [go.Bar(name="Saved", x=saved.index, y=saved, marker=marker)],
+        300,
         hovermode="x unified",
-        showlegend=True,
         xaxis=theme.axis("Year"),
-        yaxis=theme.axis("Present value", hoverformat=_MONEY, rangemode="tozero"),
+        yaxis=theme.axis("Present value", hoverformat=_MONEY),
     )
 
 

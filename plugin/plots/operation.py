@@ -35,10 +35,10 @@ def dispatch(result: Any, carrier: str | None = None) -> go.Figure:
         return timeline.trace(name, values, stackgroup=side, fillcolor=colour, line={"width": 0, "color": colour})
 
     traces = [area(*layer) for layer in found.layers]
-    if found.curtailed.max() > 1e-6 * found.demand.max():
+    if found.curtailed.max() > 1e-6 * max(np.abs(layer.values).max() for layer in found.layers):
         traces.append(area("Curtailed", found.curtailed, _CURTAILED))
     if found.demand.any():
-        traces.append(timeline.trace("Demand", found.demand, line={"color": theme.INK, "width": 1.2}))
+        traces.append(timeline.trace("Demand", found.demand, line={"color": theme.INK, "width": 1}))
     return timeline.figure(f"{_carrier_name(found.carrier)} dispatch", traces, found.unit, 360 if found.unit else 280)
 
 
@@ -130,6 +130,13 @@ def loading(result: Any) -> go.Figure:
     """The highest loading of any line or transformer at each step."""
     lines = {"max_loading_percent": ("Most loaded line or transformer", theme.WARNING, "max")}
     return _extremes(result, "Loading", "%", lines, "this result is for one bus, so it has no loadings")
+
+
+def outage_hours(result: Any) -> go.Figure:
+    """How long a grid-connected design with failure rates survives an outage that starts at each step."""
+    lines = {"outage_hours": ("Load fully served", theme.ACCENT, "min")}
+    lack = "this result has no outage hours; they need a grid and failure rates"
+    return _extremes(result, "Surviving a grid outage", "hours", lines, lack)
 
 
 def heat_temperatures(result: Any) -> go.Figure:

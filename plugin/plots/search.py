@@ -127,7 +127,7 @@ def design_map(result: Any, x: str | None = None, y: str | None = None) -> go.Fi
         _best(designs, x, y),
     ]
     xaxis, yaxis = _cell_axis(across) | designs.axis(x), _cell_axis(up) | designs.axis(y)
-    return theme.figure(f"{term(x).name} and {term(y).name}", traces, 360, xaxis=xaxis, yaxis=yaxis, showlegend=True)
+    return theme.figure(f"{term(x).name} × {term(y).name}", traces, 360, xaxis=xaxis, yaxis=yaxis, showlegend=True)
 
 
 def _cell_axis(middles: np.ndarray) -> dict[str, Any]:

@@ -38,6 +38,10 @@ def variables_of(sizing: Sizing) -> dict[str, Any]:
     return dict(sizing._record.problem.space.variables)
 
 
+def at_top_of_range(sizing: Sizing) -> list[str]:
+    return sizing._record.problem.space.at_maximum(sizing._record.points[sizing.best_row])
+
+
 def is_uncertain(sizing: Sizing) -> bool:
     return sizing._record.problem.scenarios is not None
 

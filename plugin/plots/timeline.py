@@ -52,14 +52,16 @@ class Timeline:
         if _MERGE[merge] is np.add:
             points = points / np.diff(starts, append=len(values))
         width = self._merged * (self.step_hours or 1)
-        x0, dx = (self.index[0].tz_localize(None).isoformat(" "), width * 3.6e6) if self.is_calendar else (0, width)
+        x0, dx = (self._stamp(0), width * 3.6e6) if self.is_calendar else (0, width)
         style["line"] = {"shape": "hv", "width": 1.5} | style.get("line", {})
         y = np.append(points, points[-1]).astype(np.float32)
         return go.Scatter(name=theme.text(name), x0=x0, dx=dx, y=y, mode="lines", meta=merge, **style)
 
     def figure(self, title: str, traces: list[go.Scatter], unit: str, height: int, **yaxis: Any) -> go.Figure:
         yaxis = theme.axis(unit, fixedrange=True, hoverformat=",.4~r", **yaxis)
-        meta = {"step_hours": self.step_hours and self._merged * self.step_hours}
+        meta: dict[str, Any] = {"step_hours": self.step_hours and self._merged * self.step_hours}
+        if len(self.breaks):
+            meta["periods"] = [[step * self.step_hours, self._stamp(step)] for step in np.append(0, self.breaks)]
         fig = theme.figure(
             title, traces, height, xaxis=self._axis(), yaxis=yaxis, hovermode="x unified", meta=meta, showlegend=True
         )
@@ -67,6 +69,9 @@ class Timeline:
             x = step * self.step_hours
             fig.add_shape(type="line", x0=x, x1=x, yref="paper", y0=0, y1=1, line={"color": theme.INK, "width": 0.5})
         return fig
+
+    def _stamp(self, step: int) -> str:
+        return str(self.index[step].tz_localize(None))
 
     def _axis(self) -> dict[str, Any]:
         if self.step_hours is None:

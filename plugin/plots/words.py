@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pandahybrid.economics.ledger import SYSTEM
 from pandahybrid.elements.kinds import STORED_KINDS
 
 NO_VALUE = "–"
@@ -122,7 +123,7 @@ _NAMES = {
     "soc_percent": "starting charge",
     "temp_air": "air temperature",
 }
-_KIND_NAMES = {"pv": "PV", "chp": "CHP", "genset": "Generator", "thermal_storage": "Heat store"}
+_KIND_NAMES = {"pv": "PV", "chp": "CHP", "genset": "Generator", "thermal_storage": "Heat store", SYSTEM: "System"}
 _WORDS = {
     "capex": "purchase price",
     "om": "upkeep",
@@ -166,7 +167,7 @@ def term(key: Any) -> Term:
 
 def asset_name(name: str) -> str:
     """An asset that has only its kind for a name gets the kind's plain name. A user's own name stays."""
-    return _KIND_NAMES.get(name, sentence_case(name.replace("_", " "))) if name in STORED_KINDS else name
+    return _KIND_NAMES.get(name) or (sentence_case(name.replace("_", " ")) if name in STORED_KINDS else name)
 
 
 def sentence_case(text: str) -> str:

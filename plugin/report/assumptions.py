@@ -8,11 +8,13 @@ from typing import Any
 from pandahybrid.elements.parameters import Parameter
 from pandahybrid.elements.settings import CONDITIONS, DISPATCH, ECONOMICS
 from pandahybrid.plots.designs import objective_of
+from pandahybrid.plots.operation import has_values
 from pandahybrid.plots.snapshot import variables_of
 from pandahybrid.plots.words import asset_name, is_number, listing, number, plain, term
 from pandahybrid.report import markup as m
 from pandahybrid.report.markup import Html, Section
 from pandahybrid.report.subject import Subject, bound_in_words
+from pandahybrid.scheduling.options import is_optimal
 from pandahybrid.sizing import Choice, Schedule, Sizing, Steps, Units
 
 _MOST_CHOICES = 12
@@ -83,7 +85,9 @@ def _parameters(values: Mapping[str, Any]) -> Html:
 def _dispatch(subject: Subject) -> Html:
     options = _set(subject.inputs.values["dispatch"], DISPATCH)
     rule, heat_rule = options.pop("rule"), options.pop("heat_rule")
-    rules = {"rule": rule} | ({"heat_rule": heat_rule} if subject.has("heat_demand_mwh") else {})
+    rules = {"rule": rule} | (
+        {"heat_rule": heat_rule} if subject.has("heat_demand_mwh") and not is_optimal(rule) else {}
+    )
     used: dict[str, Any] = {}
     described = []
     for own in rules.values():
@@ -96,11 +100,12 @@ def _dispatch(subject: Subject) -> Html:
 def _model(subject: Subject) -> Iterator[tuple[str, str]]:
     clock, net = subject.inputs.clock, subject.inputs.power
     yield "Steps", f"{clock.steps:,} of {clock.step_minutes:g} minutes"
-    yield "From", f"{clock.stamps[0]:%Y-%m-%d %H:%M %Z}".strip()
+    yield "From", f"{clock.stamps[0]:%Y-%m-%d %H:%M %z}".strip()
     if len(net.bus) > 1:
         counts = {"buses": len(net.bus), "lines": len(net.line), "transformers": len(net.trafo) + len(net.trafo3w)}
         yield from ((name.capitalize(), f"{count:,}") for name, count in counts.items() if count)
-    yield "Network", _NETWORK.get(subject.result.network, subject.result.network)
+    has_flow = subject.simulation is None or has_values(subject.simulation, "min_vm_pu")
+    yield "Electric net", _NETWORK[subject.result.network if has_flow else "none"]
 
 
 def _search(sizing: Sizing) -> Iterator[tuple[str, str]]:

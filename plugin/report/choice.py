@@ -104,8 +104,9 @@ def _search_charts(sizing: Sizing, is_compromise: bool) -> list[Html]:
     pairs = [*zip(variables[::2], variables[1::2], strict=False), *list(pairwise(variables))[-1:]]
     others = " The other variables are at their best." * (len(variables) > 2)
     weighted = " The objective weights both goals alike." * is_compromise
+    untried = " Blank cells were not tried." * (sizing.optimizer != "enumerate")
     for x, y in list(dict.fromkeys(pairs))[:_MOST_MAPS]:
-        charts.append(chart(plots.design_map(sizing, x, y), f"Darker is better.{others}{weighted}"))
+        charts.append(chart(plots.design_map(sizing, x, y), f"Darker is better.{others}{weighted}{untried}"))
     if len(variables) == 1 and failed < count:
         by_variable = plots.design_space(sizing, variables[0])
         charts = [chart(by_variable, caption)]

@@ -46,15 +46,14 @@ def _against_nothing(subject: Subject) -> Html:
         own, values = term(kpi), [side.kpis.get(kpi, math.nan) for side in (ours, nothing.simulation)]
         if any(math.isfinite(value) and abs(value) > 1e-9 for value in values):
             rows.append((own.title, *(own.figure(value) for value in values)))
-    caption = nothing.objection or "Doing nothing keeps the existing plant and the grid, and builds nothing new."
+    caption = nothing.objection or "That is, with only the existing plant and the grid."
     if ours.network == "reference":
         caption += " It was run with the net's controllers held still, so small differences mean little."
     comparison = m.panel("Against doing nothing", m.table(("", "This design", "Doing nothing"), rows), caption=caption)
     if nothing.objection:
         return comparison
-    crossing = "Where the lines cross, the design has paid back with interest."
-    pays = math.isfinite(nothing.discounted_payback_years)
-    return m.columns(comparison, chart(plots.cumulative_cost(ours), crossing * pays))
+    caption = "Against doing nothing. Above zero, the design has paid back with interest."
+    return m.columns(comparison, chart(plots.cumulative_saving(ours), caption))
 
 
 def _by_asset(subject: Subject) -> Html:

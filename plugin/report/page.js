@@ -3,7 +3,7 @@
 "use strict";
 (() => {
   const NO_VALUE = -32768;
-  const BINS = [[1, "hour"], [3, "3 hours"], [6, "6 hours"], [24, "day"], [168, "week"], [720, "30 days"]];
+  const BINS = [[1, "hour"], [24, "day"], [168, "week"], [720, "30 days"]];
   const WINDOWS = [[720, "Month"], [168, "Week"], [24, "Day"]];
   const SVG = "http://www.w3.org/2000/svg";
   const SYMBOLS = {
@@ -150,6 +150,21 @@
       this.show(...this.plot.layout.xaxis.range.map(share));
     }
 
+    // Periods lie side by side on an axis of plain hours, which this labels with their dates.
+    nameHours(xaxis, hours, daysOnly) {
+      const parts = { day: "numeric", month: "short", ...(daysOnly ? {} : { hour: "2-digit", minute: "2-digit" }) };
+      const format = new Intl.DateTimeFormat("en-GB", { ...parts, timeZone: "UTC" });
+      const name = (hour) => {
+        const [start, first] = this.spec.layout.meta.periods.findLast(([from]) => from <= hour);
+        return format.format(milliseconds(first) + (hour - start) * 3.6e6);
+      };
+      xaxis.hoverformat = ".2f";
+      xaxis.labelalias = Object.fromEntries(hours.map((hour) => [hour.toFixed(2), name(hour)]));
+      if (daysOnly) return;
+      xaxis.tickvals = hours.slice(0, -1).filter((hour) => hour % (hours.at(-1) - hours[0] > 48 ? 24 : 6) === 0);
+      xaxis.ticktext = xaxis.tickvals.map(name);
+    }
+
     // The steps in a bin, and its name.
     bin(shown) {
       const most = this.plot.clientWidth < 480 ? 200 : 760;
@@ -181,6 +196,7 @@
       this.label.textContent = size > 1 ? `${what} of each ${name}. ${zone}` : zone;
       if (this.isDate) delete xaxis.title;
       if (size * this.stepHours >= 24) xaxis.hoverformat = "%a %-d %b %Y";
+      if (this.spec.layout.meta.periods) this.nameHours(xaxis, x, size * this.stepHours >= 24);
       const drawn = this.react(data, { xaxis, margin: { t: 10, l: 62 } });
       if (!this.listens) this.plot.on("plotly_relayout", (change) => this.zoomed(change));
       this.listens = true;

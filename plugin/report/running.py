@@ -5,7 +5,7 @@ import pandas as pd
 from pandahybrid import plots
 from pandahybrid.plots.flows import carriers
 from pandahybrid.plots.operation import has_values, store_levels
-from pandahybrid.plots.words import Term, number, sentence_case, term
+from pandahybrid.plots.words import Term, listing, number, sentence_case, term
 from pandahybrid.report import markup as m
 from pandahybrid.report.charts import chart
 from pandahybrid.report.markup import Html, Section
@@ -13,6 +13,7 @@ from pandahybrid.report.subject import Subject
 from pandahybrid.scheduling.hub_result import HubSchedule
 
 _STACK = "Supplies are above zero. Below zero is what takes energy besides the demand."
+_AT_END = "At the end of each step."
 _CHECKS = {
     "steps_checked": Term("Steps checked"),
     "heat_produced_error_percent": Term("Error in the heat produced", "%", digits=2),
@@ -32,7 +33,9 @@ def operation(subject: Subject) -> Section:
     blocks = [m.paragraph(f"The charts show year {simulation.year}." * (len(simulation.by_year) > 1))]
     blocks += [chart(plots.dispatch(simulation, carrier), _STACK) for carrier in flowing]
     if store_levels(simulation):
-        blocks.append(chart(plots.state_of_charge(simulation)))
+        blocks.append(chart(plots.state_of_charge(simulation), _AT_END))
+    if has_values(simulation, "outage_hours"):
+        blocks.append(chart(plots.outage_hours(simulation), "By the time at which the outage starts."))
     if "weight" not in table and len(table) * subject.inputs.clock.step_hours >= 88 * 24:
         blocks.append(m.columns(*(chart(plots.monthly_energy(simulation, carrier)) for carrier in flowing)))
     return Section("Operation", blocks)
@@ -71,14 +74,16 @@ def hub_schedule(hub: HubSchedule) -> list[Section]:
     steps = f"over {len(hub.flows):,} steps"
     head = "The best schedule" if hub.status == "optimal" else "The best schedule found within the time limit"
     gap = "" if hub.status == "optimal" else f"It may be up to {number(100 * hub.gap)} % from the optimum."
-    verdict = m.tag("div.verdict", m.tag("b", head), m.paragraph("Units are those of the hub's inputs.", gap))
+    amounts = [f"{number(power.mean())} of {name}" for name, power in hub.inputs.items()]
+    bought = f"On average it buys {listing(amounts)}."
+    verdict = m.tag("div.verdict", m.tag("b", head), m.paragraph(bought, "Units are those of the hub's data.", gap))
     tiles = [("Operating cost", number(hub.cost, 5), steps), ("Expected energy not supplied", number(hub.eens), steps)]
     rows = [[name, *(number(value) for value in row)] for name, row in hub.eens_by_output.iterrows()]
     measures = [_MEASURES.get(key, key) + " (used)" * (key == hub.measure) for key in hub.eens_by_output]
     reliability = m.panel("Expected energy not supplied, by measure", m.table(["Output", *measures], rows))
     charts = [chart(plots.dispatch(hub, carrier)) for carrier in carriers(hub)]
     if store_levels(hub):
-        charts.append(chart(plots.state_of_charge(hub)))
+        charts.append(chart(plots.state_of_charge(hub), _AT_END))
     return [
         Section("Summary", [verdict, m.tiles(tiles), reliability]),
         Section("Operation", [m.paragraph(_STACK), m.columns(*charts)]),

@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator
 
 from pandahybrid.plots import theme
+from pandahybrid.plots.baseline import unserved, unserved_in_words
 from pandahybrid.plots.designs import objective_of
 from pandahybrid.plots.network import element_name
-from pandahybrid.plots.snapshot import Inputs, is_uncertain
+from pandahybrid.plots.snapshot import Inputs, at_top_of_range, is_uncertain
 from pandahybrid.plots.words import (
     KPI_GROUPS,
     KPIS,
@@ -69,18 +70,23 @@ def _verdict(subject: Subject) -> Html:
         best = f"{'lowest' if goal.sign > 0 else 'highest'} {in_sentence(objective.name)}"
         found = f"Of the {sizing.evaluations:,} designs tried, this is the feasible one with the {best}."
     head, comparison = _against_nothing(subject)
-    return m.tag("div.verdict", m.tag("b", head), m.paragraph(found, limits, _shortfall(subject), comparison))
+    return m.tag(
+        "div.verdict",
+        m.tag("b", head),
+        m.paragraph(found, limits, _shortfall(subject), _range_ends(subject), comparison),
+    )
 
 
 def _shortfall(subject: Subject) -> str:
     """Unserved energy is said outright, since no limit need have been set on it."""
-    demands = (("electricity", "unserved_mwh", "demand_mwh"), ("heat", "heat_unserved_mwh", "heat_demand_mwh"))
-    shares = [
-        f"{number(100 * subject.kpis[unserved] / subject.kpis[demand])}\N{NO-BREAK SPACE}% of the {carrier} demand"
-        for carrier, unserved, demand in demands
-        if subject.has(unserved) and subject.has(demand)
-    ]
-    return f"It leaves {listing(shares)} unserved." if shares else ""
+    shares = unserved_in_words({carrier: share for carrier, share in unserved(subject.kpis).items() if share > 1e-9})
+    return f"It leaves {shares} unserved." if shares else ""
+
+
+def _range_ends(subject: Subject) -> str:
+    names = [term(key).name for key in at_top_of_range(subject.sizing)] if subject.sizing else []
+    verb = "is" if len(names) == 1 else "are"
+    return f"{listing(names)} {verb} at the top of the range tried, so more may do better." if names else ""
 
 
 def _against_nothing(subject: Subject) -> tuple[str, str]:
@@ -190,4 +196,13 @@ def key_figures(subject: Subject) -> Section:
         " These are expected values over the uncertain inputs, and ± is one standard deviation."
     )
     content = m.tag("div.panel", m.groups(blocks), m.paragraph(caption, style="caption"))
-    return Section("Key figures", [content] * bool(blocks))
+    return Section("Key figures", [content, _by_year(subject)] * bool(blocks))
+
+
+def _by_year(subject: Subject) -> Html:
+    if subject.simulation is None or len(table := subject.simulation.by_year) == 1:
+        return m.NOTHING
+    terms = {kpi: term(kpi) for kpi in table if table[kpi].max() - table[kpi].min() > 1e-9}
+    rows = [[own.title, *map(own.figure, table[kpi])] for kpi, own in terms.items()]
+    caption = "The figures that change as loads grow and plant ages. Above, each is that of its worst year."
+    return m.panel("Over the years", m.table(["Year", *table.index], rows), caption=caption)

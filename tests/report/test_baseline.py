@@ -17,9 +17,10 @@ ANNUITY = (1 - 1.05**-10) / 0.05
 
 
 def test_saving_and_payback_match_a_hand_calculation(farm):
-    nothing = baseline(ph.simulate(farm()))
+    nothing = baseline(year := ph.simulate(farm()))
     assert nothing.simulation.kpis["npc"] == pytest.approx(8760e3 * 0.1 * ANNUITY)
     assert nothing.saving == pytest.approx(SAVED_A_YEAR * ANNUITY - 500e3)
+    assert ph.plots.cumulative_saving(year).data[0].y[[0, -1]] == pytest.approx([-500e3, nothing.saving])
     assert nothing.payback_years == pytest.approx(500e3 / SAVED_A_YEAR)
     owed_after_two = 500e3 - SAVED_A_YEAR * (1.05**-1 + 1.05**-2)
     assert nothing.discounted_payback_years == pytest.approx(2 + owed_after_two / (SAVED_A_YEAR * 1.05**-3))
@@ -59,7 +60,8 @@ def test_no_saving_is_claimed_if_doing_nothing_leaves_load_unserved(sizing):
     assert "100\xa0% of the electricity demand unserved" in nothing.objection
     assert math.isnan(nothing.saving)
     assert "than doing nothing" not in render("Island", sizing)
-    assert [trace.name for trace in ph.plots.cumulative_cost(sizing).data] == ["This design"]
+    with pytest.raises(ph.InputError, match="no saving to draw"):
+        ph.plots.cumulative_saving(sizing)
 
 
 def test_no_saving_is_claimed_for_a_design_that_serves_less():

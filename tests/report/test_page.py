@@ -84,6 +84,20 @@ def test_uncertain_costs_show_their_spread(farm):
     assert f"{found.kpis['npc']:,.0f} ± {found.kpis['npc_std']:,.0f}" in words(render("Farm", found))
 
 
+def test_growing_load_gets_a_table_by_year(farm):
+    year = ph.simulate(farm(load_growth_percent_per_year=10))
+    table = words(render("Farm", year)).partition("Over the years")[2]
+    assert re.search(rf"Electricity demand \(MWh/year\) 8,760 [\d, ]*{8760 * 1.1**9:,.0f}", table)
+
+
+def test_failure_rates_bring_the_hours_that_an_outage_is_survived(farm):
+    net = farm()
+    ph.create_battery(net, 0, 4.0, soc_percent=100, failures_per_year=1, repairs_per_year=100)
+    year = ph.simulate(net)
+    np.testing.assert_allclose(ph.plots.outage_hours(year).data[0].y[:-1], year.timeseries.outage_hours)
+    assert "Surviving a grid outage" in words(render("Farm", year))
+
+
 def test_a_schedule_of_representative_days_is_shown_side_by_side():
     net = one_bus(np.ones(96), sun=np.tile(np.repeat([0.0, 1.0], 12), 4))
     ph.create_pv(net, 0, 0.5, profile="sun", capex_per_kw=1000)

@@ -71,7 +71,6 @@ def test_cost_figures_sum_to_the_net_present_cost(sizing):
     npc = pytest.approx(sizing.kpis["npc"])
     assert sum(np.nansum(bar.y) for bar in ph.plots.cash_flow(sizing, discounted=True).data) == npc
     assert sum(np.nansum(bar.x) for bar in ph.plots.cost_by_asset(sizing).data) == npc
-    assert ph.plots.cumulative_cost(sizing).data[0].y[-1] == npc
 
 
 def test_series_and_limits_are_those_of_the_result(village):
