@@ -112,7 +112,7 @@ class Space:
             if isinstance(variable, Schedule):
                 columns.update(zip(self.names[first : first + variable.hours], values.T, strict=True))
             elif isinstance(variable, Choice):
-                shown = [label(value) for value in variable.values]
+                shown = [str(value) if isinstance(value, list) else label(value) for value in variable.values]
                 labels = np.fromiter(shown, dtype=object) if values.dtype == object else np.array(shown)
                 columns[key] = labels[points[:, first].astype(np.intp)]
             else:

@@ -32,6 +32,12 @@ class Case:
     _own_keys: set[str] = field(default_factory=set)
     _description: str | None = None
 
+    def _fixed(self, key: str) -> Any:
+        """The value that the file gives "<name>.<parameter>", or None."""
+        name, _, parameter = key.rpartition(".")
+        tables = {entry["name"]: entry for _, entry in cases.assets_of(self._sections)}
+        return tables.get(name, self._sections.get(name, {}) if name in cases.SECTIONS else {}).get(parameter)
+
     def __repr__(self) -> str:
         return f"<case {self.name!r} of {self._source.path}: {', '.join(self.variables) or 'no variables'}>"
 

@@ -77,7 +77,7 @@ def run_study(
             summaries[name] = _write_case(stage / folders[name], title, case, outcome)
             designs[name] = outcome.design
         if "" not in cases:
-            say(f"\n{_write_overview(stage, title, first._sections['description'], summaries, folders)}")
+            say(f"\n{_write_overview(stage, title, cases, summaries, folders)}")
     say(f"\nThe outputs are in {out}. Open {out / REPORT}")
     return summaries
 
@@ -145,21 +145,22 @@ def _write_case(folder: Path, title: str, case: Case, outcome: Outcome) -> Summa
 
 
 def _write_overview(
-    folder: Path, title: str, about: str | None, summaries: dict[str, Summary], folders: dict[str, str]
+    folder: Path, title: str, cases: dict[str, Case], summaries: dict[str, Summary], folders: dict[str, str]
 ) -> str:
     """Write the cases side by side, and return them so for the terminal."""
-    designs, kpis = (
-        pd.DataFrame([summary[part] for summary in summaries.values()], dtype=object) for part in ("design", "kpis")
-    )
+    keys = list(dict.fromkeys(key for summary in summaries.values() for key in summary["design"]))
+    rows = [{key: summaries[name]["design"].get(key, case._fixed(key)) for key in keys} for name, case in cases.items()]
+    scalar = [key for key in keys if not any(isinstance(row[key], list) for row in rows)]
+    designs = pd.DataFrame([{key: str(v) if isinstance(v, list) else v for key, v in row.items()} for row in rows])
+    kpis = pd.DataFrame([summary["kpis"] for summary in summaries.values()], dtype=object)
+    about = next(iter(cases.values()))._sections["description"]
     heads = pd.DataFrame({"case": list(summaries), "feasible": [s["feasible"] for s in summaries.values()]})
-    write_csv(folder / CASES, pd.concat([heads, designs, kpis], axis=1).assign(folder=list(folders.values())))
-    scalar = [key for key in designs if not any(isinstance(value, list) for value in designs[key])]
-    brief = pd.concat([heads, designs[scalar], kpis.filter(_HEADLINE_KPIS)], axis=1).set_index("case")
-    brief = brief.map(_rounded)
-    reports = "\n\n".join(f"{name}: {folders[name]}/{REPORT}" for name in summaries)
-    parts = [("The cases", brief.T), ("Each case in full", reports), *([("About this study", about)] if about else [])]
+    table = pd.concat([heads, designs, kpis], axis=1).assign(folder=list(folders.values())).infer_objects()
+    write_csv(folder / CASES, table)
+    parts = [("The cases", table), *([("About this study", about)] if about else [])]
     (folder / REPORT).write_text(render(title, *parts), "utf-8")
-    return str((brief.T if len(brief) < len(brief.columns) else brief).to_string())
+    brief = table.filter(["case", "feasible", *scalar, *_HEADLINE_KPIS]).set_index("case").map(_rounded)
+    return min(brief.T.to_string(), brief.to_string(), key=lambda text: text.index("\n"))  # the narrower
 
 
 def _rounded(value: Any) -> str:

@@ -22,6 +22,7 @@ from pandahybrid.study.cases import assets_of
 from pandahybrid.study.document import Source, Table, check_keys
 from pandahybrid.study.nets import assign_profiles, index_of, read_net
 from pandahybrid.study.rules import read_rule
+from pandahybrid.system.drivers import is_dispatcher
 from pandahybrid.system.system import find_dispatcher
 
 RULE_KEYS = ("rule", "heat_rule")
@@ -36,9 +37,12 @@ def build(study: Table, profiles: pd.DataFrame | None, source: Source) -> tuple[
         if profiles is not None:
             set_profiles(net, profiles)
     with source.at("net"):
+        if (islanded := study.get("net", {}).get("islanded")) is not None:
+            settings.DISPATCH["islanded"].checked(islanded, "net")
         assign_profiles(net, study.get("net", {}))
         brought = {asset.name: asset.kind_name for asset in read_assets(net)}
     builder = _Builder(net, source)
+    builder.former = _take_dispatcher(net)
     with source.at("heat_network"):
         if "heat_network" in study:
             values = {key: builder.resolved(key, value) for key, value in study["heat_network"].items()}
@@ -48,8 +52,8 @@ def build(study: Table, profiles: pd.DataFrame | None, source: Source) -> tuple[
             builder.add(kind, entry, brought.pop(entry["name"], None) == kind)
     with source.at("economics"):
         settings.set_economics(net, **builder.split("economics", study.get("economics", {}), settings.ECONOMICS))
-    with source.at("dispatch", "net"):
-        builder.dispatch(study.get("dispatch", {}), study.get("net", {}).get("islanded"))
+    with source.at("dispatch"):
+        builder.dispatch(study.get("dispatch", {}), islanded)
     return net, builder.variables
 
 
@@ -58,10 +62,20 @@ def read_sweep(section: Table, net: Net, source: Source) -> Table:
     return {key: builder.resolved(key.rpartition(".")[2], value) for key, value in section.items()}
 
 
+def _take_dispatcher(net: Net) -> Any:
+    """Out of the net before anything asks it for its rule, which would run the source code that it may hold."""
+    if (dispatcher := find_dispatcher(net)) is not None:
+        dispatcher.restore_init_state(net)
+        for table in (net.controller, power_net(net).controller):
+            table.drop([index for index, other in table.object.items() if is_dispatcher(other)], inplace=True)
+    return dispatcher
+
+
 class _Builder:
     def __init__(self, net: Net, source: Source) -> None:
         self.net, self.source = net, source
         self.variables: dict[str, Variable] = {}
+        self.former: Any = None  # the dispatch that the net came with
 
     def resolved(self, key: str, value: Any) -> Any:
         """With indices for the names of buses and junctions, and functions for rules in files."""
@@ -132,7 +146,7 @@ class _Builder:
 
     def _inherited(self, section: Table) -> Table:
         """What the net's own dispatch has. A rule that it holds as source code is never run."""
-        if (present := find_dispatcher(self.net)) is None:
+        if (present := self.former) is None:
             return {}
         rules = {key: getattr(present, key) for key in RULE_KEYS if key not in section}
         for key, stored in rules.items():

@@ -1,0 +1,223 @@
+import csv
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from studies import FIVE, OWN_RULE
+
+import pandahybrid as ph
+from pandahybrid.evaluation import Evaluator
+from pandahybrid.study import read_study, run
+from pandahybrid.study.formats import write_csv
+
+REPLAY = """
+import sys
+import pandapower as pp
+from pandapower.timeseries import OutputWriter, run_timeseries
+
+net = pp.from_json(sys.argv[1])
+writer = OutputWriter(net, output_path=None, log_variables=[("res_sgen", "p_mw")])
+run_timeseries(net, range(24), verbose=False, numba=False)
+writer.output["res_sgen.p_mw"].rename(columns=net.sgen.name).to_csv(sys.argv[2])
+"""
+
+
+def test_the_five_outputs_agree_with_the_python_call(project):
+    case = read_study(project.write())[""]
+    found = ph.size(case.net, case.variables, case.limits)
+    assert project.run("--threads", "1") == 0
+    summary, designs = project.summary(), pd.read_csv(project.out / "designs.csv", float_precision="round_trip")
+    assert sorted(os.listdir(project.out)) == summary["files"] == FIVE
+    assert (summary["format"], summary["feasible"], summary["evaluations"], summary["seed"]) == (1, True, 12, 0)
+    assert summary["design"] == found.design
+    assert summary["kpis"]["npc"] == designs.npc[designs.feasible].min() == found.kpis["npc"]
+    assert summary["kpis"]["min_vm_pu"] is None
+    series = pd.read_csv(project.out / "timeseries.csv")
+    np.testing.assert_allclose(series["battery.p_mw"], found.simulation.timeseries["battery.p_mw"], atol=1e-12)
+    assert series["battery.p_mw"].min() < 0
+    assert f"{found.kpis['npc']:,.0f}" in project.said
+
+
+def test_the_saved_net_replays_in_a_new_process_without_its_rule_file(project):
+    (project.folder / "mine.py").write_text(OWN_RULE)
+    project.write(replace={'"load_following"': '["mine.py:diesel_only"]', "min = 0,": "min = 1,"})
+    assert project.run() == 0
+    assert project.summary()["design"]["dispatch.rule"] == "diesel_only"
+    (project.folder / "mine.py").unlink()
+    replayed = project.folder / "replayed.csv"
+    subprocess.run([sys.executable, "-c", REPLAY, project.out / "net.json", replayed], check=True)
+    ours, stock = pd.read_csv(project.out / "timeseries.csv")[:24], pd.read_csv(replayed)
+    for name in ("pv", "diesel"):
+        assert stock[name].max() > 0.1
+        np.testing.assert_allclose(ours[f"{name}.p_mw"], stock[name], atol=1e-6)
+
+
+def test_a_study_without_variables_is_one_simulation(project):
+    project.write(replace={"{ min = 0, max = 3, step = 1 }": "2", "[0, 2, 4]": "2"})
+    assert project.run() == 0
+    assert (project.summary()["design"], project.summary()["evaluations"]) == ({}, 1)
+    assert project.summary()["kpis"]["npc"] == pytest.approx(ph.simulate(read_study(project.study)[""].net).kpis["npc"])
+
+
+def test_no_feasible_design_is_status_1_with_the_nearest(project):
+    project.write(replace={"sn_mva = 1.0": "sn_mva = 0.1"})
+    assert project.run() == 1
+    assert "above its limit of 0" in project.said
+    assert sorted(project.outputs()) == FIVE
+    assert not project.summary()["feasible"]
+    assert project.summary()["design"] == {"pv.p_mw": 3, "battery.max_e_mwh": 4}
+
+
+def test_a_warning_is_printed_once_and_kept(project):
+    project.write("[[case]]\n[[case]]\n", replace={"capex_per_kw = 900": ""})
+    assert project.run() == 0
+    assert re.findall("^warning: .*", project.complained, re.M) == [
+        f"warning: {project.summary('case-2')['warnings'][0]}"
+    ]
+    assert "pv.p_mw has no cost" in project.complained
+
+
+def test_cases_have_folders_and_a_table_and_a_recheck_may_fail(project):
+    project.write("""
+[[case]]
+name = "=cheap/../fuel"
+diesel.fuel_price_per_l = 0.01
+
+[[case]]
+name = "Süd"
+
+[[case]]
+name = "grown"
+design_from = "=cheap/../fuel"
+town.p_mw = 2
+battery.max_e_mwh = 2
+""")
+    assert project.run() == 0
+    cases = pd.read_csv(project.out / "cases.csv")
+    assert cases.case.tolist() == ["'=cheap/../fuel", "Süd", "grown"]
+    assert cases.feasible.tolist() == [True, True, False]
+    assert cases["pv.p_mw"].tolist() == [0, 3, 0]
+    assert cases["battery.max_e_mwh"][2] == 2
+    assert sorted(os.listdir(project.out)) == sorted([*cases.folder, "cases.csv", "report.html"])
+    assert cases.npc.tolist() == pytest.approx([project.summary(folder)["kpis"]["npc"] for folder in cases.folder])
+
+    (project.out / "grown" / "notes.txt").write_text("mine")
+    project.write()
+    assert project.run() == 0
+    assert sorted(project.outputs()) == sorted([*FIVE, str(Path("grown", "notes.txt"))])
+
+
+def test_a_front_a_comparison_and_a_sweep_add_their_tables(project):
+    project.write("""
+[front]
+weights = 3
+
+[compare]
+optimizers = ["pso", "ga"]
+runs = 2
+iterations = 3
+
+[sweep]
+diesel.fuel_price_per_l = [0.01, 3]
+""")
+    assert project.run() == 0
+    tables = {path.stem: pd.read_csv(path) for path in project.out.glob("*.csv")}
+    front = tables["front"]
+    assert front.annual_cost.is_monotonic_increasing
+    assert front.emissions_t.is_monotonic_decreasing
+    assert project.summary()["kpis"]["npc"] == pytest.approx(front.npc[front.membership.idxmax()])
+    assert tables["front_weights"].weight.tolist() == [1, 0.5, 0]
+    assert tables["comparison"].optimizer.tolist() == ["pso", "ga"]
+    assert len(tables["comparison_runs"]) == 4
+    assert tables["sweep"]["pv.p_mw"].tolist() == [0, 3]
+
+
+def test_a_hub_takes_the_place_of_a_net(project):
+    text = """format = 1
+profiles.values = { heat = [0.8, 1.6] }
+front.points = 2
+[hub]
+inputs.gas.price = 3
+outputs.heat.load = "heat"
+converters.furnace = { input = "gas", efficiency = { heat = 0.8 } }
+[[case]]
+hub.inputs.gas.price = 4
+"""
+    project.write(text=text)
+    assert project.run() == 0
+    assert project.summary("case-1")["kpis"]["cost"] == pytest.approx(4 * 2.4 / 0.8)
+    assert pd.read_csv(project.out / "case-1" / "timeseries.csv")["gas.bought"].tolist() == pytest.approx([1, 2])
+
+
+def test_names_stay_text_and_numbers_stay_numbers(tmp_path):
+    names = ["=1+1", "+a", "-a", "@a", " =a", "\ta", "a\r=b", 'a,"b"']
+    write_csv(tmp_path / "t.csv", pd.DataFrame({"=pv.p_mw": -1.5, "name": names, "npc": np.nan}))
+    with (tmp_path / "t.csv").open(newline="") as file:
+        header, *rows = csv.reader(file)
+    assert header == ["'=pv.p_mw", "name", "npc"]
+    assert rows == [["-1.5", name, ""] for name in [*(f"'{name}" for name in names[:6]), "a =b", 'a,"b"']]
+
+
+@pytest.mark.parametrize("failing", ["input", "writing", "moving"])
+def test_a_run_that_fails_leaves_the_earlier_outputs(project, monkeypatch, failing):
+    project.write()
+    project.run()
+    before, moved, replace = project.outputs(), [], os.replace
+
+    def fail(*arguments):
+        raise OSError("No space left on device")
+
+    def move_some(origin, target):
+        moved.append(origin)
+        (fail if len(moved) == 8 else replace)(origin, target)
+
+    project.write(replace={"years = 20": "years = 0" if failing == "input" else "years = 5"})
+    if failing == "writing":
+        monkeypatch.setattr(run, "json_text", fail)
+    elif failing == "moving":
+        monkeypatch.setattr(os, "replace", move_some)
+    assert project.run() == 2
+    assert {name: content for name, content in project.outputs().items() if ".checkpoint" not in name} == before
+
+
+@pytest.mark.parametrize("changed", [False, True])
+def test_an_interrupted_search_resumes_unless_the_study_has_changed(project, monkeypatch, changed):
+    search = '[search]\noptimizer = "pso"\niterations = 10\n'
+    continuous = {", step = 1 }": " }"}
+    price = {"= 1.2": "= 1.3"} if changed else {}
+    project.write(search, replace=continuous | price)
+    project.run()
+    expected, calls, evaluate = project.outputs()["designs.csv"], [], Evaluator.evaluate
+
+    def interrupted(*arguments):
+        calls.append(None)
+        if len(calls) == 5:
+            raise KeyboardInterrupt
+        return evaluate(*arguments)
+
+    monkeypatch.setattr(Evaluator, "evaluate", interrupted)
+    project.write(search, replace=continuous)
+    assert project.run() == 130
+    project.write(search, replace=continuous | price)
+    assert project.run() == 0
+    assert project.outputs()["designs.csv"] == expected
+    assert ("Resumed" in project.said) != changed
+    assert sorted(os.listdir(project.out)) == FIVE
+
+
+def test_a_dask_cluster_gives_the_local_result_with_a_users_rule(project):
+    distributed = pytest.importorskip("distributed")
+    (project.folder / "mine.py").write_text(OWN_RULE)
+    project.write(replace={'"load_following"': '"mine.py:diesel_only"'})
+    project.run()
+    expected = project.outputs()["designs.csv"]
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+        assert project.run("--scheduler", cluster.scheduler_address) == 0, project.complained
+        assert cluster.scheduler.n_tasks > 0
+    assert project.outputs()["designs.csv"] == expected
