@@ -41,7 +41,7 @@ def full_power(step: Step) -> Setpoints:
 
 
 def frugal(step: Step, threshold_percent: float = 30.0) -> Setpoints:
-    """The storage serves only net loads below this share of the generators' rating; above it, fuel is cheaper than wear."""
+    """The storage serves only net loads below this share of the generators' rating. Above it, fuel beats wear."""
     deficit = step.load_mw - step.renewable_mw
     from_gensets = deficit - step.can_import_mw
     if from_gensets > step.genset_max_mw * threshold_percent / 100:

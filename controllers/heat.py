@@ -18,9 +18,9 @@ def _for_heat_mw(step: HeatStep) -> float:
     least = step.chp_min_mw * step.chp_heat_per_mw
     if lacking >= least:
         return share(max(lacking, 0.0), step.chp_heat_per_mw)
-    fits_in_store = least - lacking <= step.can_charge_mw
+    fits_in_store = least - lacking <= step.can_charge_mw + TINY_MW
     # Once it runs it fills the store, and once it has stopped the store empties first: few starts.
-    worth_running = fits_in_store and (step.chps_running > 0 or lacking > step.can_discharge_mw)
+    worth_running = fits_in_store and (step.chps_running > 0 or lacking > step.can_discharge_mw + TINY_MW)
     needed = lacking > step.can_discharge_mw + step.boiler_max_mw + TINY_MW
     return step.chp_min_mw if lacking > 0 and (worth_running or needed) else 0.0
 

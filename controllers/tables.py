@@ -8,6 +8,7 @@ import pandas as pd
 from pandahybrid.elements.nets import Net, members
 from pandahybrid.engine.state import Store
 from pandahybrid.system.assembly import Assembly
+from pandahybrid.system.topology import ZIP_COLUMNS
 
 _POWER_TABLES = ("sgen", "storage", "load")
 
@@ -71,7 +72,8 @@ class Edits:
             table = self._members[member][name]
             ours = rows < len(table)
             if written is not None:
-                ours &= table[column].to_numpy(float).take(rows, mode="clip") == written
+                present = table[column].to_numpy(float).take(rows, mode="clip")
+                ours &= np.abs(present - written) <= 1e-14 * (1 + np.abs(present))  # JSON keeps 15 decimals
             _write(table, column, rows[ours], original[ours])
         for member, options in self._options.items():
             self._members[member]["user_pf_options"] = options
@@ -107,12 +109,17 @@ class SetpointWriter:
         self._cells = [
             (c, net[c.table].index.get_indexer(c.index), ~np.isnan(c.cell_value)) for c in self._injections.cells
         ]
+        # Older SimBench nets leave these empty, and pandapower then finds no solution. Empty means none.
+        empty = {column: np.flatnonzero(net.load[column].isna()) for column in ZIP_COLUMNS}
+        self._empty = {column: rows for column, rows in empty.items() if len(rows)}
 
     @property
     def writes_gens(self) -> bool:
         return any(cells.table == "gen" and driven.any() for cells, _, driven in self._cells)
 
     def write_profiles(self, net: Net, edits: Edits, step: int) -> None:
+        for column, rows in self._empty.items():
+            edits.write(net, column, "load", column, rows, 0.0)
         now = self._injections.profiles[step]
         for cells, rows, driven in self._cells:
             if driven.any():

@@ -67,10 +67,6 @@ def draw_up(system: System, values: Values, totals: Totals) -> Ledger:
     return ledger
 
 
-def part_prices(part: Part) -> tuple[str, ...]:
-    return part.prices
-
-
 def _add_part(
     ledger: Ledger, asset: Asset, part: Part, own: Mapping[str, Any], totals: Totals, economics: Mapping[str, Any]
 ) -> None:

@@ -39,7 +39,7 @@ class Job:
 
 class Run:
     def __init__(self, job: Job, fuse: bool = True) -> None:
-        """Without `fuse`, even one bus runs in the general loop."""
+        """With `fuse`, one bus may run in a traced loop, after which only the totals in `packed` mean anything."""
         self.job, self.packed = job, Packed(job.plant, job.designs)
         self.starts_mwh = self._energies()
         self._rules = job.rule.address(), job.heat_rule.address() if job.plant.has_heat else 0
@@ -49,6 +49,10 @@ class Run:
         rules = [job.rule, job.heat_rule] if job.plant.has_heat else [job.rule]
         fusable = fuse and not job.plant.has_network and all(rule.compiles for rule in rules)
         self._fused = fused_loop(self.packed, job.plant, job.rule, job.heat_rule) if fusable else None
+
+    @property
+    def is_fused(self) -> bool:
+        return self._fused is not None
 
     def compile(self) -> None:
         self._advance(self._batches, 0, 0)
@@ -76,7 +80,9 @@ class Run:
             open_designs = missed.any(axis=0) & (self.packed.read(self.job.plant, "failed_step") < 0)
             if not open_designs.any():
                 return
-            guess = low if attempt == MAX_PASSES - 1 else _next_start(start, end, last_start, last_end, low, high)
+            # Starting where it ended is exact once a store has been full or empty, so the two guesses take turns.
+            guess = _secant_start(start, end, last_start, last_end, low, high) if attempt % 2 else end
+            guess = low if attempt == MAX_PASSES - 1 else guess
             last_start, last_end, start = start, end, np.where(open_designs, guess, start)
 
     def trace(self, probes: Sequence[Probe]) -> Iterator[np.ndarray]:
@@ -126,7 +132,7 @@ class Run:
         raise InputError(f"rule {job.rule.name!r} or {job.heat_rule.name!r} gave no numbers at step {step}")
 
 
-def _next_start(
+def _secant_start(
     start: np.ndarray, end: np.ndarray, last_start: np.ndarray, last_end: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> np.ndarray:
     """Where a store ended; or, if it hardly forgets its start, where the secant says that the two meet."""

@@ -180,6 +180,3 @@ def book_heat(plant: Plant) -> None:
     plant.lowest_consumer_c = min(plant.lowest_consumer_c, plant.consumer_c)
     plant.lowest_pressure_bar = min(plant.lowest_pressure_bar, plant.pressure_bar)
     plant.highest_velocity_m_per_s = max(plant.highest_velocity_m_per_s, plant.velocity_m_per_s)
-
-
-_chp_heat_mw = heat_of_chp_mw

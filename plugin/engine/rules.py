@@ -16,7 +16,7 @@ from numba.extending import intrinsic, register_jitable
 
 from pandahybrid.engine import interface
 from pandahybrid.engine.compiling import compile_cached, digest_of, engine_digest
-from pandahybrid.engine.functions import Copier, digest_of_function, functions_of, is_helper, outside_values, words_in
+from pandahybrid.engine.functions import Copier, digest_of_function, functions_of, is_helper, words_in
 from pandahybrid.engine.lanes import one_lane, record_at
 from pandahybrid.engine.records import LANES
 from pandahybrid.engine.state import Plant, Value

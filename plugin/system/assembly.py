@@ -79,7 +79,8 @@ class _Assembler:
         plant.has_reserve = is_set(plant.keeps_reserve)
         plant.has_fixed, has_kvar = system.remember(("uses", *self._common_key), lambda: _uses(common))
         draws_kvar = any(is_set(source.draw_mvar_per_mw) for source in plant.sources)
-        plant.has_kvar = plant.has_network or has_kvar or draws_kvar or dispatch["rule"].reads("q_mvar")
+        asks_kvar = not plant.islanded and dispatch["rule"].reads("q_mvar")
+        plant.has_kvar = plant.has_network or has_kvar or draws_kvar or asks_kvar
         counts_converters = any(self.values[name].get("converter_unit_kva") is not None for name in system.assets)
         plant.tracks_units = detail or counts_converters or self.piping is not None
         if self.piping:  # last, since its columns are many

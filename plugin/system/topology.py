@@ -13,7 +13,7 @@ from pandahybrid.system.drivers import TABLES
 from pandahybrid.system.injections import SIGN_OF, Injections
 from pandahybrid.system.network import Network, has_branches, solved_copy
 
-_ZIP_COLUMNS = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")
+ZIP_COLUMNS = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")
 _UNSUPPORTED = ("svc", "ssc", "tcsc", "vsc", "b2b_vsc", "vsc_stacked", "vsc_bipolar", "dcline", "line_dc")
 _PASSIVE = ("shunt", "ward", "xward", "motor", "asymmetric_load", "asymmetric_sgen")
 
@@ -54,7 +54,7 @@ def check_supported(net: Net, assets: list[Asset]) -> None:
 
 def _voltage_dependent(net: Net) -> pd.DataFrame:
     loads = _in_service(net, "load")
-    return loads[loads.reindex(columns=_ZIP_COLUMNS).fillna(0).ne(0).any(axis=1)]
+    return loads[loads.reindex(columns=ZIP_COLUMNS).fillna(0).ne(0).any(axis=1)]
 
 
 def frozen_parts(net: Net) -> list[str]:

@@ -1,0 +1,77 @@
+"""Profiles in a net."""
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+from systems import meshed, one_bus, weather
+
+import pandahybrid as ph
+from pandahybrid.controllers import LoadFollowing
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda frame: frame.drop(frame.index[5]), "gap or an irregular step between 2021-01-04 04:00"),
+        (lambda frame: frame.assign(sun=frame.sun.mask(frame.index.hour == 7)), "'sun' has no usable value .* step 7"),
+        (lambda frame: frame.assign(note="x"), "'note' holds 'x'"),
+        (lambda frame: frame.iloc[::2], "from 1 to 60 minutes, not 120"),
+        (lambda frame: frame.iloc[:0], "rows, not 0"),
+        (lambda frame: frame.sun, "must be a DataFrame"),
+    ],
+)
+def test_unusable_profiles_are_refused(spoil, message):
+    net = pp.create_empty_network()
+    with pytest.raises(ph.InputError, match=message):
+        ph.set_profiles(net, spoil(weather(24)))
+    assert "hybrid" not in net
+
+
+def test_stamps_keep_their_zone_across_a_clock_change_and_json():
+    net = pp.create_empty_network()
+    frame = pd.DataFrame({"a": np.arange(48.0)}, pd.date_range("2024-03-30", periods=48, freq="h", tz="Europe/Berlin"))
+    ph.set_profiles(net, frame)
+    pd.testing.assert_frame_equal(
+        ph.get_profiles(pp.from_json_string(pp.to_json(net))), frame, check_names=False, check_freq=False
+    )
+
+
+def test_a_missing_profile_is_named():
+    net = meshed(steps=24)
+    with pytest.raises(ph.InputError, match="Did you mean 'demand'"):
+        ph.assign_profile(net, "load", net.load.index, "Demand")
+    ph.create_pv(net, 1, 1, profile="sunn", name="roof")
+    LoadFollowing(net)
+    with pytest.raises(ph.InputError, match="pv 'roof': unknown profile 'sunn'"):
+        ph.simulate(net)
+
+
+def test_reactive_power_may_follow_its_own_profile_and_a_dump_load_follows_none():
+    net = meshed(steps=24)
+    LoadFollowing(net, islanded=True)
+    ph.assign_profile(net, "load", net.load.index, "demand", q_profile="sun")
+    table = ph.simulate(net).timeseries
+    np.testing.assert_allclose(table.demand_mw, 0.2 * weather(24).demand)
+    np.testing.assert_allclose(table.demand_mvar, 0.075 * weather(24).sun)
+
+
+def test_a_short_horizon_is_scaled_to_a_year_and_says_so():
+    net = one_bus([1.0] * 8, step_minutes=15)
+    LoadFollowing(net)
+    year = ph.simulate(net)
+    assert year.kpis["import_mwh"] == pytest.approx(8760)
+    assert "scaled by 4380" in year.notes[0]
+
+
+def test_likely_unit_slips_draw_a_warning():
+    net = one_bus([1.0], sun=[850.0])
+    ph.create_pv(net, 0, 1, profile="sun")
+    LoadFollowing(net)
+    with pytest.warns(ph.HybridWarning, match="W/kWp"):
+        ph.simulate(net)
+    net = meshed(steps=3)
+    net.load.p_mw *= 10_000
+    LoadFollowing(net)
+    with pytest.warns(ph.HybridWarning, match="may be in kW"):
+        ph.simulate(net, network="none")
