@@ -1,5 +1,6 @@
 """A table of designs made ready to draw, at a size that does not grow with their number."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -39,8 +40,9 @@ class Designs:
         self.sizing, self.table = sizing, sizing.designs if table is None else table
         self.objective, goal = objective_of(sizing)
         self.sign, self.cost = goal.sign, goal.cost({kpi: self.table[kpi].to_numpy() for kpi in goal.weights})
+        self._columns = {"objective": self.sign * self.cost}
         #: Those that vary, without hourly schedules.
-        self.variables = [key for key in sizing.design if key in self.table and self.table[key].nunique() > 1]
+        self.variables = [key for key in sizing.design if key in self.table and self.varies(key)]
 
     def term(self, key: str) -> Term:
         if key == "objective":
@@ -49,11 +51,15 @@ class Designs:
         return term(key).in_kilo() if is_small else term(key)
 
     def column(self, key: str) -> np.ndarray:
-        if key == "objective":
-            return self.sign * self.cost
-        if key not in self.table:
-            raise unknown("column of the designs", key, self.table.columns)
-        return self.table[key].to_numpy()
+        if key not in self._columns:
+            if key not in self.table:
+                raise unknown("column of the designs", key, self.table.columns)
+            values = self.table[key].to_numpy()
+            self._columns[key] = _as_text(values) if values.dtype == object else values
+        return self._columns[key]
+
+    def varies(self, key: str) -> bool:
+        return len(pd.unique(pd.Series(self.column(key)).dropna())) > 1
 
     def is_choice(self, key: str) -> bool:
         return key.endswith(".bus") or self.column(key).dtype.kind not in "fiu"
@@ -67,7 +73,8 @@ class Designs:
     def axis(self, key: str) -> dict[str, Any]:
         if not self.is_choice(key):
             return theme.axis(self.term(key).title)
-        labels = [theme.text(plain(value)) for value in pd.unique(self.column(key))]
+        lines = (textwrap.wrap(_shortened(plain(value)), 16) for value in pd.unique(self.column(key)))
+        labels = ["<br>".join(map(theme.text, own)) for own in lines]
         every = -(-len(labels) // 20)
         return theme.axis(self.term(key).name, tickvals=list(range(len(labels)))[::every], ticktext=labels[::every])
 
@@ -101,10 +108,20 @@ class Designs:
         keys = dict.fromkeys([*figures[::-1], *self.variables[:_MOST_HOVER_VARIABLES]])
         terms = {key: self.term(key) for key in keys}
         lines = [
-            [theme.text(f"{own.name}: {own.say(value)}") for value in self.column(key)[rows]]
+            [theme.text(f"{own.name}: {_shortened(own.say(value))}") for value in self.column(key)[rows]]
             for key, own in terms.items()
         ]
         return ["<br>".join(texts) for texts in zip(*lines, strict=True)]
+
+
+def _as_text(choices: np.ndarray) -> np.ndarray:
+    """A choice may be a list, which has no hash; but the designs that share one hold the same object."""
+    _, first, codes = np.unique(np.fromiter(map(id, choices), np.int64), return_index=True, return_inverse=True)
+    return np.array([plain(choice) for choice in choices[first]], object)[codes]
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= 32 else f"{text[:15]}…{text[-15:]}"
 
 
 def thinned(groups: dict[str, np.ndarray], x: np.ndarray, y: np.ndarray, cost: np.ndarray) -> dict[str, np.ndarray]:

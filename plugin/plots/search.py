@@ -71,7 +71,7 @@ def design_space(result: Any, x: str | None = None, y: str | None = None) -> go.
     if x is None:
         choices = ["investment", *(limit.kpi for limit in limits_of(result)), *designs.variables]
         choices = [key for key in choices if key in designs.table and [key] != list(designs.sizing.objective)]
-        x = next((key for key in choices if designs.table[key].nunique() > 1), "investment")
+        x = next((key for key in choices if designs.varies(key)), "investment")
     traces = [*_cloud(designs, x, y, theme.ACCENT), _best(designs, x, y)]
     return theme.figure("The designs tried", traces, 360, xaxis=designs.axis(x), yaxis=designs.axis(y))
 
@@ -102,7 +102,13 @@ def design_map(result: Any, x: str | None = None, y: str | None = None) -> go.Fi
     np.fmin.at(cost, (row[passed], column[passed]), designs.cost[passed])
     scale = _CHEAP_TO_DEAR if designs.sign > 0 else [[1 - at, colour] for at, colour in _CHEAP_TO_DEAR[::-1]]
     values = designs.sign * cost * designs.objective.factor
-    bar = {"thickness": 10, "outlinewidth": 0, "exponentformat": "B", "tickfont": {"color": theme.MUTED}}
+    bar = {
+        "thickness": 10,
+        "outlinewidth": 0,
+        "exponentformat": "B",
+        "separatethousands": True,
+        "tickfont": {"color": theme.MUTED},
+    }
     bar["title"] = {
         "text": theme.text(designs.objective.title),
         "side": "right",

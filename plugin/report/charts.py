@@ -2,11 +2,12 @@
 
 import base64
 import html
+import json
 from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
-from plotly.io.json import to_json_plotly
+from plotly.utils import PlotlyJSONEncoder
 
 from pandahybrid.report.markup import Html, paragraph, tag
 
@@ -22,7 +23,8 @@ def chart(fig: go.Figure, caption: str = "") -> Html:
     if spec["layout"].get("meta"):
         for drawn, trace in zip(spec["data"], fig.data, strict=True):
             drawn["y"] = _packed(trace.y)
-    data = to_json_plotly(spec).replace("<", "\\u003c")  # so that no name can end the script element
+    data = json.dumps(spec, cls=PlotlyJSONEncoder, separators=(",", ":"))
+    data = data.replace("<", "\\u003c")  # so that no name can end the script element
     return tag(
         "figure.panel",
         tag("h3", title),

@@ -17,6 +17,7 @@ from pandahybrid.report.markup import Html, Section
 from pandahybrid.report.subject import Subject, bound_in_words
 from pandahybrid.sizing import Comparison, Explanation, Front, Sizing, Sweep
 
+_WORTH_LISTING = 1e-5  # of the objective; an optimiser leaves many misses that differ by a rounding
 _MOST_MAPS = 3
 _MOST_FRONT_ROWS = 25
 _MOST_SWEEP_CHARTS = 4
@@ -76,10 +77,14 @@ def _limits(subject: Subject, sizing: Sizing, explanation: Explanation) -> Html:
 
 def _rejected(subject: Subject, sizing: Sizing, explanation: Explanation) -> Html:
     designs, rows = Designs(sizing), []
+    chosen, least = sizing.designs.iloc[sizing.best_row], _WORTH_LISTING * abs(designs.cost[sizing.best_row])
     for row, found in explanation.rejected.iterrows():
-        chosen = sizing.designs.iloc[sizing.best_row]
+        if sizing.feasible and found["saving"] < least:
+            continue
         keys = [key for key in designs.variables if not sizing.feasible or found[key] != chosen[key]]
         changes = [m.tag("div", f"{term(key).name} {term(key)._replace(digits=4).say(found[key])}") for key in keys]
+        schedules = [key.rpartition("[")[0] for key in found.index if key.endswith("]") and found[key] != chosen[key]]
+        changes += [m.tag("div", f"Another {term(key).name}") for key in dict.fromkeys(schedules)]
         fault = sentence_case(listing(subject.breaches(sizing.designs.loc[row])) or found["why"])
         saving = [number(found["saving"] * designs.objective.factor)] * (sizing.feasible and not subject.is_compromise)
         where = m.tag("div.caption", sentence_case(found["where"]))
@@ -104,7 +109,7 @@ def _search_charts(sizing: Sizing, is_compromise: bool) -> list[Html]:
     pairs = [*zip(variables[::2], variables[1::2], strict=False), *list(pairwise(variables))[-1:]]
     others = " The other variables are at their best." * (len(variables) > 2)
     weighted = " The objective weights both goals alike." * is_compromise
-    untried = " Blank cells were not tried." * (sizing.optimizer != "enumerate")
+    untried = " Blanks were not tried." * (sizing.optimizer != "enumerate")
     for x, y in list(dict.fromkeys(pairs))[:_MOST_MAPS]:
         charts.append(chart(plots.design_map(sizing, x, y), f"Darker is better.{others}{weighted}{untried}"))
     if len(variables) == 1 and failed < count:
@@ -147,7 +152,8 @@ def optimisers(comparison: Comparison) -> Section:
     optimum = "" if comparison.optimum is None else f" Trying every design gives {number(comparison.optimum, 6)}."
     table = m.table(["Optimiser", *(name for name, _ in shown.values())], rows)
     caption = f"Each optimiser ran {counted(runs, 'time')}, each time from nothing.{optimum}"
-    return Section("Optimisers", [m.panel("Results", table, caption=caption), chart(plots.convergence(comparison))])
+    curves = chart(plots.convergence(comparison)) if (2 * summary["feasible_runs"] > runs).any() else m.NOTHING
+    return Section("Optimisers", [m.panel("Results", table, caption=caption), curves])
 
 
 def what_if(sweep: Sweep) -> Section:

@@ -16,16 +16,19 @@ _PLAIN_COLUMNS = {"case": "Case", "feasible": "Feasible", "folder": "Folder", "c
 
 def column_term(column: Any) -> Term:
     if isinstance(column, tuple):
-        return Term(", ".join(map(str, column)), digits=4)
+        return Term(", ".join(map(str, column)), digits=6)
     owner, _, parameter = str(column).rpartition(".")
     is_variable = owner in ("dispatch", "economics", "conditions") or (owner and parameter in _PARAMETERS)
     if is_variable or str(column).removesuffix("_std") in KPIS:
         return term(column)
-    return Term(_PLAIN_COLUMNS.get(column, str(column)), digits=4)
+    return Term(_PLAIN_COLUMNS.get(column, str(column)), digits=6)
 
 
 def _cell(own: Term, value: Any) -> str:
-    return NO_VALUE if value is pd.NA or value is pd.NaT else own.figure(value)
+    if value is pd.NA or value is pd.NaT:
+        return NO_VALUE
+    is_label = type(value) is int and 0 <= value < 10_000 and own.factor == 1 and not own.is_flag  # a year, or a bus
+    return str(value) if is_label else own.figure(value)
 
 
 def _label(value: Any) -> str:

@@ -98,6 +98,13 @@ def test_failure_rates_bring_the_hours_that_an_outage_is_survived(farm):
     assert "Surviving a grid outage" in words(render("Farm", year))
 
 
+def test_a_variable_or_a_swept_input_may_be_a_whole_tariff(farm):
+    tariffs = {"grid.import_price_per_kwh": ph.Choice([[0.1] * 24, [0.1] * 12 + [0.3] * 12])}
+    found, swept = ph.size(farm(), tariffs), ph.sweep(farm(), {"roof.p_mw": [0, 1]}, over=tariffs)
+    assert ph.plots.sweep(swept).layout.xaxis.ticktext[1].endswith("0.3, 0.3")
+    assert {"Why this design", "What if"} <= set(headings(render("Tariffs", found, swept)))
+
+
 def test_a_schedule_of_representative_days_is_shown_side_by_side():
     net = one_bus(np.ones(96), sun=np.tile(np.repeat([0.0, 1.0], 12), 4))
     ph.create_pv(net, 0, 0.5, profile="sun", capex_per_kw=1000)
