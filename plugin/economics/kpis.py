@@ -44,7 +44,7 @@ def yearly_figures(system: System, totals: Totals, ledger: Ledger) -> dict[str, 
     served_mwh = totals["demand_mwh"] - totals["unserved_mwh"]
     genset_mwh, chp_mwh = (_sum(system, totals, "output_mwh", "genset"), _sum(system, totals, "output_mwh", "chp"))
     fossil_mwh = genset_mwh + chp_mwh + totals["import_mwh"] + totals["fixed_generation_mwh"]
-    used_mwh = served_mwh + totals.get("heating_mwh", 0.0)
+    used_mwh = served_mwh + totals.get("heating_mwh", 0.0) + totals["export_mwh"]
     figures = {
         "lpsp": _ratio(totals["unserved_mwh"], totals["demand_mwh"]),
         "demand_mwh": totals["demand_mwh"],
@@ -78,6 +78,8 @@ def yearly_figures(system: System, totals: Totals, ledger: Ledger) -> dict[str, 
             "chp_hours": _sum(system, totals, "hours", "chp"),
             "chp_mwh": chp_mwh,
         }
+    if system.piping:
+        figures |= {name: totals[name] for name in PIPE_KPIS}
     return figures | {name: totals[name] for name in _WHERE_KNOWN if name in totals}
 
 

@@ -15,7 +15,7 @@ from pandahybrid.system.totals import Totals, read_totals
 
 # Rough guesses for each step of a design, by which a search plans its work.
 SCHEDULE_SECONDS = 5e-4
-ADEQUACY_SECONDS = 4e-7
+ADEQUACY_SECONDS = 1e-6
 
 
 def further_names(system: System) -> list[str]:

@@ -134,7 +134,7 @@ class Regret:
         return both[both.difference.abs() > 1e-9 * (1 + both.rule.abs())]
 
     def __repr__(self) -> str:
-        head = f"The rule costs {self.per_year:,.0f} a year ({self.percent:.2f} %) over perfect foresight."
+        head = f"The rule costs {self.per_year:z,.0f} a year ({self.percent:z.2f} %) over perfect foresight."
         table = self.table.to_string(
             float_format=lambda value: f"{value:,.0f}" if abs(value) >= 1e3 else f"{value:.4g}"
         )

@@ -16,7 +16,7 @@ from pandahybrid.scheduling.checks import DUMPED, UNSERVED
 from pandahybrid.scheduling.horizons import Periods, Rolling, solve
 from pandahybrid.scheduling.infeasible import InfeasibleError
 from pandahybrid.scheduling.options import horizon_of, option
-from pandahybrid.scheduling.problem import Problem
+from pandahybrid.scheduling.problem import Converter, Problem, Supply
 from pandahybrid.scheduling.result import Schedule
 from pandahybrid.scheduling.translation import GRID, HEAT, POWER, RENEWABLES, SHAFT, SOLAR_HEAT, Translation
 from pandahybrid.system.assembly import Assembly
@@ -148,7 +148,14 @@ def _sheddable(problem: Problem) -> Problem:
         else carrier
         for carrier in problem.carriers
     ]
-    return replace(problem, carriers=carriers)
+    # Even shedding cannot hold a leaking store at its floor, or cool a unit that may not stop. These
+    # stand-ins keep such a design solvable; the engine, which follows the plan, knows nothing of them.
+    names, dearer = [carrier.name for carrier in carriers if carrier.name in (POWER, HEAT)], 3 * price
+    lacking = [Supply(f"lacking {name}", name, price_per_mwh=dearer) for name in names]
+    cooling = [Converter("uncooled heat", inputs={HEAT: 1.0}, cost_per_mwh=dearer)] * (HEAT in names)
+    return replace(
+        problem, carriers=carriers, supplies=[*problem.supplies, *lacking], converters=[*problem.converters, *cooling]
+    )
 
 
 def _blocks(job: Assembly, problem: Problem, schedule: Schedule, horizon: object) -> Iterator[Block]:

@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -119,6 +122,14 @@ def test_demand_that_cannot_be_met_is_named_by_schedule_and_shed_by_the_rule():
     assert ph.simulate(net).timeseries.heat_unserved_mw.tolist() == pytest.approx([0, 0, 1.0, 0.5])
 
 
+def test_a_design_that_cannot_hold_its_store_at_the_floor_is_still_evaluated():
+    net = one_bus([1.0, 1.0], sun=[0.0, 1.0])
+    ph.create_pv(net, 0, 1.0, profile="sun", name="pv", capex_per_kw=1)
+    ph.create_battery(net, 0, 1.0, soc_percent=20, min_soc_percent=20, self_discharge_percent_per_hour=1)
+    Optimal(net, islanded=True)
+    assert ph.size(net, {"pv.p_mw": [0, 2]}).designs.lpsp.tolist() == pytest.approx([1.0, 0.5])
+
+
 def test_time_limit_is_marked():
     net, given = random_site(1, 96)
     found = ph.schedule(net, islanded=True, gap=0, time_limit_s=3)
@@ -217,3 +228,11 @@ def test_a_change_of_prices_is_scheduled_again():
     Optimal(net)
     found = ph.size(net, {"engine.fuel_price_per_kwh": [0.1, 0.2]})
     assert found.designs.genset_mwh.tolist() == pytest.approx([8760, 0])
+
+
+def test_the_manuals_examples_run(capsys):
+    page = (Path(__file__).parents[2] / "docs" / "scheduling.md").read_text(encoding="utf-8")
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+    printed = capsys.readouterr().out
+    for words in ("Schedule of 48 steps", "min_vm_pu", "simple_payback_years", "over perfect foresight"):
+        assert words in printed
