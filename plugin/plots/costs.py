@@ -53,7 +53,7 @@ def _bars(by_item: pd.DataFrame, lying: bool = False) -> list[go.Bar]:
     bars, others = [], cycle(theme.SERIES[2:])
     for item, amounts in _in_order(by_item).items():
         marker = {"color": _ITEMS[item][1] if item in _ITEMS else next(others), "line_width": 0}
-        places, amounts = by_item.index.tolist(), amounts.where(amounts != 0).to_numpy()
+        places, amounts = by_item.index.tolist(), amounts.to_numpy()  # after a NaN, plotly stacks from zero again
         data = {"x": amounts, "y": places, "orientation": "h"} if lying else {"x": places, "y": amounts}
         bars.append(go.Bar(name=theme.text(item_name(item)), marker=marker, **data))
     return bars
@@ -117,7 +117,7 @@ def cost_by_case(cases: pd.DataFrame) -> go.Figure:
     names = [theme.text(f"{row.case}{'' if row.feasible else ' (not feasible)'}") for row in cases.itertuples()]
     parts = {"annual_capital_cost": ("Capital", theme.ACCENT), "annual_operating_cost": ("Operation", "#e8b85c")}
     bars = [
-        go.Bar(name=name, y=names, x=cases[key].astype(float), orientation="h", marker_color=colour)
+        go.Bar(name=name, y=names, x=cases[key].astype(float).fillna(0), orientation="h", marker_color=colour)
         for key, (name, colour) in parts.items()
         if key in cases
     ]

@@ -73,7 +73,8 @@ class Designs:
     def axis(self, key: str) -> dict[str, Any]:
         if not self.is_choice(key):
             return theme.axis(self.term(key).title)
-        lines = (textwrap.wrap(_shortened(plain(value)), 16) for value in pd.unique(self.column(key)))
+        names = [plain(value) for value in pd.unique(self.column(key))]
+        lines = (textwrap.wrap(_shortened(name.replace("_", " ")), 16) for name in names)
         labels = ["<br>".join(map(theme.text, own)) for own in lines]
         every = -(-len(labels) // 20)
         return theme.axis(self.term(key).name, tickvals=list(range(len(labels)))[::every], ticktext=labels[::every])

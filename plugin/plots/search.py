@@ -34,13 +34,14 @@ def _cloud(designs: Designs, x: str, y: str, feasible_colour: str) -> list[go.Sc
     """A trace for each outcome, with one design for each spot that the eye can tell apart."""
     across, up = designs.places(x), designs.places(y)
     traces, colours = [], cycle(_FAULT_COLOURS)
+    size = 4 if len(designs.table) > 1000 else 6
     for outcome, rows in reversed(thinned(designs.outcomes(), across, up, designs.cost).items()):
         if outcome == "":
-            marker = {"color": feasible_colour, "size": 5, "opacity": 0.75}
+            marker = {"color": feasible_colour, "size": size, "opacity": 0.75}
         elif outcome == "unchecked":
-            marker = {"color": "#8fb9c4", "size": 5, "symbol": "circle-open"}
+            marker = {"color": "#8fb9c4", "size": size, "symbol": "circle-open"}
         else:
-            marker = {"symbol": "x-thin", "size": 5, "line": {"color": next(colours), "width": 1.2}}
+            marker = {"symbol": "x-thin", "size": size, "line": {"color": next(colours), "width": 1.2}}
         traces.append(
             go.Scatter(
                 name=theme.text(fault_name(outcome)),

@@ -112,6 +112,7 @@ KPI_GROUPS = {
     },
 }
 KPIS = {key: term for group in KPI_GROUPS.values() for key, term in group.items()}
+EENS_MEASURES = {"per_converter": "Nothing re-dispatched", "takeover": "Others take over", "merged": "Paths merged"}
 
 _NAMES = {
     "p_mw": "power",

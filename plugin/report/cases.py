@@ -34,11 +34,13 @@ def side_by_side(cases: pd.DataFrame) -> Section:
         m.panel(
             "Designs and headline figures",
             _table(cases, ["feasible", *(key for key in figures if key not in minor)]),
-            caption="A case's name opens its own report, if that lies in its folder beside this page." * linked,
+            caption="A case's name opens its own report, which lies in a folder beside this page." * linked,
         )
     ]
     if "annual_operating_cost" in figures and len(cases) <= _MOST_BARS:
-        blocks.append(chart(cost_by_case(cases), "Cases may differ in their prices and limits."))
+        blocks.append(
+            chart(cost_by_case(cases), "As paid, without any weights. Cases may differ in prices and limits.")
+        )
     return Section("The cases", blocks + [m.folded("All other figures", _table(cases, minor))] * bool(minor))
 
 

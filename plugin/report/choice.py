@@ -78,7 +78,8 @@ def _limits(subject: Subject, sizing: Sizing, explanation: Explanation) -> Html:
 def _rejected(subject: Subject, sizing: Sizing, explanation: Explanation) -> Html:
     designs, rows = Designs(sizing), []
     chosen, least = sizing.designs.iloc[sizing.best_row], _WORTH_LISTING * abs(designs.cost[sizing.best_row])
-    for row, found in explanation.rejected.iterrows():
+    rejected = explanation.rejected
+    for row, found in (rejected.sort_values("saving", ascending=False) if sizing.feasible else rejected).iterrows():
         if sizing.feasible and found["saving"] < least:
             continue
         keys = [key for key in designs.variables if not sizing.feasible or found[key] != chosen[key]]

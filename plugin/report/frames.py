@@ -5,13 +5,21 @@ from typing import Any
 import pandas as pd
 
 from pandahybrid.elements.kinds import KINDS
-from pandahybrid.plots.words import KPIS, NO_VALUE, Term, term
+from pandahybrid.plots.words import EENS_MEASURES, KPIS, NO_VALUE, Term, term
 from pandahybrid.report.markup import Html, table
 
 _MOST_ROWS = 200
 _WIDEST = 8  # columns; a wider table with few rows is turned on its side
 _PARAMETERS = {name for kind in KINDS.values() for name in kind.parameters}
-_PLAIN_COLUMNS = {"case": "Case", "feasible": "Feasible", "folder": "Folder", "cost": "Cost", "eens": "EENS"}
+_PLAIN_COLUMNS = {
+    "case": "Case",
+    "feasible": "Feasible",
+    "folder": "Folder",
+    "cost": "Cost",
+    "eens": "Expected energy not supplied (EENS)",
+    "hub.eens_weight": "Weight of EENS",
+    **{f"eens_{key}": f"EENS, {name.lower()}" for key, name in EENS_MEASURES.items()},
+}
 
 
 def column_term(column: Any) -> Term:

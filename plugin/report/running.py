@@ -5,7 +5,7 @@ import pandas as pd
 from pandahybrid import plots
 from pandahybrid.plots.flows import carriers
 from pandahybrid.plots.operation import has_values, store_levels
-from pandahybrid.plots.words import Term, listing, number, sentence_case, term
+from pandahybrid.plots.words import EENS_MEASURES, Term, listing, number, sentence_case, term
 from pandahybrid.report import markup as m
 from pandahybrid.report.charts import chart
 from pandahybrid.report.markup import Html, Section
@@ -23,7 +23,6 @@ _CHECKS = {
     "pressure_error_bar": Term("Largest error in pressure", "bar", digits=2),
     "velocity_error_m_per_s": Term("Largest error in velocity", "m/s", digits=2),
 }
-_MEASURES = {"per_converter": "Nothing re-dispatched", "takeover": "Others take over", "merged": "Paths merged"}
 
 
 def operation(subject: Subject) -> Section:
@@ -79,7 +78,7 @@ def hub_schedule(hub: HubSchedule) -> list[Section]:
     verdict = m.tag("div.verdict", m.tag("b", head), m.paragraph(bought, "Units are those of the hub's data.", gap))
     tiles = [("Operating cost", number(hub.cost, 5), steps), ("Expected energy not supplied", number(hub.eens), steps)]
     rows = [[name, *(number(value) for value in row)] for name, row in hub.eens_by_output.iterrows()]
-    measures = [_MEASURES.get(key, key) + " (used)" * (key == hub.measure) for key in hub.eens_by_output]
+    measures = [EENS_MEASURES.get(key, key) + " (used)" * (key == hub.measure) for key in hub.eens_by_output]
     reliability = m.panel("Expected energy not supplied, by measure", m.table(["Output", *measures], rows))
     charts = [chart(plots.dispatch(hub, carrier)) for carrier in carriers(hub)]
     if store_levels(hub):

@@ -144,7 +144,7 @@ def _describe(inputs: Inputs, name: str) -> tuple[str, str]:
     details = ["Existing"] * bool(own["existing"]) + sizes[1:]
     if own.get("bus") is not None and len(inputs.power.bus) > 1:
         details.append(element_name(inputs.power, "bus", own["bus"]))
-    return f"{own['count']:g} × {sizes[0]}" if own["count"] != 1 else sizes[0], " · ".join(details)
+    return f"{own['count']:g} × {sizes[0]}" if own["count"] != 1 else sizes[0], "\n".join(details)
 
 
 def _plant(inputs: Inputs) -> Html:

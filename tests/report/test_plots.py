@@ -69,8 +69,8 @@ def test_monthly_energy_is_in_mwh(farm):
 
 def test_cost_figures_sum_to_the_net_present_cost(sizing):
     npc = pytest.approx(sizing.kpis["npc"])
-    assert sum(np.nansum(bar.y) for bar in ph.plots.cash_flow(sizing, discounted=True).data) == npc
-    assert sum(np.nansum(bar.x) for bar in ph.plots.cost_by_asset(sizing).data) == npc
+    assert sum(np.sum(bar.y) for bar in ph.plots.cash_flow(sizing, discounted=True).data) == npc
+    assert sum(np.sum(bar.x) for bar in ph.plots.cost_by_asset(sizing).data) == npc
 
 
 def test_series_and_limits_are_those_of_the_result(village):
