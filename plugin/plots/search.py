@@ -30,9 +30,9 @@ def _star(name: str, x: Any, y: Any, text: str) -> go.Scatter:
     )
 
 
-def _cloud(designs: Designs, x: str, y: str, feasible_colour: str) -> list[go.Scatter]:
+def _cloud(designs: Designs, x: str, y: str, feasible_colour: str, shown: Any = True) -> list[go.Scatter]:
     """A trace for each outcome, with one design for each spot that the eye can tell apart."""
-    across, up = designs.places(x), designs.places(y)
+    across, up = np.where(shown, designs.places(x), np.nan), designs.places(y)
     traces, colours = [], cycle(_FAULT_COLOURS)
     size = 4 if len(designs.table) > 1000 else 6
     for outcome, rows in reversed(thinned(designs.outcomes(), across, up, designs.cost).items()):
@@ -150,7 +150,7 @@ def is_hub_front(result: Any) -> bool:
 
 
 def front(result: Any) -> go.Figure:
-    """A two-objective front with its compromise, among the other designs; or a hub's front."""
+    """A two-objective front with its compromise, among the designs near it; or a hub's front."""
     style = {"mode": "lines+markers", "line": {"color": theme.ACCENT, "width": 2}, "hovertemplate": _HOVER}
     if is_hub_front(result):
         text = [
@@ -166,17 +166,19 @@ def front(result: Any) -> go.Figure:
     rows = result.designs.index.to_numpy()[_spread(len(result.designs))]
     across, up = designs.places(x), designs.places(y)
     line = go.Scatter(name="Front", x=across[rows], y=up[rows], text=designs.describe(rows, x, y), **style)
-    traces = [*_cloud(designs, x, y, theme.FAINT), line, _best(designs, x, y, "Compromise")]
+    near = _near(across, rows) & _near(up, rows)
+    cloud = [trace.update(opacity=0.4) for trace in _cloud(designs, x, y, theme.MUTED, near)]
+    traces = [*cloud, line, _best(designs, x, y, "Compromise")]
     title = f"{term(x).name} against {in_sentence(term(y).name)}"
-    xaxis, yaxis = designs.axis(x) | _around(across[rows]), designs.axis(y) | _around(up[rows])
-    return theme.figure(title, traces, 400, xaxis=xaxis, yaxis=yaxis)
+    return theme.figure(title, traces, 400, xaxis=designs.axis(x), yaxis=designs.axis(y))
 
 
-def _around(values: np.ndarray) -> dict[str, Any]:
+def _near(values: np.ndarray, of_front: np.ndarray) -> np.ndarray:
     """The front fills the view, however far the worst designs lie."""
-    if not len(values) or not (span := np.ptp(values)):
-        return {}
-    return {"range": [values.min() - 0.06 * span, values.max() + 0.25 * span]}
+    if len(of_front) < 2:
+        return np.ones(len(values), bool)
+    low, high = values[of_front].min(), values[of_front].max()
+    return np.abs(values - (low + high) / 2) <= 0.7 * (high - low)
 
 
 def _spread(count: int) -> np.ndarray:

@@ -44,7 +44,7 @@ def why(subject: Subject) -> Section:
     if searched:
         blocks.append(m.columns(*_search_charts(sizing, subject.is_compromise)))
     title = "Why this design" if sizing.feasible else "What fails"
-    return Section(title if searched else "Limits", blocks)
+    return Section(title if searched else "Checks", blocks)
 
 
 def _limits(subject: Subject, sizing: Sizing, explanation: Explanation) -> Html:

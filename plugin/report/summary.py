@@ -136,15 +136,16 @@ def _tiles(subject: Subject) -> Iterator[tuple[str, str, str]]:
 
 
 def _describe(inputs: Inputs, name: str) -> tuple[str, str]:
-    """An asset's main size, and the rest that is worth knowing."""
-    own = inputs.values[name]
-    sizes = [term(key)._replace(digits=4).say(value) for key, value in inputs.sizes(name).items()] or ["No limit"]
+    """An asset's main size over all its units, and the rest that is worth knowing."""
     if not inputs.is_built(name):
         return "Not built", ""
-    details = ["Existing"] * bool(own["existing"]) + sizes[1:]
+    own, sizes = inputs.values[name], [(term(key)._replace(digits=4), size) for key, size in inputs.sizes(name).items()]
+    main, *details = [rating.say(size * own["count"]) for rating, size in sizes] or ["No limit"]
+    if own["count"] != 1:
+        details += [f"{own['count']:g} × {rating.say(size)}" for rating, size in sizes[:1]]
     if own.get("bus") is not None and len(inputs.power.bus) > 1:
         details.append(element_name(inputs.power, "bus", own["bus"]))
-    return f"{own['count']:g} × {sizes[0]}" if own["count"] != 1 else sizes[0], "\n".join(details)
+    return main, "\n".join(["Existing"] * bool(own["existing"]) + details)
 
 
 def _plant(inputs: Inputs) -> Html:
