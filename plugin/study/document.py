@@ -33,6 +33,7 @@ def read_document(path: Path) -> tuple[Table, str]:
     text = re.sub(r"\r\n?", "\n", _decoded(content, path))
     try:
         table = tomllib.loads(text)
+        _check_integers(table)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
     if "format" not in table:
@@ -40,6 +41,14 @@ def read_document(path: Path) -> tuple[Table, str]:
     if type(table["format"]) is not int or table["format"] != FORMAT:
         raise InputError(f"{path}: format is {table['format']!r}, and this pandahybrid reads format = {FORMAT}")
     return table, text
+
+
+def _check_integers(value: Any) -> None:
+    """TOML's have 64 bits, but Python's reader takes any, and a longer one fits no array."""
+    if isinstance(value, int) and not -(2**63) <= value < 2**63:
+        raise ValueError(f"the whole number {str(value)[:20]}... is too large")
+    for entry in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        _check_integers(entry)
 
 
 def _decoded(content: bytes, path: Path) -> str:

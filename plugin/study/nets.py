@@ -1,8 +1,9 @@
 """The [net] section."""
 
+import copy
 import json
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import pandapower as pp
@@ -14,6 +15,7 @@ from pandahybrid.elements.nets import Net, is_multinet, members, power_net
 from pandahybrid.elements.timeseries import assign_profile
 from pandahybrid.errors import InputError, unknown
 from pandahybrid.study.document import Source, Table, check_keys, text_of
+from pandahybrid.study.profiles import profile_name
 
 _KEYS = ("file", "ready_made", "heat_file", "gas_file", "load_profile", "load_q_profile", "heat_profile", "islanded")
 _READY_MADE: dict[str, Callable[[], Net]] = {
@@ -30,13 +32,7 @@ def read_net(section: Table, source: Source) -> Net:
     file, ready_made = text_of(section, "file"), text_of(section, "ready_made")
     if file and ready_made:
         raise InputError("give file or ready_made, not both")
-    if file:
-        net = _from_json(file, source, "pandapowerNet", "MultiNet")
-    elif ready_made:
-        net = _ready_made(ready_made)
-    else:
-        net = pp.create_empty_network()
-        pp.create_ext_grid(net, pp.create_bus(net, 20.0, name="bus"))
+    net = _from_json(file, source, "pandapowerNet", "MultiNet") if file else copy.deepcopy(_ready_made(ready_made))
     pipes = {
         carrier: _from_json(name, source, "pandapipesNet")
         for carrier in ("heat", "gas")
@@ -45,7 +41,12 @@ def read_net(section: Table, source: Source) -> Net:
     return _with_pipes(net, pipes) if pipes else net
 
 
-def _ready_made(name: str) -> Net:
+@lru_cache(maxsize=2)  # a copy for each case is much quicker than a new net
+def _ready_made(name: str | None) -> Net:
+    if name is None:
+        net = pp.create_empty_network()
+        pp.create_ext_grid(net, pp.create_bus(net, 20.0, name="bus"))
+        return net
     if name in _READY_MADE:
         return _READY_MADE[name]()
     import pandapower.networks as pn
@@ -99,20 +100,22 @@ def _with_pipes(net: Net, pipes: dict[str, Net]) -> Net:
 
 def assign_profiles(net: Net, section: Table) -> None:
     """To the net's own loads and consumers; those that are assets name their profile themselves."""
-    load, reactive, heat = (text_of(section, f"{key}_profile") for key in ("load", "load_q", "heat"))
-    if reactive and not load:
+    if "load_q_profile" in section and "load_profile" not in section:
         raise InputError("load_q_profile needs a load_profile")
-    for key, table, profiles in (("load", "load", (load, reactive)), ("heat", "heat_consumer", (heat, None))):
-        if profiles[0] is None:
-            continue
-        rows = [row for member in members(net) if table in member for row in _plain_rows(member[table])]
-        if not rows:
-            raise InputError(f"{key}_profile is for the net's own {table} table, which is empty")
-        try:
-            assign_profile(net, table, rows, profiles[0], profiles[1])
-        except InputError as error:
-            wrong = "load_q" if profiles[1] and repr(profiles[1]) in str(error).split(".")[0] else key
-            raise InputError(f"{wrong}_profile: {str(error).removeprefix(f'{table}: ')}") from None
+    for table, keys in (("load", ("load_profile", "load_q_profile")), ("heat_consumer", ("heat_profile",))):
+        if keys[0] in section:
+            rows = [row for member in members(net) if table in member for row in _plain_rows(member[table])]
+            if not rows:
+                raise InputError(f"{keys[0]} is for the net's own {table} table, which is empty")
+            assign_profile(net, table, rows, *(_profile(net, section, key) for key in keys if key in section))
+
+
+def _profile(net: Net, section: Table, key: str) -> str:
+    name = str(text_of(section, key))
+    try:
+        return profile_name(net, name)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
 
 
 def _plain_rows(table: Any) -> list[int]:
@@ -130,9 +133,9 @@ def index_of(net: Net, key: str, name: str) -> int:
     names = [(str(label), index) for table in tables for index, label in table["name"].dropna().items()]
     found = [index for label, index in names if label.strip() == name.strip()]
     if not found:
-        raise InputError(f"{key}: {unknown(what, name, [label for label, _ in names])}")
+        raise unknown(what, name, [label for label, _ in names])
     if len(found) > 1:
-        raise InputError(f"{key}: {name!r} names {what} {found[0]} and {what} {found[1]}; give the index")
+        raise InputError(f"{name!r} names {what} {found[0]} and {what} {found[1]}; give the index")
     return int(found[0])
 
 

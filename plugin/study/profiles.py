@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from pandahybrid import networks
-from pandahybrid.elements.timeseries import DEFAULT_START
+from pandahybrid.elements.nets import Net
+from pandahybrid.elements.timeseries import DEFAULT_START, stored_profiles
 from pandahybrid.errors import InputError, unknown
 from pandahybrid.profiles import align_profiles, read_profiles
-from pandahybrid.profiles.options import check_step, parse_start
+from pandahybrid.profiles.options import check_step, matching, parse_start
 from pandahybrid.study.document import Source, Table, check_keys, text_of
 
 _FILE_KEYS = tuple(inspect.signature(read_profiles).parameters)
@@ -54,6 +55,17 @@ def read_section(section: Table, source: Source) -> pd.DataFrame:
             raise InputError(f"values: {name} has {len(column)} values, which do not fill {len(frame):,} steps")
         frame[name] = np.resize(column, len(frame))
     return frame
+
+
+def profile_name(net: Net, name: str) -> str:
+    """The profile that a study means, whatever the letter case, spaces or unit of the file's heading."""
+    stored = stored_profiles(net)
+    names = list(stored.columns) if stored else []
+    if len(found := matching(name, names)) > 1:
+        raise InputError(f"{name!r} may mean the profile {found[0]!r} or {found[1]!r}; spell it out")
+    if not found:
+        raise unknown("profile", name, names)
+    return found[0]
 
 
 def _located(file: Any, source: Source) -> Any:

@@ -11,17 +11,17 @@ from pandahybrid.errors import InputError, unknown
 from pandahybrid.study.document import Source
 
 
-def read_rule(key: str, given: Any, source: Source) -> Any:
+def read_rule(given: Any, source: Source) -> Any:
     """A built-in rule's name as it is, or the function that "file.py:function" names."""
     file, colon, name = given.rpartition(":") if isinstance(given, str) else ("", ":", "")
     if not colon and not name.endswith(".py"):
         return name
     if not file.endswith(".py"):
-        raise InputError(f'{key} must be the name of a built-in rule or "file.py:function", not {given!r}')
+        raise InputError(f'must be the name of a built-in rule or "file.py:function", not {given!r}')
     path = source.file(file)
     functions = {label: value for label, value in _run(path).items() if isinstance(value, FunctionType)}
     if name not in functions:
-        raise InputError(f"{key}: {path}: {unknown('function', name, functions)}")
+        raise InputError(f"{path}: {unknown('function', name, functions)}")
     return functions[name]
 
 

@@ -1,6 +1,7 @@
 """From a case's sections to a net with its assets and rule, and the design variables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,10 @@ from pandahybrid.sizing.variables import Choice, Schedule, Variable, as_variable
 from pandahybrid.study.cases import assets_of
 from pandahybrid.study.document import Source, Table, check_keys
 from pandahybrid.study.nets import assign_profiles, index_of, read_net
+from pandahybrid.study.profiles import profile_name
 from pandahybrid.study.rules import read_rule
 from pandahybrid.system.drivers import is_dispatcher
-from pandahybrid.system.system import find_dispatcher
+from pandahybrid.system.system import find_dispatcher, split_key
 
 RULE_KEYS = ("rule", "heat_rule")
 
@@ -45,7 +47,10 @@ def build(study: Table, profiles: pd.DataFrame | None, source: Source) -> tuple[
     builder.former = _take_dispatcher(net)
     with source.at("heat_network"):
         if "heat_network" in study:
-            values = {key: builder.resolved(key, value) for key, value in study["heat_network"].items()}
+            values = {
+                key: builder.resolved("heat_network", key, value, settings.HEAT_NETWORK.get(key))
+                for key, value in study["heat_network"].items()
+            }
             settings.set_heat_network(net, **values)
     for kind, entry in assets_of(study):
         with source.at(entry["name"]):
@@ -59,7 +64,7 @@ def build(study: Table, profiles: pd.DataFrame | None, source: Source) -> tuple[
 
 def read_sweep(section: Table, net: Net, source: Source) -> Table:
     builder = _Builder(net, source)
-    return {key: builder.resolved(key.rpartition(".")[2], value) for key, value in section.items()}
+    return {key: builder.resolved(*split_key(key), value) for key, value in section.items()}
 
 
 def _take_dispatcher(net: Net) -> Any:
@@ -71,37 +76,51 @@ def _take_dispatcher(net: Net) -> Any:
     return dispatcher
 
 
+@contextmanager
+def _naming(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
 class _Builder:
     def __init__(self, net: Net, source: Source) -> None:
         self.net, self.source = net, source
         self.variables: dict[str, Variable] = {}
         self.former: Any = None  # the dispatch that the net came with
 
-    def resolved(self, key: str, value: Any) -> Any:
-        """With indices for the names of buses and junctions, and functions for rules in files."""
-        if key not in RULE_KEYS and not key.endswith(("bus", "junction")):
-            return value
+    def resolved(self, owner: str, key: str, value: Any, parameter: Parameter | None = None) -> Any:
+        """With what the names in it stand for: buses, junctions, profiles and rules in files."""
         if isinstance(value, list):
-            return [self.resolved(key, entry) for entry in value]
-        if isinstance(value, dict) and "values" in value:
-            return value | {"values": self.resolved(key, value["values"])}
-        if key in RULE_KEYS:
-            return read_rule(key, value, self.source)
-        return index_of(self.net, key, value) if isinstance(value, str) else value
+            return [self.resolved(owner, key, entry, parameter) for entry in value]
+        if isinstance(value, dict):
+            return (
+                value | {"values": self.resolved(owner, key, value["values"], parameter)}
+                if "values" in value
+                else value
+            )
+        with _naming(f"{owner}.{key}"):
+            if key in RULE_KEYS:
+                return read_rule(value, self.source)
+            if isinstance(value, str) and key.endswith(("bus", "junction")):
+                return index_of(self.net, key, value)
+            if (
+                isinstance(value, str)
+                and parameter
+                and Form.PROFILE in parameter.form
+                and value not in parameter.choices
+            ):
+                return profile_name(self.net, value)
+        return value
 
     def split(self, owner: str, given: Table, declared: Mapping[str, Parameter]) -> Table:
         """Keep the variables, and return the values, with one of its own in each variable's place."""
-        values = {}
-        for key, value in given.items():
-            try:
-                values[key] = value = self.resolved(key, value)
-            except InputError as error:
-                raise InputError(f"{owner}.{key}: {str(error).removeprefix(f'{key}: ')}") from None
+        values = {key: self.resolved(owner, key, value, declared.get(key)) for key, value in given.items()}
+        for key, value in values.items():
             if _is_variable(value, declared.get(key)):
-                try:
+                with _naming(f"{owner}.{key}"):
                     variable = self.variables[f"{owner}.{key}"] = _variable(value, declared.get(key))
-                except InputError as error:
-                    raise InputError(f"{owner}.{key}: {error}") from None
                 values[key] = _stand_in(variable)
         return values
 

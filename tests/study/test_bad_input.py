@@ -10,6 +10,7 @@ MISTAKES = [
     ("format = 1", "", "format is missing"),
     ("format = 1", "format = 2", "format is 2, and this pandahybrid reads format = 1"),
     ("years = 20", "years = 2,5", r"line 10(.|\n)*decimal point"),
+    ("years = 20", f"years = {10**400}", "is too large"),
     ("[limits]", "[limit]!", "unknown section 'limit'. Did you mean 'limits'"),
     ("[limits]", "[[limits]]", "single brackets"),
     ("islanded = true", "islandd = true!", "Did you mean 'islanded'"),
@@ -57,7 +58,7 @@ MISTAKES = [
 ]
 
 
-@pytest.mark.parametrize(("old", "new", "message"), MISTAKES)
+@pytest.mark.parametrize(("old", "new", "message"), MISTAKES, ids=[message for *_, message in MISTAKES])
 def test_a_mistake_is_named_before_any_design_is_evaluated(project, monkeypatch, old, new, message):
     monkeypatch.setattr(Evaluator, "operate", None)
     marked = SMALL.replace(old, new, 1)

@@ -57,6 +57,38 @@ def test_the_saved_net_replays_in_a_new_process_without_its_rule_file(project):
         np.testing.assert_allclose(ours[f"{name}.p_mw"], stock[name], atol=1e-6)
 
 
+def test_a_multinet_is_saved_for_pandapipes_to_replay(project):
+    import pandapipes
+    from pandapipes.multinet.timeseries.run_time_series_multinet import run_timeseries
+
+    project.write(
+        text="""format = 1
+net = { ready_made = "village", load_profile = "demand", heat_profile = "demand" }
+profiles.values = { demand = [0.5, 0.8] }
+boiler = { heat_mw = [0.1, 2], junction = "energy centre supply", capex_per_kw = 100 }
+limits.heat_unserved_mwh = 0
+"""
+    )
+    assert project.run() == 0, project.complained
+    assert project.summary()["design"] == {"boiler.heat_mw": 2}
+    multinet = pandapipes.from_json(str(project.out / "net.json"))
+    run_timeseries(multinet, range(2), verbose=False)
+    replayed = multinet.controller.object.iloc[0].timeseries["boiler.heat_mw"]
+    np.testing.assert_allclose(replayed, pd.read_csv(project.out / "timeseries.csv")["boiler.heat_mw"], rtol=5e-3)
+
+
+def test_a_power_flow_without_a_solution_is_status_1_and_is_named(project):
+    project.write(
+        text="""format = 1
+net = { ready_made = "pandapower:case33bw", load_profile = "demand" }
+profiles.values = { demand = [1, 20] }
+"""
+    )
+    assert project.run() == 1
+    assert "does not converge at step 1" in project.summary()["reason"]
+    assert "timeseries.csv" not in project.summary()["files"]
+
+
 def test_a_study_without_variables_is_one_simulation(project):
     project.write(replace={"{ min = 0, max = 3, step = 1 }": "2", "[0, 2, 4]": "2"})
     assert project.run() == 0

@@ -125,6 +125,14 @@ def test_rules_come_from_a_file_beside_the_study(project):
     assert variables["dispatch.margin_mw"] == ph.Choice([0, 0.1])
 
 
+def test_profiles_are_found_whatever_their_case_spaces_and_unit(project):
+    renamed = weather().rename(columns={"demand": " DEMAND", "sun": "Sun [pu]"})
+    renamed.to_csv(project.folder / "site.csv", index_label="time")
+    case = read_study(project.write(replace=ON_ISLAND))[""]
+    assert given(case)["pv"]["profile"] == "Sun [pu]"
+    assert (case.net.load.profile == "DEMAND").all()
+
+
 def test_written_out_profiles_repeat_beside_pvlibs_weather(project):
     text = 'format = 1\n[profiles]\nfile = "pvlib:703165TY.csv"\nvalues = { shift = [1, 2], none = 0 }'
     profiles = ph.get_profiles(read_study(project.write(text=text))[""].net)
