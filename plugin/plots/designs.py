@@ -40,7 +40,6 @@ class Designs:
         self.sizing, self.table = sizing, sizing.designs if table is None else table
         self.objective, goal = objective_of(sizing)
         self.sign, self.cost = goal.sign, goal.cost({kpi: self.table[kpi].to_numpy() for kpi in goal.weights})
-        self._columns = {"objective": self.sign * self.cost}
         #: Those that vary, without hourly schedules.
         self.variables = [key for key in sizing.design if key in self.table and self.varies(key)]
 
@@ -51,15 +50,14 @@ class Designs:
         return term(key).in_kilo() if is_small else term(key)
 
     def column(self, key: str) -> np.ndarray:
-        if key not in self._columns:
-            if key not in self.table:
-                raise unknown("column of the designs", key, self.table.columns)
-            values = self.table[key].to_numpy()
-            self._columns[key] = _as_text(values) if values.dtype == object else values
-        return self._columns[key]
+        if key == "objective":
+            return self.sign * self.cost
+        if key not in self.table:
+            raise unknown("column of the designs", key, self.table.columns)
+        return self.table[key].to_numpy()
 
     def varies(self, key: str) -> bool:
-        return len(pd.unique(pd.Series(self.column(key)).dropna())) > 1
+        return bool(self.table[key].nunique() > 1)
 
     def is_choice(self, key: str) -> bool:
         return key.endswith(".bus") or self.column(key).dtype.kind not in "fiu"
@@ -100,7 +98,7 @@ class Designs:
         of_text, faults = pd.factorize(np.array([text.split(", ")[0] for text in texts], object))
         rows = {fault: np.flatnonzero(of_text[codes] == code) for code, fault in enumerate(faults)}
         found = {outcome: rows.pop(outcome) for outcome in ("", "unchecked") if outcome in rows}
-        common = sorted(rows, key=lambda fault: len(rows[fault]))[-_MOST_FAULTS:]
+        common = sorted(rows, key=lambda fault: -len(rows[fault]))[:_MOST_FAULTS]
         found |= {fault: rows.pop(fault) for fault in common}
         return found | ({"other": np.concatenate(list(rows.values()))} if rows else {})
 
@@ -113,12 +111,6 @@ class Designs:
             for key, own in terms.items()
         ]
         return ["<br>".join(texts) for texts in zip(*lines, strict=True)]
-
-
-def _as_text(choices: np.ndarray) -> np.ndarray:
-    """A choice may be a list, which has no hash; but the designs that share one hold the same object."""
-    _, first, codes = np.unique(np.fromiter(map(id, choices), np.int64), return_index=True, return_inverse=True)
-    return np.array([plain(choice) for choice in choices[first]], object)[codes]
 
 
 def _shortened(text: str) -> str:

@@ -118,7 +118,7 @@ def _layers(flows: list[Any]) -> list[Layer]:
         if values.max() > noise:
             above.append(Layer(gives.format(name), values.clip(min=0), colour))
         if values.min() < -noise:
-            shade = colour if gives == takes else theme.shaded(colour, 0.45)
+            shade = colour if gives == takes else theme.shaded(colour, 0.55)
             below.append(Layer(takes.format(name), values.clip(max=0), shade))
     return above + below
 

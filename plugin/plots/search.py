@@ -18,7 +18,7 @@ from pandahybrid.sizing import Comparison, Front, Sweep
 _MOST_CELLS = 40  # along each side of a map
 _MOST_CURVE_POINTS = 400
 _MOST_LINES = 18
-_FAULT_COLOURS = ("#e58593", "#e8b070", "#b49ad6", "#b3a58c")
+_FAULT_COLOURS = ("#e58593", "#e8b070", "#b49ad6", "#b3a58c")  # from the commonest fault
 _CHEAP_TO_DEAR: list[list[Any]] = [[0, "#0b5567"], [0.12, "#1b8aa0"], [0.4, "#7cc3cd"], [1, "#e2f1f2"]]
 _HOVER = "%{text}<extra></extra>"
 
@@ -35,7 +35,7 @@ def _cloud(designs: Designs, x: str, y: str, feasible_colour: str, shown: Any = 
     across, up = np.where(shown, designs.places(x), np.nan), designs.places(y)
     traces, colours = [], cycle(_FAULT_COLOURS)
     size = 4 if len(designs.table) > 1000 else 6
-    for outcome, rows in reversed(thinned(designs.outcomes(), across, up, designs.cost).items()):
+    for outcome, rows in thinned(designs.outcomes(), across, up, designs.cost).items():
         if outcome == "":
             marker = {"color": feasible_colour, "size": size, "opacity": 0.75}
         elif outcome == "unchecked":
@@ -53,7 +53,7 @@ def _cloud(designs: Designs, x: str, y: str, feasible_colour: str, shown: Any = 
                 hovertemplate=_HOVER,
             )
         )
-    return traces
+    return sorted(traces, key=lambda trace: trace.marker.symbol != "x-thin")  # feasible designs lie on top
 
 
 def _best(designs: Designs, x: str, y: str, name: str = "Chosen") -> go.Scatter:

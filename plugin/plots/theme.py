@@ -29,7 +29,7 @@ OF_KIND = {
     "dump_load": "#cfc3a9",
     "heat_dump": "#cfc3a9",
 }
-_SHADES = (0.0, -0.3, 0.4, -0.5, 0.6)
+_SHADES = (0.0, 0.4, -0.25, 0.65, -0.45)
 
 _AXIS = {
     "automargin": True,

@@ -58,7 +58,7 @@ class Timeline:
         return go.Scatter(name=theme.text(name), x0=x0, dx=dx, y=y, mode="lines", meta=merge, **style)
 
     def figure(self, title: str, traces: list[go.Scatter], unit: str, height: int, **yaxis: Any) -> go.Figure:
-        yaxis = theme.axis(unit, fixedrange=True, hoverformat=",.4~r", **yaxis)
+        yaxis = theme.axis(unit, fixedrange=True, hoverformat=".4f" if unit == "pu" else ",.3~r", **yaxis)
         meta: dict[str, Any] = {"step_hours": self.step_hours and self._merged * self.step_hours}
         if len(self.breaks):
             meta["periods"] = [[step * self.step_hours, self._stamp(step)] for step in np.append(0, self.breaks)]

@@ -9,13 +9,14 @@ import pandas as pd
 from pandahybrid import plots
 from pandahybrid.plots.designs import MOST_DOTS, Designs, objective_of
 from pandahybrid.plots.search import swept_inputs
-from pandahybrid.plots.words import NO_VALUE, counted, in_sentence, listing, number, sentence_case, term
+from pandahybrid.plots.words import counted, in_sentence, listing, number, sentence_case, term
 from pandahybrid.report import markup as m
 from pandahybrid.report.charts import chart
 from pandahybrid.report.frames import frame_table
 from pandahybrid.report.markup import Html, Section
 from pandahybrid.report.subject import Subject, bound_in_words
 from pandahybrid.sizing import Comparison, Explanation, Front, Sizing, Sweep
+from pandahybrid.sizing.criteria import Limit
 
 _WORTH_LISTING = 1e-5  # of the objective; an optimiser leaves many misses that differ by a rounding
 _MOST_MAPS = 3
@@ -51,6 +52,8 @@ def _limits(subject: Subject, sizing: Sizing, explanation: Explanation) -> Html:
     rows, (objective, _) = [], objective_of(sizing)
     for limit in subject.limits:
         found, value = explanation.limits.loc[str(limit)], subject.kpis[limit.kpi]
+        if limit.kpi in sizing.verification and limit.violation(np.array(sizing.verification[limit.kpi])):
+            value = sizing.verification[limit.kpi]
         if math.isnan(value):
             state = m.badge("Not checked", "neutral")
         elif limit.violation(np.array(value)):
@@ -58,12 +61,16 @@ def _limits(subject: Subject, sizing: Sizing, explanation: Explanation) -> Html:
         else:
             state = m.badge("Binds", "binds") if found["binds"] else m.badge("Kept", "good")
         price = number(found["saving"] * objective.factor)
-        rows.append([term(limit.kpi).name, bound_in_words(limit), subject.say(limit.kpi), state])
+        rows.append([term(limit.kpi).name, bound_in_words(limit), term(limit.kpi).say(value), state])
         rows[-1] += [number(found["cheaper_designs"]), price]
     if not rows:
         return m.NOTHING
     head = ["Limit", "Asked", "Reached", "", "Cheaper misses", "It costs"]
-    if not sizing.feasible or sizing.evaluations == 1:
+    if not sizing.feasible and sizing.evaluations > 1:
+        rows = [[*row[:4], *_reach(sizing, limit)] for row, limit in zip(rows, subject.limits, strict=True)]
+        head = ["Limit", "Asked", "In the nearest", "", "Best in any design", "Designs that keep it"]
+        return m.panel("Limits", m.table(head, rows, "lrrl"))
+    if sizing.evaluations == 1:
         return m.panel("Limits", m.table(head[:4], [row[:4] for row in rows], "lrrl"))
     if subject.is_compromise:
         caption = "A limit binds if a design that is better in both goals together breaks it and no other."
@@ -75,6 +82,13 @@ def _limits(subject: Subject, sizing: Sizing, explanation: Explanation) -> Html:
     return m.panel("Limits", m.table(head, rows, "lrrlrr"), caption=caption)
 
 
+def _reach(sizing: Sizing, limit: Limit) -> tuple[str, str]:
+    """The best value of any design tried, and how many keep the limit."""
+    values = sizing.designs[limit.kpi].dropna()
+    best = values.min() if limit.sign > 0 else values.max()
+    return term(limit.kpi).say(best), number((limit.violation(values.to_numpy()) == 0).sum())
+
+
 def _rejected(subject: Subject, sizing: Sizing, explanation: Explanation) -> Html:
     designs, rows = Designs(sizing), []
     chosen, least = sizing.designs.iloc[sizing.best_row], _WORTH_LISTING * abs(designs.cost[sizing.best_row])
@@ -82,18 +96,18 @@ def _rejected(subject: Subject, sizing: Sizing, explanation: Explanation) -> Htm
     for row, found in (rejected.sort_values("saving", ascending=False) if sizing.feasible else rejected).iterrows():
         if sizing.feasible and found["saving"] < least:
             continue
-        keys = [key for key in designs.variables if not sizing.feasible or found[key] != chosen[key]]
+        keys = [key for key in designs.variables if found[key] != chosen[key]]
         changes = [m.tag("div", f"{term(key).name} {term(key)._replace(digits=4).say(found[key])}") for key in keys]
         schedules = [key.rpartition("[")[0] for key in found.index if key.endswith("]") and found[key] != chosen[key]]
         changes += [m.tag("div", f"Another {term(key).name}") for key in dict.fromkeys(schedules)]
         fault = sentence_case(listing(subject.breaches(sizing.designs.loc[row])) or found["why"])
         saving = [number(found["saving"] * designs.objective.factor)] * (sizing.feasible and not subject.is_compromise)
         where = m.tag("div.caption", sentence_case(found["where"]))
-        rows.append([m.joined(changes) or NO_VALUE, *saving, m.joined([fault, where])])
+        rows.append([m.joined(changes) or "The nearest", *saving, m.joined([fault, where])])
     if not rows:
         return m.NOTHING
     if not sizing.feasible:
-        return m.panel("The nearest designs", m.table(("Design", "What fails, and where"), rows, "ll"))
+        return m.panel("The nearest designs", m.table(("Differs by", "What fails, and where"), rows, "ll"))
     if subject.is_compromise:
         return m.panel("Better designs that failed", m.table(("Differs by", "What fails, and where"), rows, "ll"))
     head = ("Differs by", "Would save", "What fails, and where")
@@ -105,7 +119,9 @@ def _search_charts(sizing: Sizing, is_compromise: bool) -> list[Html]:
     caption = f"{count:,} designs." + (count > MOST_DOTS) * " Where they crowd, the best stands for its neighbours."
     if failed := int((sizing.designs["failed_step"] >= 0).sum()):
         caption += f" {failed:,} have no solution, and so no cost to draw."
-    charts = [chart(plots.design_space(sizing), caption)] * (failed < count and not is_compromise)
+    charts = [chart(plots.design_space(sizing), caption)] * (failed < count and not (is_compromise and sizing.feasible))
+    if not sizing.designs["feasible"].any():  # a map would be all crosses
+        return charts
     variables = designs.variables
     pairs = [*zip(variables[::2], variables[1::2], strict=False), *list(pairwise(variables))[-1:]]
     others = " The other variables are at their best." * (len(variables) > 2)

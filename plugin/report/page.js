@@ -15,13 +15,12 @@
     star: "M0-6L1.6-1.9L6-1.7L2.6 1.1L3.7 5.4L0 3L-3.7 5.4L-2.6 1.1L-6-1.7L-1.6-1.9z",
   };
   const touch = matchMedia("(pointer: coarse)").matches;
-  const config = (zoomable) => ({
+  const config = (hasButtons) => ({
     displaylogo: false,
-    modeBarButtons: [zoomable ? ["toImage"] : ["zoom2d", "pan2d", "resetScale2d", "toImage"]],
-    displayModeBar: touch ? false : "hover",
-    doubleClick: zoomable ? "autosize" : "reset",
+    modeBarButtons: [["zoom2d", "pan2d", "resetScale2d"]],
+    displayModeBar: touch || hasButtons ? false : "hover",
+    doubleClick: hasButtons ? "autosize" : "reset",
     showTips: false,
-    toImageButtonOptions: { scale: 2 },
   });
 
   const milliseconds = (stamp) => Date.parse(stamp.replace(" ", "T").replace(/T(\d\d)$/, "T$1:00").replace(/^([\d-]+)$/, "$1T00:00") + "Z");

@@ -66,7 +66,8 @@ def ring():
 
 @pytest.fixture(scope="session")
 def village():
-    return ph.size(village_week(20, hours=48), {"pv.p_mw": [0.05, 0.1]}, {"min_vm_pu": 0.9}, network="all")
+    limits = {"min_vm_pu": 0.9, "min_consumer_temperature_c": 45}
+    return ph.size(village_week(20, hours=48), {"pv.p_mw": [0.05, 0.1]}, limits, network="all")
 
 
 @pytest.fixture(scope="session")

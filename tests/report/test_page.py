@@ -2,6 +2,7 @@
 
 import html
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -55,6 +56,7 @@ def test_no_feasible_design_comes_first_with_its_cause(island):
     assert headings(page)[:2] == ["Summary", "What fails"]
     assert "No feasible design None of the 2 designs tried keeps every limit. In the nearest, demand not" in words(page)
     assert "doing nothing" not in words(page)
+    assert re.search(r"at most 0 % ([\d.]+ %) Broken \1 0 ", words(page))
 
 
 def test_a_search_in_which_nothing_converges_still_gets_a_page():
@@ -67,6 +69,14 @@ def test_a_search_in_which_nothing_converges_still_gets_a_page():
     page = render("Weak", ph.size(net, {"pv.p_mw": [0.5, 1.0], "pv.bus": [0, 1]}, {"min_vm_pu": 0.9}, network="all"))
     assert "the power flow does not converge at step 0" in words(page)
     assert "Operation" not in headings(page)
+
+
+def test_a_limit_that_only_the_real_pipe_flows_break_is_not_called_kept(village):
+    real = village.verification | {"min_consumer_temperature_c": 40.0}
+    reason = "The best design failed its check with real pipe flows."
+    text = words(render("Village", replace(village, feasible=False, reason=reason, verification=real)))
+    assert reason in text
+    assert "at least 45 °C 40 °C Broken" in text
 
 
 def test_limits_that_one_bus_cannot_check_are_not_called_kept():
@@ -101,7 +111,7 @@ def test_failure_rates_bring_the_hours_that_an_outage_is_survived(farm):
 def test_a_variable_or_a_swept_input_may_be_a_whole_tariff(farm):
     tariffs = {"grid.import_price_per_kwh": ph.Choice([[0.1] * 24, [0.1] * 12 + [0.3] * 12])}
     found, swept = ph.size(farm(), tariffs), ph.sweep(farm(), {"roof.p_mw": [0, 1]}, over=tariffs)
-    assert ph.plots.sweep(swept).layout.xaxis.ticktext[1].endswith("0.3, 0.3")
+    assert ph.plots.sweep(swept).layout.xaxis.ticktext[1].count("0.3") == 3
     assert {"Why this design", "What if"} <= set(headings(render("Tariffs", found, swept)))
 
 
