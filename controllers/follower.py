@@ -2,15 +2,23 @@
 
 from bisect import bisect_right
 from collections.abc import Callable
+from functools import partial
 
+import numpy as np
+
+from pandahybrid.controllers.catalogue import find_rule
 from pandahybrid.controllers.stepper import Stepper
+from pandahybrid.engine.driver import Run
 from pandahybrid.errors import InputError
 from pandahybrid.scheduling.following import Following
 from pandahybrid.scheduling.horizons import Periods
 from pandahybrid.scheduling.options import is_optimal
 from pandahybrid.scheduling.planning import Block, Plan, make_plan
+from pandahybrid.scheduling.problem import Series
 from pandahybrid.system.assembly import Assembly, assemble
-from pandahybrid.system.system import Designs, System, find_dispatcher
+from pandahybrid.system.system import Designs, System, Values, find_dispatcher
+
+LOSS_MARGIN = 1.25  # too much foreseen only lowers an output; too little starts a generator
 
 
 class Follower(Stepper):
@@ -48,20 +56,27 @@ def stored_plan(system: System) -> Plan | None:
     return None if stored is None else system.remember("plan", lambda: Plan.restored(stored).checked_for(system))
 
 
+def foreseen_losses_mw(system: System, values: Values, years_gone: int) -> Series:
+    """On an island, the losses under load following. A plan that leaves them out has to start generators for them."""
+    if not (values["dispatch"]["islanded"] and system.topology.network):
+        return 0.0
+    rules = {"rule": find_rule("load_following"), "heat_rule": find_rule("heat_led_with_backup", True)}
+    job = assemble(system, values | {"dispatch": values["dispatch"] | rules}, 1, True, years_gone)
+    losses_mw, failed_step = np.concatenate(
+        list(Run(job).trace([(job.plant, "losses_mw"), (job.plant, "failed_step")]))
+    ).T
+    return np.where(failed_step < 0, LOSS_MARGIN * losses_mw, 0.0).round(5)
+
+
 def stepper_for(system: System, conditions: Designs, years_gone: int) -> Stepper:
     """For a run in which pandapower and pandapipes solve the nets."""
     values = system.values(conditions)
     job = assemble(system, values, 1, True, years_gone, detail=True, real_pipes=True)
     job.plant.buses = []
-
-    def tabulated() -> Assembly:
-        return assemble(system, values, 1, True, years_gone)
-
-    def fill(first: int, steps: int) -> Block:
-        return make_plan(tabulated(), may_shed=True, periods=Periods([first], steps, 1.0)).blocks[0]
-
+    tabulated = partial(assemble, system, values, 1, True, years_gone)
     if not is_optimal(job.rule):
         return Stepper(job, tabulated() if job.cyclic else None)
     if plan := stored_plan(system):
         return Follower(job, plan)
-    return Follower(job, make_plan(tabulated(), may_shed=True), fill)
+    solve = partial(make_plan, tabulated(), may_shed=True, losses_mw=foreseen_losses_mw(system, values, years_gone))
+    return Follower(job, solve(), lambda first, steps: solve(periods=Periods([first], steps, 1.0)).blocks[0])

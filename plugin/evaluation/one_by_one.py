@@ -45,7 +45,7 @@ def further_totals(system: System, designs: list[Values], network: bool, year: i
 
 
 def _scheduled(system: System, values: Values, network: bool, year: int, threads: int) -> Totals:
-    plan = plan_of(system, values, network, year, threads=threads)
+    plan = plan_of(system, values, network, network, year, threads=threads)
     job = job_to_follow(system, values, network, network, year)
     try:
         totals = scheduled_year(job, plan).totals

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pandahybrid.controllers.follower import Follower, stored_plan
+from pandahybrid.controllers.follower import Follower, foreseen_losses_mw, stored_plan
 from pandahybrid.economics.ledger import Ledger, draw_up
 from pandahybrid.engine.driver import Probe
 from pandahybrid.engine.flow import CLASSES, Circuit, Sparse, measure, read_injections, sweep
@@ -26,11 +26,21 @@ _TRACED_STEPS = 1024  # held at a time
 
 
 def plan_of(
-    system: System, values: Values, network: bool, year: int, may_shed: bool = True, threads: int | None = None
+    system: System,
+    values: Values,
+    pipes: bool,
+    flows: bool,
+    year: int,
+    may_shed: bool = True,
+    threads: int | None = None,
 ) -> Plan:
-    """With `network`, the plan foresees a heat net's losses and pumps."""
-    job = assemble(system, values, 1, network, year - 1)
-    return stored_plan(system) or make_plan(job, may_shed=may_shed, threads=threads)
+    """The plan for `job_to_follow` with the same arguments."""
+    if plan := stored_plan(system):
+        return plan
+    losses_mw = foreseen_losses_mw(system, values, year - 1) if flows else 0.0
+    return make_plan(
+        assemble(system, values, 1, pipes, year - 1), may_shed=may_shed, threads=threads, losses_mw=losses_mw
+    )
 
 
 def job_to_follow(system: System, values: Values, pipes: bool, flows: bool, year: int) -> Assembly:
@@ -104,11 +114,10 @@ def schedule_totals(
     if not (invests and has_supply) or stored_plan(system):
         return found
     without = values | {name: values[name] | {"count": 0} for name in new}
+    flows = not math.isnan(totals["min_vm_pu"])
     try:
-        baseline = plan_of(system, without, network, year, may_shed=False, threads=threads)
-        alone = scheduled_year(
-            job_to_follow(system, without, network, not math.isnan(totals["min_vm_pu"]), year), baseline
-        )
+        baseline = plan_of(system, without, network, flows, year, may_shed=False, threads=threads)
+        alone = scheduled_year(job_to_follow(system, without, network, flows, year), baseline)
     except SimulationError:  # the existing plant cannot serve the load
         return found
     return found | {"baseline_cost": running_cost(system, without, alone.totals)}
@@ -122,7 +131,7 @@ def running_cost(system: System, values: Values, totals: Totals) -> float:
 def schedule_notes(system: System, values: Values, plan: Plan | None = None) -> list[str]:
     notes = ignored_settings(system, values)
     if system.topology.network:
-        notes.append("The schedule foresees no electric losses, kvar, voltages or loadings.")
+        notes.append("The schedule is made on one bus: it foresees no kvar, voltages, loadings or exact losses.")
     if plan and plan.blocks[0].is_period:
         count, hours = len(plan.blocks), len(plan.blocks[0].steps) * system.clock.step_hours
         notes.append(f"{count} period{'s' * (count > 1)} of {hours:g} hours stand for the whole horizon.")

@@ -173,7 +173,7 @@ class Simulation:
 
     def _scheduled(self, year: int) -> Year:
         system, values, pipes = self._system, self._values, self._with_pipes
-        plan = plan_of(system, values, pipes, year, may_shed=not self._as_planned)
+        plan = plan_of(system, values, pipes, self.network != "none", year, may_shed=not self._as_planned)
         if self.network == "reference":
             found = reference_year(system, self._design, year, plan, lambda job: plan_totals(job, plan))
         else:

@@ -153,6 +153,9 @@ class Following:
         elif gap_mw < 0:
             curtailment = Lever(plant, "curtailed_mw", 0.0, plant.renewable_mw, -1)
             plant.excess_mw -= _close(gap_mw, [curtailment])
+        if plant.islanded and plant.has_network:  # what would be spilled is kept against later losses
+            for field in ("excess_mw", "curtailed_mw"):
+                setattr(plant, field, max(-_close(-getattr(plant, field), _stores(plant.batteries)), 0.0))
         early_mw = clip(plant.early_dump_mw - plant.excess_mw, 0.0, plant.curtailed_mw)
         plant.curtailed_mw, plant.excess_mw = plant.curtailed_mw - early_mw, plant.excess_mw + early_mw
         plant.shortfall_mw *= plant.shortfall_mw > TINY_MW

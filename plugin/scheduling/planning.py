@@ -16,7 +16,7 @@ from pandahybrid.scheduling.checks import DUMPED, UNSERVED
 from pandahybrid.scheduling.horizons import Periods, Rolling, solve
 from pandahybrid.scheduling.infeasible import InfeasibleError
 from pandahybrid.scheduling.options import horizon_of, option
-from pandahybrid.scheduling.problem import Converter, Problem, Supply
+from pandahybrid.scheduling.problem import Converter, Problem, Series, Supply
 from pandahybrid.scheduling.result import Schedule
 from pandahybrid.scheduling.translation import GRID, HEAT, POWER, RENEWABLES, SHAFT, SOLAR_HEAT, Translation
 from pandahybrid.system.assembly import Assembly
@@ -94,9 +94,19 @@ class Plan:
         return cls(blocks, solves.set_index("first_step"))
 
 
-def make_plan(job: Assembly, *, may_shed: bool, threads: int | None = None, periods: Periods | None = None) -> Plan:
-    """With `may_shed`, a design that cannot serve its load sheds as little as it can. Otherwise that raises."""
-    dispatch, problem = job.values["dispatch"], Translation(job).problem().rounded()
+def make_plan(
+    job: Assembly,
+    *,
+    may_shed: bool,
+    threads: int | None = None,
+    periods: Periods | None = None,
+    losses_mw: Series = 0.0,
+) -> Plan:
+    """With `may_shed`, a design that cannot serve its load sheds as little as it can. Otherwise that raises.
+
+    `losses_mw` is added to the electric load.
+    """
+    dispatch, problem = job.values["dispatch"], Translation(job, losses_mw).problem().rounded()
     horizon = periods or horizon_of(dispatch, job.system.clock, problem)
     if isinstance(horizon, Periods):
         problem = _as_period(problem)
@@ -151,7 +161,8 @@ def _sheddable(problem: Problem) -> Problem:
     # Even shedding cannot hold a leaking store at its floor, or cool a unit that may not stop. These
     # stand-ins keep such a design solvable; the engine, which follows the plan, knows nothing of them.
     names, dearer = [carrier.name for carrier in carriers if carrier.name in (POWER, HEAT)], 3 * price
-    lacking = [Supply(f"lacking {name}", name, price_per_mwh=dearer) for name in names]
+    most_mw = sum(store.max_mwh / store.charge_efficiency for store in problem.stores) / problem.step_h
+    lacking = [Supply(f"lacking {name}", name, max_mw=most_mw, price_per_mwh=dearer) for name in names]
     cooling = [Converter("uncooled heat", inputs={HEAT: 1.0}, cost_per_mwh=dearer)] * (HEAT in names)
     return replace(
         problem, carriers=carriers, supplies=[*problem.supplies, *lacking], converters=[*problem.converters, *cooling]

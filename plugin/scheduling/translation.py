@@ -18,7 +18,7 @@ from pandahybrid.engine.heat import heat_load_mw, heat_of_chp_mw
 from pandahybrid.engine.power import load_before_heating_mw
 from pandahybrid.engine.state import ENDLESS, Plant
 from pandahybrid.engine.step import begin_step
-from pandahybrid.scheduling.problem import Carrier, Converter, Curve, Line, Problem, Store, Supply
+from pandahybrid.scheduling.problem import Carrier, Converter, Curve, Line, Problem, Series, Store, Supply
 from pandahybrid.system.assembly import Assembly
 from pandahybrid.system.totals import read_totals
 
@@ -56,11 +56,12 @@ def _limit(value: Any) -> float:
 class Translation:
     """`job` holds one design, and has not run. In the problem, an asset goes by its label."""
 
-    def __init__(self, job: Assembly) -> None:
+    def __init__(self, job: Assembly, losses_mw: Series = 0.0) -> None:
         self._job, self._plant = job, job.plant
         self._economics = job.values["economics"]
         self._idle = read_totals(job)
         self._offers = offers(job)
+        self._offers["load_mw"] += losses_mw
 
     def problem(self) -> Problem:
         job, plant, offered = self._job, self._plant, self._offers

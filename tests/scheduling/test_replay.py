@@ -7,7 +7,7 @@ from pandapower.timeseries import OutputWriter, run_timeseries
 from systems import assert_paths_agree, meshed, radial, stock_run, village_week
 
 import pandahybrid as ph
-from pandahybrid.controllers import Optimal, Replay
+from pandahybrid.controllers import LoadFollowing, Optimal, Replay
 
 STEPS = 12
 
@@ -43,7 +43,19 @@ def test_an_island_covers_its_own_losses_and_both_paths_agree(make):
     assert_paths_agree(net, fast, stock_run(pp.from_json_string(pp.to_json(net)), STEPS))
     assert fast.kpis["lpsp"] == 0
     assert fast.kpis["losses_mwh"] > 0
-    assert ph.schedule(net).replay().kpis["npc"] == pytest.approx(fast.kpis["npc"])
+    unforeseen = ph.schedule(net).replay("all")
+    assert unforeseen.kpis["lpsp"] == 0
+    assert unforeseen.kpis["npc"] > ph.schedule(net).kpis["npc"]
+
+
+def test_an_island_without_a_generator_keeps_spilled_power_against_its_losses():
+    net = meshed(steps=48)
+    design = {"diesel.count": 0, "spare.count": 0, "pv.p_mw": 0.6, "battery.max_e_mwh": 3.0, "battery.sn_mva": 0.4}
+    LoadFollowing(net, islanded=True)
+    assert ph.simulate(net, design).kpis["lpsp"] == 0
+    assert ph.schedule(net, design).replay("all").kpis["lpsp"] == 0
+    Optimal(net, islanded=True)
+    assert ph.simulate(net, design).kpis["lpsp"] == 0
 
 
 def test_an_island_short_of_kvar_keeps_its_kva_circles():
