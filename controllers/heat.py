@@ -30,9 +30,10 @@ def heat_led(step: HeatStep) -> HeatSetpoints:
     return _by_priority(step, _for_heat_mw(step))
 
 
-def power_led(step: HeatStep) -> HeatSetpoints:
-    """The CHP follows the electric load that renewables leave."""
-    return _by_priority(step, max(step.load_mw - step.renewable_mw, 0.0))
+def power_led(step: HeatStep, battery_first: bool = False) -> HeatSetpoints:
+    """The CHP follows the electric load that renewables leave, or with `battery_first` that the battery leaves too."""
+    lacking = step.load_mw - step.renewable_mw - (step.battery_can_discharge_mw if battery_first else 0.0)
+    return _by_priority(step, max(lacking, 0.0))
 
 
 def heat_led_with_backup(step: HeatStep) -> HeatSetpoints:

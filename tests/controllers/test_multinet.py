@@ -113,7 +113,7 @@ def test_freezing_return_water_is_reported_and_never_used():
     net = street([0.1, 1.0], controlled_mdot_kg_per_s=0.1)
     before = net.nets["heat"].heat_consumer.copy()
     for run in (ph.simulate, lambda net: stock(net, 2)):
-        with pytest.raises(ph.SimulationError, match="step 1: .*below freezing"):
+        with pytest.raises(ph.SimulationError, match=r"step 1: .*below freezing"):
             run(net)
     pd.testing.assert_frame_equal(net.nets["heat"].heat_consumer, before)
 

@@ -1,0 +1,161 @@
+"""pandahybrid beside its peers: checks that the answers agree, and prints the table of docs/performance.md.
+
+    pip install ".[benchmark]"
+    python benchmarks/speed.py                  # about five minutes; run nothing else meanwhile
+    python benchmarks/speed.py one_bus case33bw # some parts only
+
+Ours is the whole of `ph.size`, with reading the net, economics and the result table, over its number of
+designs. Compiling is left out on both sides. The slow peers run part of the year, and are scaled to all of it.
+"""
+
+import argparse
+import copy
+import time
+import warnings
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import cases
+import numpy as np
+import pandapower.networks as pn
+import peers
+from cases import HOURS, duration, fastest, size
+
+import pandahybrid as ph
+from pandahybrid.controllers import Dispatch, Setpoints, Step, clip
+from pandahybrid.evaluation import apply_design
+
+
+class Row(NamedTuple):
+    work: str
+    ours_s: float
+    beside: str
+    theirs_s: float
+    target: float  # for theirs over ours
+
+    def __str__(self) -> str:
+        ratio = self.theirs_s / self.ours_s
+        shown = (f"{value:,.0f}×" if value >= 10 else f"{value:.2f}×" for value in (ratio, self.target))
+        cells = self.work, duration(self.ours_s), self.beside, duration(self.theirs_s), *shown
+        return f"| {' | '.join(cells)} | {'yes' if ratio >= self.target else '**no**'} |"
+
+
+def agree(ours, theirs, **tolerance) -> None:
+    np.testing.assert_allclose(ours, theirs, **{"rtol": 0} | tolerance)
+
+
+def my_load_following(step: Step) -> Setpoints:
+    deficit = step.load_mw - step.renewable_mw
+    from_storage = clip(deficit, -step.can_charge_mw, step.can_discharge_mw)
+    return Setpoints(storage_mw=-from_storage, genset_mw=max(deficit - from_storage, 0.0))
+
+
+def one_bus() -> Iterator[Row]:
+    profiles, sizes = cases.year(), cases.island_sizes(10)
+    net, own = cases.island(profiles), cases.island(profiles)
+    Dispatch(own, my_load_following, islanded=True)
+    designs = size(net, sizes).designs
+    agree(size(own, sizes).designs.npc, designs.npc, rtol=1e-12)
+    sample = designs.sample(10, random_state=0)
+    runs = [peers.microgrids_npc(profiles, row[list(sizes)].to_dict()) for _, row in sample.iterrows()]
+    agree(sample.npc, [run() for run in runs], rtol=1e-6)
+    calls = lambda: size(net, sizes), lambda: size(own, sizes), lambda: [run() for run in runs]
+    built_in, users, theirs = np.divide(fastest(*calls, repeats=15), [len(designs), len(designs), len(runs)])
+    yield Row("Load following on one bus, 10,000 designs", built_in, "Microgrids.py", theirs, 1000)
+    yield Row("A user's own copy of that rule", users, "the built-in rule", built_in, 1 / 1.1)
+
+
+def with_ac(name: str, net, designs: int, steps: int, target: float) -> tuple[Row, ph.Simulation, dict]:
+    sizes, year = cases.pv_sizes(net, designs), ph.simulate(net)
+    powers = peers.injections(net, year)
+    stock = peers.time_series(peers.with_const_controls(net, powers), steps)
+    agree(year.res_bus_vm_pu[:steps], stock(), atol=1e-6)
+    agree(size(net, sizes, network="all").designs.min_vm_pu.iloc[-1], year.res_bus_vm_pu.min().min(), atol=1e-6)
+    ours, theirs = fastest(lambda: size(net, sizes, network="all"), stock, repeats=2)
+    work = f"Dispatch with AC at every step, `{name}`, {designs} designs"
+    return Row(work, ours / designs, "pandapower with recycle", theirs * HOURS / steps, target), year, powers
+
+
+def case33bw() -> Iterator[Row]:
+    net = cases.equipped(pn.case33bw(), cases.year(), islanded=True)
+    row, year, powers = with_ac("case33bw", net, 256, 1000, 1000)
+    yield row
+    batches = {"lightsim2grid": peers.lightsim2grid_voltages(net, powers)}
+    for method in ("newton_raphson", "iterative_current"):
+        batches[f"power-grid-model, {method.replace('_', ' ')}"] = peers.power_grid_model_voltages(net, powers, method)
+    for run in batches.values():
+        agree(year.res_bus_vm_pu, run(), atol=1e-6)
+    seconds, name = min(zip(fastest(*batches.values(), repeats=5), batches, strict=True))
+    yield Row("The same", row.ours_s, f"the fastest batch flow: {name}", seconds, 10)
+
+
+def large_nets() -> Iterator[Row]:
+    yield with_ac("mv_oberrhein", cases.equipped(pn.mv_oberrhein(), cases.year()), 128, 500, 300)[0]
+    yield with_ac("lv_schutterwald", cases.equipped(pn.lv_schutterwald(), cases.year()), 32, 200, 100)[0]
+
+
+def coupled() -> Iterator[Row]:
+    from pandapipes.multinet.timeseries.run_time_series_multinet import run_timeseries
+    from pandapower.timeseries import OutputWriter
+
+    case, steps = cases.coupled_village(), 48
+    sizes = {key: case.variables[key] for key in ("pv.p_mw", "wind.p_mw", "battery.max_e_mwh", "heat store.max_e_mwh")}
+    net = case.net
+    apply_design(net, {"chp.p_mw": 0.3, "boiler.heat_mw": 0.8, "wind.p_mw": 0.3})
+    ph.simulate(cases.equipped(pn.case33bw(), cases.year().iloc[:2]))  # compiles, if need be
+    start = time.perf_counter()
+    year = ph.simulate(net)
+    first = time.perf_counter() - start
+    preparation = first - fastest(lambda: ph.simulate(net))[0]
+
+    def stock(steps: int) -> None:
+        for member in net.nets.values():
+            OutputWriter(member, output_path=None, log_variables=[])
+        run_timeseries(net, range(steps), verbose=False)
+
+    count = len(size(net, sizes, network="all", verify="none").designs)
+    stock(2)
+    calls = lambda: size(net, sizes, network="all", verify="none"), lambda: stock(2), lambda: stock(steps + 2)
+    ours, start_up, theirs = fastest(*calls, repeats=2)
+    table = net.controller.object.iloc[0].timeseries
+    agree(year.timeseries["chp.fuel_mw"][: len(table)].sum(), table["chp.fuel_mw"].sum(), rtol=0.005)
+    work = f"Coupled electric and heat, {count} designs (and {duration(preparation)} of pipe flows, once)"
+    yield Row(work, ours / count, "the stock multinet run", (theirs - start_up) * HOURS / steps, 10_000)
+
+
+def controller() -> Iterator[Row]:
+    steps = 2000
+    net = cases.equipped(pn.case33bw(), cases.year().iloc[3000 : 3000 + steps])
+    apply_design(net, {"pv.p_mw": 4.0})  # so that the battery has a surplus to work with
+    plain = peers.with_const_controls(net, peers.injections(net, ph.simulate(net)))
+    calls = peers.time_series(copy.deepcopy(net), steps), peers.time_series(plain, steps)
+    agree(calls[0](), calls[1](), atol=1e-6)
+    ours, theirs = np.multiply(fastest(*calls, repeats=2), HOURS / steps)
+    yield Row("Our controller under `run_timeseries`, grid-connected", ours, "only `ConstControl`s", theirs, 1 / 3)
+
+
+def threads() -> Iterator[Row]:
+    on_net = cases.equipped(pn.case33bw(), cases.year(), islanded=True)
+    for name, net, sizes in (
+        ("one bus, 100,000 designs", cases.island(cases.year()), cases.island_sizes(10, 100)),
+        ("`case33bw`, 1,024 designs", on_net, cases.pv_sizes(on_net, 1024)),
+    ):
+        one, two = (lambda n=n, net=net, sizes=sizes: size(net, sizes, n, network="all").designs for n in (1, 2))
+        agree(one().npc, two().npc, atol=0)
+        alone, together = np.divide(fastest(one, two, repeats=5), np.prod([len(values) for values in sizes.values()]))
+        yield Row(f"Two threads, {name}", together, "one thread", alone, 1.8)
+
+
+PARTS = {part.__name__: part for part in (one_bus, case33bw, large_nets, coupled, controller, threads)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all")
+    chosen = parser.parse_args().parts or list(PARTS)
+    if strays := set(chosen) - set(PARTS):
+        parser.error(f"no such part: {strays.pop()}")
+    warnings.simplefilter("ignore")
+    print("| Work, per design-year | Ours | Beside | Theirs | Ratio | Target | Met |\n|---|--:|---|--:|--:|--:|---|")
+    for name in chosen:
+        for row in PARTS[name]():
+            print(row, flush=True)
