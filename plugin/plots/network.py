@@ -1,6 +1,7 @@
 """The map of the electric net."""
 
 from collections import defaultdict
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from pandahybrid.plots import theme
 from pandahybrid.plots.geometry import Geometry, geometry
 from pandahybrid.plots.operation import has_values
 from pandahybrid.plots.snapshot import Inputs, simulation_of
-from pandahybrid.plots.words import asset_name, listing, number
+from pandahybrid.plots.words import asset_name, number
 
 # The highest loading of a class, and its name, colour and width.
 _LOADINGS = (
@@ -149,10 +150,23 @@ def _plant(inputs: Inputs, drawing: Geometry) -> list[go.Scatter]:
 
 
 def _label_plant(fig: go.Figure, inputs: Inputs, drawing: Geometry) -> None:
-    middle = (np.nanmin(drawing.places[:, 0]) + np.nanmax(drawing.places[:, 0])) / 2
+    """Each label goes to the corner of its bus that has the fewest others near it."""
+    spans = np.nanmax(drawing.places, axis=0) - np.nanmin(drawing.places, axis=0)
     for row, names in list(_plant_by_bus(inputs).items())[:_MOST_LABELS]:
-        x, y = drawing.places[row]
-        label = listing(names if len(names) <= 3 else [*names[:2], f"{len(names) - 2} more"])
-        side = "left" if x <= middle else "right"
-        style = {"xanchor": side, "yanchor": "top", "yshift": -14, "bgcolor": "rgba(255, 255, 255, 0.8)"}
-        fig.add_annotation(x=x, y=y, text=theme.text(label), showarrow=False, font_size=11, **style)
+        away = (drawing.places - drawing.places[row]) / np.where(spans > 0, spans, 1.0)
+        near = away[np.abs(away).max(axis=1) < 0.3]
+        right, up = min(product((1, -1), (-1, 1)), key=lambda corner: (near * corner > 0).all(axis=1).sum())
+        lines = names if len(names) <= 4 else [*names[:3], f"and {len(names) - 3} more"]
+        fig.add_annotation(
+            x=drawing.places[row, 0],
+            y=drawing.places[row, 1],
+            text="<br>".join(map(theme.text, lines)),
+            align="left" if right > 0 else "right",
+            xanchor="left" if right > 0 else "right",
+            yanchor="bottom" if up > 0 else "top",
+            xshift=9 * right,
+            yshift=9 * up,
+            showarrow=False,
+            font_size=11,
+            bgcolor="rgba(255, 255, 255, 0.8)",
+        )

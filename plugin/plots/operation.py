@@ -142,7 +142,7 @@ def outage_hours(result: Any) -> go.Figure:
 def heat_temperatures(result: Any) -> go.Figure:
     """The heat net's supply temperature, and what reaches the coldest consumer."""
     lines = {
-        "supply_temperature_c": ("Leaving the plant", theme.OF_KIND["chp"], "mean"),
+        "supply_temperature_c": ("Leaving the plant", theme.OF_KIND["chp"], "min"),
         "min_consumer_temperature_c": ("At the coldest consumer", theme.OF_KIND["wind"], "min"),
     }
     lack = "this result has no heat net, so it has no temperatures"

@@ -92,7 +92,9 @@
 
     react(data, changes) {
       this.width = this.plot.clientWidth;
-      const height = Math.round(this.spec.layout.height * (document.body.classList.contains("printing") ? 0.8 : 1));
+      const { height: full, yaxis } = this.spec.layout;
+      const fitted = yaxis?.scaleanchor ? Math.min(full, this.width) : full; // a map to scale gains nothing from more
+      const height = Math.round(fitted * (document.body.classList.contains("printing") ? 0.8 : 1));
       const layout = { ...structuredClone(this.spec.layout), ...changes, width: this.width, height, showlegend: false };
       this.plot.style.height = `${height}px`;
       return Plotly.react(this.plot, data, layout, config(this instanceof TimeChart));
