@@ -79,8 +79,8 @@ def compare_optimizers(
     **options
         Those of ``size``. Runs end without the re-runs and pipe flows that check a winner.
     """
-    own = {"optimizers": optimizers, "runs": runs, "tolerance_percent": tolerance_percent, "optimum": optimum}
-    return comparison_job(net, variables, limits, **own | options).run()
+    options |= {"optimizers": optimizers, "runs": runs, "tolerance_percent": tolerance_percent, "optimum": optimum}
+    return comparison_job(net, variables, limits, **options).run()
 
 
 def comparison_job(

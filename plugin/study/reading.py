@@ -36,7 +36,8 @@ class Case:
         """The value that the file gives "<name>.<parameter>", or None."""
         name, _, parameter = key.rpartition(".")
         tables = {entry["name"]: entry for _, entry in cases.assets_of(self._sections)}
-        return tables.get(name, self._sections.get(name, {}) if name in cases.SECTIONS else {}).get(parameter)
+        tables |= {section: self._sections.get(section, {}) for section in ("dispatch", "economics")}
+        return tables.get(name, {}).get(parameter)
 
     def __repr__(self) -> str:
         return f"<case {self.name!r} of {self._source.path}: {', '.join(self.variables) or 'no variables'}>"
@@ -71,11 +72,11 @@ def _read_case(base: Table, override: Table, source: Source, known: dict[str, pd
             if (key := repr(sections["profiles"])) not in known:
                 known[key] = profiles.read_section(sections["profiles"], source)
             frame = known[key]
+    net, variables = None, dict[str, Any]()
     if "hub" in sections:
         with source.at(""):
-            for key in [*sections.keys() - _HUB_SECTIONS, *override.keys() & {"design_from"}]:
-                raise InputError(f"{key} has no place beside [hub], which takes only [profiles] and [front]")
-        net, variables = None, {}
+            if stray := sorted(sections.keys() - _HUB_SECTIONS | override.keys() & {"design_from"}):
+                raise InputError(f"{stray[0]} has no place beside [hub], which takes only [profiles] and [front]")
     else:
         net, variables = system.build(sections, frame, source)
     return Case(

@@ -113,12 +113,12 @@ class Searches:
             }
             outcome.summary["enumerated_optimum"] = compared.optimum
             outcome.parts.append(compared)
-            columns = ("feasible_runs", "best", "mean", "worst", "hits", "evaluations", "seconds")
+            columns = ["feasible_runs", "best", "mean", "worst", "hits", "evaluations", "seconds"]
             shown.append(compared.summary.filter(columns).to_string(float_format="{:,.6g}".format))
         if (swept := results.get("sweep")) is not None:
             tables["sweep.csv"] = swept.table
             outcome.parts.append(swept)
-            columns = (*self._case._sections["sweep"], *outcome.design, *outcome.summary["objective"], "feasible")
+            columns = [*self._case._sections["sweep"], *outcome.design, *outcome.summary["objective"], "feasible"]
             table = swept.table.filter(columns)
             shown.append(table.to_string(index=False, max_rows=_MOST_ROWS_SHOWN, float_format="{:,.8g}".format))
         return outcome
