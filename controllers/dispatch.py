@@ -60,6 +60,8 @@ class Dispatch(Controller):
     Between steps, the net's tables hold what the user put there.
     """
 
+    data_source = None  # pandapower looks here when it is given no time steps, and then asks for them
+
     # These do not outlive the process, and a controller that comes from a file starts without them.
     _rules: tuple[Rule, Rule] | None = None
     _session: Session | None = None

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pandahybrid.elements import kinds, piped
 from pandahybrid.elements.kinds import OWN_TABLE, STORED_KINDS, Kind
-from pandahybrid.elements.nets import Net, members, power_net, read_entry, write_entry
+from pandahybrid.elements.nets import Net, members, power_net, read_entry, rows_of, write_entry
 from pandahybrid.elements.parameters import checked_values, is_set, to_cell
 from pandahybrid.errors import InputError, unknown
 
@@ -55,8 +55,8 @@ def _rows(net: Net) -> Iterator[tuple[int, str, int, dict[str, Any]]]:
     for position, member in enumerate(members(net)):
         for name, table in member.items():
             if isinstance(table, pd.DataFrame) and KIND_COLUMN in table.columns:
-                marked = table[table[KIND_COLUMN].map(lambda cell: isinstance(cell, str) and cell != "").astype(bool)]
-                yield from ((position, name, index, row) for index, row in marked.to_dict("index").items())
+                marked = [isinstance(cell, str) and cell != "" for cell in table[KIND_COLUMN]]
+                yield from ((position, name, index, row) for index, row in rows_of(table, marked))
 
 
 def asset_from_row(kind: Kind, member: int, table: str, index: int, row: Mapping[str, Any]) -> Asset:

@@ -1,8 +1,10 @@
 """Find the power net in whatever the user passes, and pandahybrid's own entry in it."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pandapower as pp
+import pandas as pd
 
 from pandahybrid.errors import InputError
 
@@ -26,6 +28,14 @@ def power_net(net: Net) -> Net:
         given = f"a multinet with {len(found)}" if is_multinet(net) else type(net).__name__
         raise InputError(f"expected a pandapower net, or a multinet with exactly one, not {given}")
     return found[0]
+
+
+def rows_of(table: pd.DataFrame, chosen: Any = slice(None)) -> Iterator[tuple[int, dict[str, Any]]]:
+    """The index and the cells of each row; several times quicker than `to_dict` on a small, wide table."""
+    if len(table):
+        columns = table.columns.tolist()
+        for index, cells in zip(table.index[chosen].tolist(), table.to_numpy(object)[chosen].tolist(), strict=True):
+            yield index, dict(zip(columns, cells, strict=True))
 
 
 def check_format(stored: Any, what: str) -> None:

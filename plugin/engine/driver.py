@@ -35,6 +35,7 @@ class Job:
     rule: Rule
     heat_rule: Rule
     cyclic: list[Store]  # those that start where they end
+    signed: bytes  # for each column of the inputs, whether it is ever negative
 
 
 class Run:
@@ -48,7 +49,7 @@ class Run:
         self._fresh = self.packed.memory.copy() if job.cyclic else None
         rules = [job.rule, job.heat_rule] if job.plant.has_heat else [job.rule]
         fusable = fuse and not job.plant.has_network and all(rule.compiles for rule in rules)
-        self._fused = fused_loop(self.packed, job.plant, job.rule, job.heat_rule) if fusable else None
+        self._fused = fused_loop(self.packed, job.plant, (job.rule, job.heat_rule), job.signed) if fusable else None
 
     @property
     def is_fused(self) -> bool:

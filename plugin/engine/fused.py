@@ -48,14 +48,14 @@ class FusedLoop:
         self.__dict__.pop("_engine", None)  # before its context
 
 
-def fused_loop(packed: Packed, plant: Record, rule: Rule, heat_rule: Rule) -> FusedLoop | None:
+def fused_loop(packed: Packed, plant: Record, rules: tuple[Rule, Rule], signed: bytes) -> FusedLoop | None:
     """The loop for plants of this form, or None if their step cannot be traced."""
-    key = packed.form, rule.digest or rule.function, heat_rule.digest or heat_rule.function
+    key = packed.form, signed, *(rule.digest or rule.function for rule in rules)
     with _lock:
         if key not in _loops:
             if len(_loops) >= _MOST_LOOPS:
                 del _loops[next(iter(_loops))]
-            trace = trace_step(packed, plant, rule, heat_rule)
+            trace = trace_step(packed, plant, rules, signed)
             _loops[key] = FusedLoop(trace) if trace else None
         return _loops[key]
 

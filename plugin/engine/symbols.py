@@ -70,6 +70,9 @@ class Number(Node):
         return -self if _is(other, 0) else self.graph.number("sub", _number(other), self)
 
     def __mul__(self, other: Any) -> Any:
+        for switch, value in ((self, other), (other, self)):
+            if (parts := _parts(switch, "select")) and _is(parts[1], 1) and _is(parts[2], 0):
+                return where(parts[0], value, 0.0)
         return 0.0 if _is(other, 0) else self if _is(other, 1) else self.graph.number("mul", self, _number(other))
 
     def __truediv__(self, other: Any) -> Any:
@@ -148,7 +151,7 @@ def _parts(value: Any, operation: str) -> tuple[Any, ...]:
     return value.operands if isinstance(value, Node) and value.operation == operation else ()
 
 
-def at_most(one: Any, other: Any, depth: int = 8) -> bool:
+def at_most(one: Any, other: Any, depth: int = 8, may_negate: bool = True) -> bool:
     """True if `one <= other` follows from how the two were computed. False says nothing."""
     if one is other or not (isinstance(one, Node) or isinstance(other, Node)):
         return one is other or one <= other
@@ -166,7 +169,9 @@ def at_most(one: Any, other: Any, depth: int = 8) -> bool:
         return holds(terms[1], terms[0])
     if _is(other, 0) and (terms := _parts(one, "sub")):
         return holds(terms[0], terms[1])
-    if (_parts(one, "neg") or _parts(other, "neg")) and depth % 2 == 0 and holds(-other, -one):
+    if _parts(one, "neg") and not _is(other, 0) and holds(one, 0.0) and holds(0.0, other):
+        return True
+    if (_parts(one, "neg") or _parts(other, "neg")) and may_negate and at_most(-other, -one, depth, False):
         return True
     return (
         any(holds(part, other) for part in _parts(one, "min"))

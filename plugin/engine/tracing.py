@@ -73,13 +73,16 @@ def _run_step(plant: Any, now: Any, ask: Callable[[Any, bool], Any]) -> Any:
     return answered
 
 
-def trace_step(packed: Packed, plant: Record, rule: Rule, heat_rule: Rule) -> Trace | None:
-    """None if the step branches or loops on values, as shedding load for kvar does, or a rule resists."""
+def trace_step(packed: Packed, plant: Record, rules: tuple[Rule, Rule], signed: bytes) -> Trace | None:
+    """None if the step branches or loops on values, as shedding load for kvar does, or a rule resists.
+
+    `signed` tells for each column of the inputs whether it is ever negative.
+    """
     copier = Copier(lambda value: isinstance(value, FunctionType), stand_ins=_STAND_INS)
     graph = Graph()
 
     def ask(shadow: Any, heat: bool) -> Any:
-        side, function = SIDES[heat], copier.copy((heat_rule if heat else rule).function)
+        side, function = SIDES[heat], copier.copy(rules[heat].function)
         arguments = [copier.copy(side.observe)(shadow), *(given.value for given in getattr(shadow, side.parameters))]
         answer, again = (graph.all_paths(lambda: function(*arguments)) for _ in range(2))
         if not all(map(symbols.same, symbols.fields_of(answer), symbols.fields_of(again))):
@@ -95,6 +98,7 @@ def trace_step(packed: Packed, plant: Record, rule: Rule, heat_rule: Rule) -> Tr
         graph.not_negative = {
             id(graph.number("slot", slot)) for slot in packed.not_negative().tolist() if slot not in changing
         }
+        graph.not_negative |= {id(graph.number("input", column)) for column, flag in enumerate(signed) if not flag}
         written, answered = run({slot: value for slot, value in packed.neutral().items() if slot not in changing})
     except Exception:  # a rule may do anything with what it takes for a float; the general loop can run it
         return None

@@ -152,4 +152,4 @@ def _island_run(batteries: Sequence[Store], designs: int, step_hours: float) -> 
     inputs = np.zeros((1, state.COMMON_COLUMNS + 1))
     inputs[0, [state.DEMAND_MW, state.COMMON_COLUMNS]] = 1.0
     rules = find_rule("load_following"), find_rule("heat_led", True)
-    return Run(Job(plant, designs, step_hours, inputs, NO_CIRCUIT, *rules, []), fuse=False)
+    return Run(Job(plant, designs, step_hours, inputs, NO_CIRCUIT, *rules, [], b""), fuse=False)

@@ -90,10 +90,13 @@ class _Assembler:
             ("inputs", *self._common_key, *self.columns),
             lambda: np.column_stack([*common[: state.COMMON_COLUMNS], *(make() for make in self.columns.values())]),
         )
+        signed = system.remember(
+            ("signed", *self._common_key, *self.columns), lambda: (inputs < 0).any(axis=0).tobytes()
+        )
         stores = system.of_kind("battery", "thermal_storage")
         cyclic = [self.records[asset.name] for asset in stores if self.values[asset.name]["soc_percent"] is None]
         job = (plant, designs, self.step_hours, inputs, self._circuit(), dispatch["rule"], dispatch["heat_rule"])
-        return Assembly(*job, cyclic, system, self.values, self.records, existing)
+        return Assembly(*job, cyclic, signed, system, self.values, self.records, existing)
 
     # Inputs
 

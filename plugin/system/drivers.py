@@ -9,7 +9,7 @@ import pandas as pd
 from pandapower.control import ConstControl
 from pandapower.timeseries import DFData
 
-from pandahybrid.elements.nets import Net
+from pandahybrid.elements.nets import Net, rows_of
 from pandahybrid.elements.timeseries import HOURS_A_YEAR, Clock, Profiles, check_finite, clock_of, stored_profiles
 from pandahybrid.errors import InputError
 
@@ -84,7 +84,7 @@ def consumer_controls(heat: Net, clock: Clock) -> dict[int, Series]:
 
 
 def find_drivers(net: Net) -> Drivers:
-    active = [row["object"] for _, row in net.controller.iterrows() if row["in_service"]]
+    active = [row["object"] for _, row in rows_of(net.controller) if row["in_service"]]
     active = [c for c in active if not is_dispatcher(c) and not (type(c) is ConstControl and c.data_source is None)]
     controls = [controller for controller in active if _is_plain_profile(controller)]
     others = [f"controller {c.index} ({c})" for c in active if not _is_plain_profile(c)]

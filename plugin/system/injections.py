@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from pandahybrid.elements.assets import Asset
-from pandahybrid.elements.nets import Net
+from pandahybrid.elements.nets import Net, rows_of
 from pandahybrid.engine.flow import CLASSES, DEMAND, EXISTING, FIXED
 from pandahybrid.errors import InputError
 from pandahybrid.system.drivers import TABLES, Drivers, Series
@@ -50,7 +50,7 @@ class Injections:
         self.cut_off: list[str] = []
         for table in TABLES:
             rows = {}
-            for index, row in net[table].to_dict("index").items():
+            for index, row in rows_of(net[table]):
                 if table == "load" and index in loads:
                     row = row | _behind_converter(loads[index])
                 if (table, index) in dispatched or not row["in_service"] or row.get("slack", False) is True:

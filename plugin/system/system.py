@@ -10,7 +10,7 @@ import numpy as np
 
 from pandahybrid.elements import kinds
 from pandahybrid.elements.assets import KIND_COLUMN, Asset, asset_from_row, check_bus, read_assets
-from pandahybrid.elements.nets import Net, is_multinet, members, power_net
+from pandahybrid.elements.nets import Net, is_multinet, members, power_net, rows_of
 from pandahybrid.elements.parameters import with_defaults
 from pandahybrid.elements.piped import pipe_net
 from pandahybrid.elements.settings import CONDITIONS, DISPATCH, ECONOMICS, read_economics
@@ -148,7 +148,7 @@ class System:
     def _existing_stores(self, created: list[Asset]) -> list[Asset]:
         """Plain storage rows with a capacity and a power rating, and with nothing else to drive them."""
         found, taken = [], {asset.name for asset in created}
-        for index, row in self.power.storage.to_dict("index").items():
+        for index, row in rows_of(self.power.storage):
             driven = any(("storage", index, variable) in self._drivers.controlled for variable in VARIABLES)
             if driven or any(isinstance(row.get(column), str) for column in (KIND_COLUMN, "profile")):
                 continue
@@ -197,7 +197,10 @@ def shape_key(asset: Asset, values: Mapping[str, Any]) -> Hashable:
 def snapshot(net: Net) -> Net:
     """A copy of the user's net as they made it, even if a time series broke off in the middle of a step."""
     power_net(net)
-    copied = copy.deepcopy(net)
+    # The catalogues of standard types are only read, and would take most of the time.
+    copied = copy.deepcopy(
+        net, {id(member["std_types"]): member["std_types"] for member in members(net) if "std_types" in member}
+    )
     if dispatcher := find_dispatcher(copied):
         dispatcher.restore_init_state(copied)
     return copied

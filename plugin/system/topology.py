@@ -25,26 +25,29 @@ class Topology:
     constant_mva: np.ndarray  # injected at each row by what has no profile and is neither shed nor curtailed
 
 
-def _in_service(net: Net, table: str) -> pd.DataFrame:
-    return net[table][net[table].in_service.astype(bool)] if table in net and len(net[table]) else pd.DataFrame()
+def _in_service(net: Net, table: str) -> np.ndarray:
+    """For each row."""
+    return net[table].in_service.to_numpy(bool) if len(net.get(table, ())) else np.zeros(0, bool)
+
+
+def _slack_count(net: Net) -> int:
+    return int(net.gen.slack.to_numpy(bool)[_in_service(net, "gen")].sum())
 
 
 def reference_count(net: Net) -> int:
-    gens = _in_service(net, "gen")
-    return len(_in_service(net, "ext_grid")) + (int(gens.slack.sum()) if len(gens) else 0)
+    return int(_in_service(net, "ext_grid").sum()) + _slack_count(net)
 
 
 def check_supported(net: Net, assets: list[Asset]) -> None:
     for table in _UNSUPPORTED:
-        if len(_in_service(net, table)):
+        if _in_service(net, table).any():
             raise InputError(f"the net has a {table} in service, which is not supported")
     if not reference_count(net):
         raise InputError("the net has no ext_grid in service; an island needs one too, as its voltage reference")
-    shared = set(_voltage_dependent(net).get("bus", ()))
-    for table in ("sgen", "storage", "load"):
+    shared = set(net.load.bus[_voltage_dependent(net)])
+    for table in ("sgen", "storage", "load") if shared else ():
         dispatched = [asset.index for asset in assets if asset.table == table and asset.kind_name != "load"]
-        rows = _in_service(net, table) if table != "load" else net.load.loc[dispatched]
-        for index, bus in rows.get("bus", {}).items():
+        for index, bus in net[table].bus.loc[dispatched if table == "load" else _in_service(net, table)].items():
             if bus in shared:
                 raise InputError(
                     f"{table} {index} shares bus {bus} with a voltage-dependent load, which is not supported: "
@@ -52,20 +55,20 @@ def check_supported(net: Net, assets: list[Asset]) -> None:
                 )
 
 
-def _voltage_dependent(net: Net) -> pd.DataFrame:
-    loads = _in_service(net, "load")
-    return loads[loads.reindex(columns=ZIP_COLUMNS).fillna(0).ne(0).any(axis=1)]
+def _voltage_dependent(net: Net) -> np.ndarray:
+    """For each load."""
+    shares = np.nan_to_num([net.load[column].to_numpy(float) for column in ZIP_COLUMNS])
+    return shares.any(axis=0) & _in_service(net, "load")
 
 
 def frozen_parts(net: Net) -> list[str]:
     """What reacts to the voltage in pandapower, but not in the compiled power flow."""
-    gens = _in_service(net, "gen")
     counts = {
-        "voltage-controlled generator": len(gens) - (int(gens.slack.sum()) if len(gens) else 0),
-        "extended ward": len(_in_service(net, "xward")),
-        "voltage-dependent load": len(_voltage_dependent(net)),
+        "voltage-controlled generator": _in_service(net, "gen").sum() - _slack_count(net),
+        "extended ward": _in_service(net, "xward").sum(),
+        "voltage-dependent load": _voltage_dependent(net).sum(),
     }
-    return [f"{count} {what}{'s' * (count > 1)}" for what, count in counts.items() if count]
+    return [f"{count} {what}{'s' * int(count > 1)}" for what, count in counts.items() if count]
 
 
 def _solve(net: Net, cells: dict[tuple[str, str], pd.Series]) -> Net:
@@ -80,7 +83,7 @@ def _solve(net: Net, cells: dict[tuple[str, str], pd.Series]) -> Net:
 
 def read_topology(net: Net) -> Topology:
     """From a power flow with no load."""
-    if len(net.bus) == 1 and not any(len(_in_service(net, table)) for table in _PASSIVE):
+    if len(net.bus) == 1 and not any(_in_service(net, table).any() for table in _PASSIVE):
         return Topology(None, set(net.bus.index[net.bus.in_service]), np.zeros(1, complex))
     try:
         solved = _solve(net, {})
