@@ -197,12 +197,12 @@ def test_the_winner_is_verified_and_a_failed_verification_is_not_feasible():
 def test_a_real_value_that_breaks_a_limit_fails_the_verification():
     class Rough(Toy):
         def verify(self, design, steps):
-            return {"min_vm_pu": 0.5}
+            return {"max_vm_pu": 2.5}
 
-    assert size(Rough(), SMALL, {"min_vm_pu": 0.4}).feasible
-    found = size(Rough(), SMALL, {"min_vm_pu": 0.6})
+    assert size(Rough(), SMALL, {"max_vm_pu": 3}).feasible
+    found = size(Rough(), SMALL, {"max_vm_pu": 2})
     assert not found.feasible
-    assert "real pipe flows: min_vm_pu is 0.5, below its limit of 0.6" in found.reason
+    assert "real pipe flows: max_vm_pu is 2.5, above its limit of 2" in found.reason
 
 
 def test_the_simulation_is_of_the_best_design_and_waits_until_asked_for():
