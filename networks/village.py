@@ -48,9 +48,7 @@ def village(gas: bool = False) -> Any:
     from pandapipes.multinet.create_multinet import add_nets_to_multinet, create_empty_multinet
 
     multinet = create_empty_multinet("village")
-    add_nets_to_multinet(
-        multinet, power=_power_net(), heat=_heat_net(), **({"gas": _gas_net()} if gas else {})
-    )
+    add_nets_to_multinet(multinet, power=_power_net(), heat=_heat_net(), **({"gas": _gas_net()} if gas else {}))
     return multinet
 
 
@@ -73,9 +71,7 @@ def village_profiles() -> pd.DataFrame:
 
     # Buildings follow the air with a lag, and the soil at pipe depth with a far longer one.
     felt_c = _lagged(year["temp_air"], hours=12)
-    space_heat = np.maximum(15 - felt_c, 0) * (
-        1 + 0.2 * peak(7, 2) + 0.1 * peak(18, 3) - 0.25 * peak(1.5, 2.5)
-    )
+    space_heat = np.maximum(15 - felt_c, 0) * (1 + 0.2 * peak(7, 2) + 0.1 * peak(18, 3) - 0.25 * peak(1.5, 2.5))
     hot_water = 0.5 + 1.3 * peak(7.5, 1.5) + peak(19.5, 2)
     heat = 0.85 * space_heat / space_heat.mean() + 0.15 * hot_water / hot_water.mean()
     daily = 0.35 + 0.3 * peak(7.5, 1.3) + 0.3 * peak(12.5, 2.5) + 0.65 * peak(19, 2.2)
@@ -127,9 +123,7 @@ def _power_net() -> Any:
         end = bus(name, net.bus.at[start, "vn_kv"], place)
         length_km = _km(places[start], place)
         route = [places[start], place]
-        pp.create_line(
-            net, start, end, length_km, std_type, name=f"to {name}", parallel=parallel, geodata=route
-        )
+        pp.create_line(net, start, end, length_km, std_type, name=f"to {name}", parallel=parallel, geodata=route)
         return end
 
     overhead, cable = "48-AL1/8-ST1A 20.0", "NAYY 4x150 SE"

@@ -8,5 +8,5 @@ MAX_FILE_BYTES = 500_000_000
 MAX_STEPS = 5_300_000
 """Time steps of a profile: ten years of minutes."""
 
-MAX_DESIGNS = 20_000_000
-"""Designs in one search."""
+MAX_DESIGNS = 5_000_000
+"""Designs in one search. A million take about 0.8 GB."""

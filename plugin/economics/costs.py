@@ -22,7 +22,7 @@ def annuity_years(economics: Economics) -> Any:
 
 
 def _first_price(purchase: Purchase) -> Any:
-    return purchase.price * (1 - purchase.existing)
+    return purchase.price if purchase.existing is False else purchase.price * (1 - purchase.existing)
 
 
 def _salvage(purchase: Purchase, economics: Economics) -> Any:
@@ -37,7 +37,7 @@ def _salvage(purchase: Purchase, economics: Economics) -> Any:
 def _capital(purchase: Purchase, economics: Economics, rate: Any, annuity: Any) -> Any:
     life, years = purchase.life_years, economics["years"]
     if economics["annualise"] == "straight_line":
-        return _first_price(purchase) / life * annuity
+        return _first_price(purchase) * (annuity / life)
     renewed = purchase.replacement_price * series_value(rate, life, replacements(life, years))
     return _first_price(purchase) + renewed - _salvage(purchase, economics) * (1 + rate) ** -years
 

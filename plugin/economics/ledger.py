@@ -39,7 +39,7 @@ class Ledger:
     converters: dict[str, Any] = field(default_factory=dict)  # how many, where the peak flow decides
 
     def pay(self, asset: str, item: str, amount: Any) -> None:
-        self.yearly[asset, item] = self.yearly.get((asset, item), 0.0) + amount
+        self.yearly[asset, item] = self.yearly[asset, item] + amount if (asset, item) in self.yearly else amount
 
 
 def is_zero(value: Any) -> bool:
@@ -70,14 +70,14 @@ def draw_up(system: System, values: Values, totals: Totals) -> Ledger:
 def _add_part(
     ledger: Ledger, asset: Asset, part: Part, own: Mapping[str, Any], totals: Totals, economics: Mapping[str, Any]
 ) -> None:
-    capex, replacement, salvage, upkeep = (own[name] for name in part.prices)
+    capex, replacement, salvage, upkeep = map(own.get, part.prices)
     is_main = part is asset.kind.parts[0]
     unit_price, unit_upkeep = (own["capex_per_unit"], own["om_per_unit_year"]) if is_main else (0.0, 0.0)
     by_peak = part is CONVERTER and own["converter_unit_kva"] is not None
     if not by_peak and all(map(is_zero, (capex, replacement, salvage, upkeep, unit_price, unit_upkeep))):
         return
     main_size = own.get(asset.kind.parts[0].size)
-    units = own["count"] if main_size is None else own["count"] * (main_size > 0)  # a size of zero costs nothing
+    units = own["count"] * (1.0 if main_size is None else 1.0 * (main_size > 0))  # a size of zero costs nothing
     if by_peak:
         count = _converter_count(totals[f"{asset.name}.peak_mw"], own["converter_unit_kva"], economics)
         ledger.converters[asset.name] = count
@@ -85,19 +85,19 @@ def _add_part(
     else:
         size = own.get(part.size)
         quantity = units * part.units_per_size * (own.get("p_mw", 0.0) if size is None else size)
-    fixed = unit_price * units
-    ledger.purchases.append(
-        Purchase(
-            asset.name,
-            capex * quantity + fixed,
-            (capex if replacement is None else replacement) * quantity + fixed,
-            None if salvage is None else salvage * quantity,
-            _life_years(asset.name, part, own, totals, economics["years"]),
-            own["existing"],
-        )
-    )
+    price = _worth(capex, quantity, unit_price, units)
+    replacement_price = price if replacement is None else _worth(replacement, quantity, unit_price, units)
+    life_years = _life_years(asset.name, part, own, totals, economics["years"])
+    stated_salvage = None if salvage is None else salvage * quantity
+    ledger.purchases.append(Purchase(asset.name, price, replacement_price, stated_salvage, life_years, own["existing"]))
     if not (is_zero(upkeep) and is_zero(unit_upkeep)):
-        ledger.pay(asset.name, "upkeep", upkeep * quantity + unit_upkeep * units)
+        ledger.pay(asset.name, "upkeep", _worth(upkeep, quantity, unit_upkeep, units))
+
+
+def _worth(price: Any, quantity: Any, unit_price: Any, units: Any) -> Any:
+    if is_zero(unit_price) or is_zero(price):
+        return price * quantity if is_zero(unit_price) else unit_price * units
+    return price * quantity + unit_price * units
 
 
 def _converter_count(peak_mw: np.ndarray, unit_kva: Any, economics: Mapping[str, Any]) -> np.ndarray:

@@ -30,6 +30,7 @@ _lock = threading.Lock()
 
 class FusedLoop:
     def __init__(self, trace: Trace) -> None:
+        self.carried = np.array(list(trace.carried), int)
         features = llvm.get_host_cpu_features().flatten()
         target = llvm.Target.from_triple(llvm.get_process_triple())
         machine = target.create_target_machine(llvm.get_host_cpu_name(), features, opt=3, jit=True)
@@ -41,8 +42,8 @@ class FusedLoop:
 
     def advance(self, memory: np.ndarray, batches: np.ndarray, inputs: np.ndarray) -> bool:
         """Run these batches over all rows of `inputs`. False if a rule gave NaN."""
-        first, rows = memory.ctypes.data, (inputs.ctypes.data, *inputs.shape)
-        return all(self._run(first + batch * memory.strides[0], *rows) for batch in batches.tolist())
+        first, stride, rows = memory.ctypes.data, memory.strides[0], (inputs.ctypes.data, *inputs.shape)
+        return all(self._run(first + batch * stride, *rows) for batch in batches.tolist())
 
     def __del__(self) -> None:
         self.__dict__.pop("_engine", None)  # before its context

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from pandahybrid.engine import state
 from pandahybrid.engine.lanes import anywhere, inlined, kernel, where
-from pandahybrid.engine.state import PIPE_QUANTITIES, TINY_MW, Machine, Plant
+from pandahybrid.engine.state import PIPE_QUANTITIES, TINY_MW, Machine, Plant, Value
 from pandahybrid.engine.units import (
     advance_machine,
     advance_store,
@@ -46,6 +46,11 @@ def _feed_in(plant: Plant, now: Sequence[float]) -> None:
                 _add_pipe_state(plant, now, field.feed_column + 1 + solved * PIPE_QUANTITIES, weight)
 
 
+@inlined
+def at_hour(schedule: list[Value], hour: float) -> float:
+    return schedule[int(hour) % len(schedule)].value
+
+
 @kernel
 def offer_heat(plant: Plant, now: Sequence[float]) -> None:
     plant.heat_demand_mw = plant.heat_factor * now[state.HEAT_DEMAND_MW]
@@ -62,8 +67,9 @@ def offer_heat(plant: Plant, now: Sequence[float]) -> None:
     plant.scheduled_chp_mw = 0.0
     for unit in plant.chps:
         if len(unit.schedule):
-            entry = unit.schedule[int(now[state.HOUR]) % len(unit.schedule)]
-            plant.scheduled_chp_mw += unit.max_mw * (now[entry.column] if entry.column else entry.value)
+            entry = unit.schedule[0]
+            planned = now[entry.column] if entry.column else at_hour(unit.schedule, now[state.HOUR])
+            plant.scheduled_chp_mw += unit.max_mw * planned
     for heater in plant.heaters:
         heater.cop = heater.efficiency * (now[heater.cop_column] if heater.cop_column else 1.0)
 

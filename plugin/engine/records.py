@@ -73,7 +73,7 @@ class Packed:
             floats += record.blank
             for name, value in vars(record).items():
                 slot, hint = first + record.slots[name], record.types[name]
-                if hint is float and isinstance(value, np.ndarray) and value.ndim:
+                if type(value) is np.ndarray and value.ndim:
                     varying[slot], floats[slot] = value, np.nan
                 elif hint is float:
                     floats[slot] = value
@@ -84,11 +84,10 @@ class Packed:
                     records += value
                     size += len(value) * len(value[0].slots)
         self._shared, self._wholes = np.array(floats), tuple(wholes)
-        batch = np.repeat(self._shared, LANES)
-        positions, values = zip(*wholes, strict=True)
-        batch.view(np.int64)[list(positions)] = values
         self.memory = _aligned((-(-designs // LANES), size, LANES))
-        self.memory[:] = batch.reshape(size, LANES)
+        self.memory[0] = self._shared[:, None]
+        self.memory[0].view(np.int64).put(*zip(*wholes, strict=True))
+        self.memory[1:] = self.memory[0]
         self._least = self._shared.copy()
         if varying:
             slots, columns = list(varying), np.array(list(varying.values()), float)
@@ -120,8 +119,8 @@ class Packed:
 
     def read_all(self, fields: Sequence[tuple["Record", str]]) -> np.ndarray:
         """A row for each of these fields."""
-        values = self.memory[:, [self.slot(*field) for field in fields]].swapaxes(0, 1)
-        return values.reshape(len(fields), len(self.memory) * LANES)[:, : self.designs]
+        slots = [self._first_slot[id(record)] + record.slots[field] for record, field in fields]
+        return self.memory.swapaxes(0, 1)[slots].reshape(len(fields), -1)[:, : self.designs]
 
     def _is_neutral(self) -> np.ndarray:
         return (self._shared == 0) | (self._shared == 1) | (self._shared == ENDLESS)

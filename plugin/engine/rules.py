@@ -59,16 +59,19 @@ class Rule:
 
     def address(self) -> int:
         """A C function that asks the rule for each lane of a packed plant, and returns 0 if it fails."""
-        key = (self.digest or self.function, self.heat)
-        with _lock:
-            if key not in _entry_points:
-                _entry_points[key] = self._entry_point()
-        return ctypes.cast(getattr(_entry_points[key], "ctypes", _entry_points[key]), ctypes.c_void_p).value or 0
+        return self._entered()[1]
 
     @property
     def compiles(self) -> bool:
-        self.address()
-        return not isinstance(_entry_points[self.digest or self.function, self.heat], _CALLBACK)
+        return not isinstance(self._entered()[0], _CALLBACK)
+
+    def _entered(self) -> tuple[Any, int]:
+        key = (self.digest or self.function, self.heat)
+        with _lock:
+            if key not in _entry_points:
+                function = self._entry_point()
+                _entry_points[key] = function, ctypes.cast(getattr(function, "ctypes", function), ctypes.c_void_p).value
+        return _entry_points[key]
 
     def _entry_point(self) -> Any:
         try:

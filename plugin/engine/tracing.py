@@ -11,13 +11,28 @@ from typing import Any, NamedTuple
 
 from pandahybrid.engine import lanes, symbols
 from pandahybrid.engine.functions import Copier
-from pandahybrid.engine.heat import plan_heat
+from pandahybrid.engine.heat import at_hour, plan_heat
 from pandahybrid.engine.records import Packed, Record
 from pandahybrid.engine.rules import SIDES, Rule
 from pandahybrid.engine.step import begin_step, end_step, follow_rule, settle
 from pandahybrid.engine.symbols import Graph, Node, Number
 
-_STAND_INS = {min: symbols.minimum, max: symbols.maximum, lanes.where: symbols.where, math.sqrt: symbols.sqrt}
+
+def _at_hour(schedule: list[Any], hour: Number) -> Any:
+    """A symbol cannot be an index, so the day's hours take turns."""
+    value = schedule[0].value
+    for later in range(1, 24):
+        value = symbols.where(hour >= later, schedule[later % len(schedule)].value, value)
+    return value
+
+
+_STAND_INS = {
+    at_hour: _at_hour,
+    min: symbols.minimum,
+    max: symbols.maximum,
+    lanes.where: symbols.where,
+    math.sqrt: symbols.sqrt,
+}
 
 
 class Trace(NamedTuple):

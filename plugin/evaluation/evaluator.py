@@ -1,6 +1,7 @@
 """Evaluate designs on the compiled path."""
 
 import os
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
@@ -176,20 +177,16 @@ class Evaluator:
                 job = assemble(self.system, values, len(rows), network, year - 1)
                 running = Run(job)
                 running.complete()
-                found = read_totals(job, running.packed.read)
+                found = read_totals(job, running.packed)
             if scheduled or further:
                 each = [_sliced(values, row) for row in range(len(rows))]
                 found |= further_totals(self.system, each, network, year, threads if len(tasks) == 1 else 1)
             return found
 
-        totals: Table = {}
+        totals: Table = defaultdict(lambda: np.zeros((count, len(years))))
         for (rows, _, column), found in zip(tasks, _in_threads(run, tasks, threads), strict=True):
-            where = slice(None) if len(rows) == count else rows
-            for name, values in found.items():
-                if name not in totals:
-                    totals[name] = np.zeros((count, len(years)))
-                totals[name][where, column] = values
-        return totals
+            _put(totals, (_as_slice(rows), column), found)
+        return dict(totals)
 
     def price(self, designs: Table, totals: Table) -> Table:
         """The key figures, which are NaN for a design whose power flow failed."""
@@ -198,20 +195,17 @@ class Evaluator:
     def _price(self, designs: Table, totals: Table, years: np.ndarray) -> Table:
         count = len(totals["failed_step"])
         priced = {key: column for key, column in designs.items() if split_key(key)[0] != "dispatch"}
-        kpis: Table = {}
+        kpis: Table = defaultdict(lambda: np.empty(count))
         for rows, values in self._groups(priced, [key for key in priced if not is_numeric(priced[key])], count=count):
-            where = slice(None) if len(rows) == count else rows
+            where = _as_slice(rows)
             own = {name: column[where].T for name, column in totals.items()}
             with np.errstate(invalid="ignore", over="ignore"):
                 figures = key_figures(self.system, values, own, draw_up(self.system, values, own), years)
-            for name, figure in figures.items():
-                if name not in kpis:
-                    kpis[name] = np.empty(count)
-                kpis[name][where] = figure
+            _put(kpis, where, figures)
         if (failed := kpis["failed_step"] >= 0).any():
             for name in kpis.keys() - {"failed_step"}:
                 kpis[name][failed] = np.nan
-        return kpis
+        return dict(kpis)
 
     def simulate(
         self, design: Mapping[str, Any], network: bool = True, reference: bool = False, year: int = 1
@@ -265,9 +259,8 @@ class Evaluator:
     ) -> Iterator[tuple[np.ndarray, Values]]:
         """The designs that agree in the `shared` keys, and their values, which are plain for those keys."""
         for rows in groups_of([designs[key] for key in shared], count or count_of(designs)):
-            group = {
-                key: column[rows].astype(float, copy=False) for key, column in designs.items() if key not in shared
-            }
+            where = _as_slice(rows)
+            group = {key: np.asarray(column[where], float) for key, column in designs.items() if key not in shared}
             group |= {key: plain_value(key, self._declaration(key), designs[key][rows[0]]) for key in shared}
             values = self.system.values(group)
             if not (by_merit and any(map(self._sets_merit_order, designs))):
@@ -283,6 +276,16 @@ class Evaluator:
         slots = 200 + 30 * len(self.system.assets) + (8 * len(model.circuit.no_load_pu) if network and model else 0)
         pieces = threads * (4 if threads > 1 and count * self.work(network) > 0.05 else 1)
         return LANES * max(min(int(BLOCK_BYTES / (8 * slots * LANES)), -(-count // (LANES * pieces))), 1)
+
+
+def _as_slice(rows: np.ndarray) -> Any:
+    """Rising rows as a slice if they have no gaps, which numpy copies many times faster."""
+    return slice(int(rows[0]), int(rows[-1]) + 1) if rows[-1] - rows[0] == len(rows) - 1 else rows
+
+
+def _put(table: Table, where: Any, found: Mapping[str, Any]) -> None:
+    for name, values in found.items():
+        table[name][where] = values
 
 
 def _one_entry(value: Any) -> np.ndarray:

@@ -79,7 +79,7 @@ def _weighted(timeseries: pd.DataFrame, plan: Plan | None) -> pd.DataFrame:
 def compiled_year(system: System, design: Designs, network: bool, year: int) -> Year:
     job = assemble(system, system.values(design), 1, network, year - 1, detail=True)
     run = Run(job)
-    return traced_year(job, run.trace, lambda: read_totals(job, run.packed.read))
+    return traced_year(job, run.trace, lambda: read_totals(job, run.packed))
 
 
 def traced_year(

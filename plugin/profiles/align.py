@@ -123,9 +123,7 @@ def _chain(parts: list[_Part]) -> list[_Part]:
         first, *later = sorted(group, key=lambda part: part.start)
         for part in later:
             if part.start != first.end:
-                raise InputError(
-                    f"{part} does not follow on from {first}. If they are different profiles, rename= one"
-                )
+                raise InputError(f"{part} does not follow on from {first}. If they are different profiles, rename= one")
             step = math.gcd(first.step, part.step)
             first.values = np.vstack([np.repeat(p.values, p.step // step, axis=0) for p in (first, part)])
             first.step = step
@@ -133,9 +131,7 @@ def _chain(parts: list[_Part]) -> list[_Part]:
     return chained
 
 
-def _common_index(
-    dated: list[_Part], zone: dt.tzinfo | None, step: int, notes: list[str]
-) -> pd.DatetimeIndex:
+def _common_index(dated: list[_Part], zone: dt.tzinfo | None, step: int, notes: list[str]) -> pd.DatetimeIndex:
     if dated[0].calendar == "real":
         last_in, first_out = max(dated, key=lambda p: p.start), min(dated, key=lambda p: p.end)
         start, end = last_in.start, first_out.end
@@ -176,9 +172,7 @@ def _lay_on(part: _Part, index: pd.DatetimeIndex, step: int, notes: list[str]) -
     """The mean of the part over each step of `index`."""
     first = index[0]
     starts_a_year = (first.dayofyear, first.hour, first.minute) == (1, 0, 0)
-    by_row = part.calendar == "none" and (
-        not _is_year(part) or (starts_a_year and part.minutes == len(index) * step)
-    )
+    by_row = part.calendar == "none" and (not _is_year(part) or (starts_a_year and part.minutes == len(index) * step))
     lead = 0 if by_row else (first - part.start) // pd.Timedelta(minutes=1)
     # Both axes are cut into slices so short that none straddles a step of either.
     width = math.gcd(part.step, step, lead, 0 if part.calendar == "real" or by_row else MINUTES_PER_DAY)

@@ -118,9 +118,7 @@ def _are_pairs(lines: list[str], numbers: list[str], decimal: str | None) -> boo
         return "," in lines[first - 1]
     if decimal == ".":
         return True
-    raise InputError(
-        f'{numbers[0]!r} may be one value or two. Pass decimal="," for one, or decimal="." for two'
-    )
+    raise InputError(f'{numbers[0]!r} may be one value or two. Pass decimal="," for one, or decimal="." for two')
 
 
 def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:

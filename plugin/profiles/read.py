@@ -24,9 +24,7 @@ from pandahybrid.profiles.timeline import Timeline, stamped_timeline, unstamped_
 File = str | os.PathLike[str] | Mapping[str, Any]
 
 # A unit of energy, but not one in a price such as EUR/MWh.
-_ENERGY_UNIT = re.compile(
-    r"^(?!.*(/|per|price|preis|cost|tariff|eur|usd)).*(?<![a-z])[kmg]?wh(?![a-z])", re.I
-)
+_ENERGY_UNIT = re.compile(r"^(?!.*(/|per|price|preis|cost|tariff|eur|usd)).*(?<![a-z])[kmg]?wh(?![a-z])", re.I)
 
 
 @dataclass
@@ -91,18 +89,7 @@ def read_profiles(
     `attrs["calendar"]` is "real", "typical" or "none"; a weather file adds `attrs["site"]`.
     """
     shared = Options(
-        columns,
-        scale,
-        rename,
-        fill,
-        timezone,
-        stamps,
-        day_first,
-        decimal,
-        encoding,
-        sheet,
-        step_minutes,
-        start,
+        columns, scale, rename, fill, timezone, stamps, day_first, decimal, encoding, sheet, step_minutes, start
     )
     entries = list(file) if isinstance(file, Sequence) and not isinstance(file, str) else [file]
     if not entries:
@@ -157,9 +144,7 @@ def _meant(name: str, opened: _OpenFile) -> str | None:
     """The column of this file that an option names, by its name in the file or its new one."""
     former = {new: old for old, new in (opened.options.rename or {}).items()}
     columns = opened.source.columns
-    found = matching(name, columns) or [
-        c for new in matching(name, former) for c in matching(former[new], columns)
-    ]
+    found = matching(name, columns) or [c for new in matching(name, former) for c in matching(former[new], columns)]
     if len(found) > 1:
         raise InputError(f"{name!r} may mean the column {found[0]!r} or {found[1]!r}. Spell it out")
     return found[0] if found else None
@@ -207,14 +192,9 @@ def _frame(opened: _OpenFile, alone: bool) -> pd.DataFrame | None:
         if options.timezone and timeline.steps.tz is not None:
             frame = frame.tz_convert(parse_zone(options.timezone))
         lines = np.asarray(opened.source.lines or np.zeros(len(values), int))
-        frame = close_gaps(
-            frame, timeline.spread(lines, -1), _by_column(options.fill, names, opened), opened.notes
-        )
+        frame = close_gaps(frame, timeline.spread(lines, -1), _by_column(options.fill, names, opened), opened.notes)
         frame = _scaled_and_renamed(frame, timeline.step_minutes, opened)
-    frame.attrs = {
-        "notes": [f"{opened.path.name}: {note}" for note in opened.notes],
-        "calendar": timeline.calendar,
-    }
+    frame.attrs = {"notes": [f"{opened.path.name}: {note}" for note in opened.notes], "calendar": timeline.calendar}
     if opened.source.site:
         frame.attrs["site"] = opened.source.site
     return align_profiles([frame], options.step_minutes) if "step_minutes" in opened.own_keys else frame

@@ -23,9 +23,7 @@ _CALENDAR_FIELDS = {
     "hour": r"hours?|hr|h|hh|stunde|heure|hora|hour[ _]?(ending|of[ _]day)|he",
     "minute": r"minutes?|min",
 }
-_TIME_NAME = re.compile(
-    r"(date|time|datum|zeit|unix|epoch|utc|stamp|mess_datum)[ _]?(time|stamp|stempel|utc|m?s)?"
-)
+_TIME_NAME = re.compile(r"(date|time|datum|zeit|unix|epoch|utc|stamp|mess_datum)[ _]?(time|stamp|stempel|utc|m?s)?")
 _COUNTER_NAME = re.compile(r"|#|t|no\.?|nr\.?|id|row|index|unnamed: 0|(time[ _]?)?step|period|time")
 _END_NAME = re.compile(r"(?<![a-z])(end|ending|ende|bis|to|he)(?![a-z])")
 _START_NAME = re.compile(r"start|begin|from|von")
@@ -211,9 +209,7 @@ class _Columns:
         return text.parse_stamps(self.table.columns[at], self.table.lines, self.options.day_first, self.notes)
 
     def _from_calendar_fields(self) -> Stamps | None:
-        found = {
-            name: at for name in ("year", "month", "day") for at in self.left if self._is_field(at, name)
-        }
+        found = {name: at for name in ("year", "month", "day") for at in self.left if self._is_field(at, name)}
         if not {"month", "day"} <= found.keys():
             return None
         month, day = self._field_values(found["month"], 12), self._field_values(found["day"], 366)
@@ -256,9 +252,7 @@ class _Columns:
             hour = self._field_values(at, 24)
             stamps.times += pd.to_timedelta(hour, unit="h")
             stamps.at_end = bool(hour.max() == 24 and hour.min() > 0)
-            for minute in self._take(
-                lambda at: bool(re.fullmatch(_CALENDAR_FIELDS["minute"], self.labels[at]))
-            ):
+            for minute in self._take(lambda at: bool(re.fullmatch(_CALENDAR_FIELDS["minute"], self.labels[at]))):
                 stamps.times += pd.to_timedelta(self._field_values(minute, 60), unit="min")
         return hours
 

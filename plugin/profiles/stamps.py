@@ -84,9 +84,7 @@ def is_compact_date(cell: str) -> bool:
     return bool(_COMPACT.fullmatch(cell))
 
 
-def parse_stamps(
-    cells: Sequence[str], lines: Sequence[int], day_first: bool | None, notes: list[str]
-) -> Stamps:
+def parse_stamps(cells: Sequence[str], lines: Sequence[int], day_first: bool | None, notes: list[str]) -> Stamps:
     """Read dates, with or without a time and an offset. Of a range, the start is taken."""
     if _PLAIN_ISO.fullmatch(cells[0]) and len(set(map(len, cells))) == 1:
         try:

@@ -38,9 +38,7 @@ def find_table(grid: Grid, notes: list[str]) -> Table:
         sample = [row for row in sample if is_stamp(_cell(row, key))]
     stripped = [without_unit(cells) for cells in zip_longest(*sample, fillvalue="")]
     numeric = [
-        at
-        for at, (cells, _) in enumerate(stripped)
-        if holds_numbers(cells) and (key is not None or _is_in_use(cells))
+        at for at, (cells, _) in enumerate(stripped) if holds_numbers(cells) and (key is not None or _is_in_use(cells))
     ]
     if not numeric:
         raise InputError("there is no column of numbers" if rows else "the file is empty")
@@ -51,9 +49,7 @@ def find_table(grid: Grid, notes: list[str]) -> Table:
             return is_stamp(_cell(row, key))
         cells = [_cell(row, at).replace(units.get(at, ""), "").strip() for at in numeric]
         readable = all(is_number(cell) or is_missing(cell) for cell in cells)
-        return (
-            readable and any(cell.strip("-") or cell == "-" for cell in cells) and not _SUMMARY.match(row[0])
-        )
+        return readable and any(cell.strip("-") or cell == "-" for cell in cells) and not _SUMMARY.match(row[0])
 
     first, stop = _find_body(rows, is_data)
     header = _find_header(grid, first, numeric)
@@ -112,11 +108,7 @@ def _find_header(grid: Grid, first: int, numeric: list[int]) -> int | None:
         return None
     named = [at for at in wide if not _are_units(grid.rows[at], numeric)]
     header = named[0] if named and len(grid.rows[wide[0]]) > 1 else wide[0]
-    if (
-        len(grid.rows[header]) == 1
-        and header
-        and _is_mistyped_value(grid.rows[header][0], grid.rows[header - 1])
-    ):
+    if len(grid.rows[header]) == 1 and header and _is_mistyped_value(grid.rows[header][0], grid.rows[header - 1]):
         raise InputError(f"line {grid.lines[header]}: {grid.rows[header][0][:40]!r} is not a number")
     return header
 

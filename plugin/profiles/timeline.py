@@ -93,9 +93,7 @@ def unstamped_timeline(source: Source, options: Options, shared_step: bool, note
         first = first.tz_localize(parse_zone(options.timezone), ambiguous=True, nonexistent="shift_forward")
     reason = "" if source.step_minutes or given else ", which make a year," if of_year else " (assumed)"
     origin = "1 January" if start is None else f"{first:%Y-%m-%d %H:%M}"
-    notes.append(
-        f"There are no time stamps: {count:,} rows were read as steps of {step} min{reason} from {origin}."
-    )
+    notes.append(f"There are no time stamps: {count:,} rows were read as steps of {step} min{reason} from {origin}.")
     return Timeline(regular_index(first, count, step), positions, step, "none" if start is None else "real")
 
 
@@ -198,12 +196,7 @@ def _as_local_time(
 
 
 def _in_zone(
-    clock: pd.DatetimeIndex,
-    shift: pd.Timedelta,
-    zone: dt.tzinfo,
-    step: int,
-    empty: np.ndarray,
-    notes: list[str],
+    clock: pd.DatetimeIndex, shift: pd.Timedelta, zone: dt.tzinfo, step: int, empty: np.ndarray, notes: list[str]
 ) -> pd.DatetimeIndex:
     local = _as_local_time(clock, shift, zone, step, empty)
     if local is not None:
@@ -230,11 +223,7 @@ def _without_clock_changes(
 
 
 def _positions(
-    times: pd.DatetimeIndex,
-    written: pd.DatetimeIndex,
-    lines: Sequence[int] | None,
-    step: int,
-    notes: list[str],
+    times: pd.DatetimeIndex, written: pd.DatetimeIndex, lines: Sequence[int] | None, step: int, notes: list[str]
 ) -> Timeline:
     def place(row: int) -> str:
         return f"{written[row]:%Y-%m-%d %H:%M}" + ("" if lines is None else f" (line {lines[row]})")

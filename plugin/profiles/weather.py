@@ -54,9 +54,7 @@ def read_weather(content: str | Grid, notes: list[str]) -> Source | None:
             return _guarded("NSRDB", _read_nsrdb, _as_csv(content, top), notes)
         if row[0].startswith("latitude (decimal degrees)"):
             if not any(is_date(cell) for cells in content.rows[top : top + 40] for cell in cells):
-                raise InputError(
-                    "this PVGIS file has no rows with time stamps. Download hourly data or a TMY"
-                )
+                raise InputError("this PVGIS file has no rows with time stamps. Download hourly data or a TMY")
             with suppress(InputError):  # edited since: still a plain table, in which faults have a line
                 return _guarded("PVGIS", _read_pvgis, _as_csv(content, top), "csv", notes)
     return None
@@ -183,9 +181,7 @@ def _read_nsrdb(text: str, notes: list[str]) -> Source:
     data, meta = read_nsrdb_psm4(io.StringIO(text), map_variables=True)
     times = _at_start_of_step(data.index, notes)
     # By default the NSRDB leaves 29 February out.
-    cut = {2, 3} <= set(times.month[times.is_leap_year]) and not (
-        (times.month == 2) & (times.day == 29)
-    ).any()
+    cut = {2, 3} <= set(times.month[times.is_leap_year]) and not ((times.month == 2) & (times.day == 29)).any()
     return _source(data.mask(data <= -9999), meta, Stamps(times, typical=cut and times.year.nunique() == 1))
 
 

@@ -51,16 +51,16 @@ class PointIndex:
 
     def add(self, points: np.ndarray, room: float = math.inf) -> tuple[np.ndarray, np.ndarray]:
         """The row of each point, and the new points. Stops at the first new one that has no room."""
-        raw, width = points.tobytes(), points.shape[1] * points.itemsize
+        width = points.shape[1] * points.itemsize
+        keys = np.ascontiguousarray(points).view(f"V{width}").ravel().tolist() if width else [b""] * len(points)
         known = self._rows
         rows: list[int] = []
         new: list[int] = []
-        for position in range(len(points)):
-            key = raw[position * width : (position + 1) * width]
-            if (row := known.get(key)) is None:
+        for position, key in enumerate(keys):
+            if (row := known.setdefault(key, size := len(known))) == size:
                 if len(new) >= room:
+                    known.popitem()
                     break
-                row = known[key] = len(known)
                 new.append(position)
             rows.append(row)
         return np.array(rows, dtype=np.intp), points[new]

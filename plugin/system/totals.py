@@ -1,11 +1,13 @@
 """Read the engine's sums as figures for a year."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from pandahybrid.engine import state
-from pandahybrid.engine.records import Record
+from pandahybrid.engine.driver import Probe
+from pandahybrid.engine.records import Packed
 from pandahybrid.engine.state import Collector, Heater, Machine, Source, Store
 from pandahybrid.system.assembly import Assembly
 
@@ -43,7 +45,6 @@ _PIPE_EXTREMES = {
     "max_velocity_m_per_s": "highest_velocity_m_per_s",
 }
 _OF_UNITS: dict[type, dict[str, str]] = {
-    Source: {},
     Store: {"flow_mwh": "flow_sum"},
     Machine: {"hours": "on_sum", "output_mwh": "made_sum", "heat_mwh": "heat_sum"},
     Heater: {"hours": "on_sum", "output_mwh": "heat_sum", "heat_mwh": "heat_sum"},
@@ -51,33 +52,41 @@ _OF_UNITS: dict[type, dict[str, str]] = {
 }
 
 
-def read_totals(job: Assembly, read: Callable[[Record, str], Any] = getattr) -> Totals:
-    """`read` gives a field's value: from the packed designs, or from the one in Python."""
+def read_totals(job: Assembly, packed: Packed | None = None) -> Totals:
+    """Of the `packed` designs, or else of the one in Python."""
     plant, system = job.plant, job.system
     hours = system.clock.step_hours * system.clock.year_factor  # of a year, that one step stands for
-    energies = _ENERGIES | (_HEAT_ENERGIES if plant.has_heat else {})
-    extremes = _EXTREMES | _CIRCUIT_EXTREMES | (_PIPE_EXTREMES if plant.has_heat else {})
-    totals = {name: hours * read(plant, field) for name, field in energies.items()}
-    totals |= {name: read(plant, field) for name, field in extremes.items()}
+    names, fields, factors = zip(*_sources(job, hours), strict=True)
+    values = packed.read_all(fields).T if packed else np.array([getattr(*field) for field in fields])
+    totals = dict(zip(names, (values * factors).T, strict=True))
     unknown = [*([] if plant.has_network else _CIRCUIT_EXTREMES), *([] if plant.pumps else _PIPE_EXTREMES)]
     totals |= dict.fromkeys(totals.keys() & unknown, math.nan)
     demand_sum, heat_sum, fixed_sum = system.remember(("sums", id(job.inputs)), lambda: _sums(job))[:3]
     totals["demand_mwh"] = hours * demand_sum * plant.demand_factor + totals.get("pump_mwh", 0.0)
     totals["heat_demand_mwh"] = hours * heat_sum * plant.heat_factor
     totals["fixed_generation_mwh"] = hours * fixed_sum
-
-    for name, record in job.records.items():
-        totals |= {f"{name}.{to}": hours * read(record, field) for to, field in _OF_UNITS.get(type(record), {}).items()}
-        if isinstance(record, Source | Store):
-            totals[f"{name}.peak_mw"] = read(record, "peak_mw")
-        if isinstance(record, Machine):
-            totals[f"{name}.starts"] = system.clock.year_factor * read(record, "starts")
-            totals |= {f"{name}.above_{n}_mwh": hours * read(kink, "above_sum") for n, kink in enumerate(record.kinks)}
     for asset in system.of_kind("load"):
         if job.values[asset.name]["converter_unit_kva"] is not None:
             peak_mw = system.injections(job.values).of("load", asset.index).max()
             totals[f"{asset.name}.peak_mw"] = peak_mw * plant.demand_factor
     return totals
+
+
+def _sources(job: Assembly, hours: float) -> list[tuple[str, Probe, float]]:
+    """Each total's name, the field that it comes from, and what multiplies that."""
+    plant = job.plant
+    energies = _ENERGIES | (_HEAT_ENERGIES if plant.has_heat else {})
+    extremes = _EXTREMES | _CIRCUIT_EXTREMES | (_PIPE_EXTREMES if plant.has_heat else {})
+    found: list[tuple[str, Probe, float]] = [(name, (plant, field), hours) for name, field in energies.items()]
+    found += [(name, (plant, field), 1.0) for name, field in extremes.items()]
+    for name, record in job.records.items():
+        found += [(f"{name}.{to}", (record, field), hours) for to, field in _OF_UNITS.get(type(record), {}).items()]
+        if isinstance(record, (Source, Store)):
+            found.append((f"{name}.peak_mw", (record, "peak_mw"), 1.0))
+        if isinstance(record, Machine):
+            found.append((f"{name}.starts", (record, "starts"), job.system.clock.year_factor))
+            found += [(f"{name}.above_{n}_mwh", (kink, "above_sum"), hours) for n, kink in enumerate(record.kinks)]
+    return found
 
 
 def _sums(job: Assembly) -> tuple[Any, ...]:

@@ -142,10 +142,10 @@ def test_the_traced_loop_gives_the_totals_of_the_general_one():
         traced += runs[0].is_fused
         for run in runs:
             run.complete()
-        fused, general = (read_totals(job, run.packed.read) for run in runs)
+        fused, general = (read_totals(job, run.packed) for run in runs)
         for name, expected in general.items():
             np.testing.assert_allclose(fused[name], expected, rtol=1e-9, atol=1e-6, err_msg=f"{name}, seed {seed}")
-    assert traced >= 20
+    assert 10 < traced < 60  # both loops were really used
 
 
 def test_a_design_does_not_depend_on_its_neighbours_or_the_threads():

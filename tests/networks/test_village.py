@@ -11,9 +11,7 @@ from pandahybrid.pipes.surrogate import build_surrogate
 
 def test_the_stock_solvers_carry_its_peak_after_a_round_trip(tmp_path):
     ppi.to_json(village(gas=True), str(tmp_path / "village.json"))
-    power, heat, gas = (
-        ppi.from_json(str(tmp_path / "village.json")).nets[n] for n in ("power", "heat", "gas")
-    )
+    power, heat, gas = (ppi.from_json(str(tmp_path / "village.json")).nets[n] for n in ("power", "heat", "gas"))
     pp.runpp(power, numba=False)
     assert 0.93 < power.res_bus.vm_pu.min() < 0.97
     assert power.res_line.loading_percent.max() < 70
@@ -25,9 +23,7 @@ def test_the_stock_solvers_carry_its_peak_after_a_round_trip(tmp_path):
     assert gas.converged
 
 
-@pytest.mark.parametrize(
-    ("bus", "fits_mw", "too_much_mw"), [("pv field", 0.15, 0.45), ("wind turbine", 0.3, 0.5)]
-)
+@pytest.mark.parametrize(("bus", "fits_mw", "too_much_mw"), [("pv field", 0.15, 0.45), ("wind turbine", 0.3, 0.5)])
 def test_the_feeder_limits_large_plant(bus, fits_mw, too_much_mw):
     def within_limits(p_mw):
         net = village().nets["power"]
@@ -51,7 +47,5 @@ def test_its_year_is_hourly_and_loses_a_usual_share_of_the_heat():
     assert year["heat_demand"].corr(year["temp_air"]) < -0.8
     heat = HeatNet(village().nets["heat"])
     demand = np.outer(year["heat_demand"], heat.base_demand_mw)
-    losses = (
-        build_surrogate(Conditions(heat, demand, year["temp_ground"], year["temp_supply"])).base[:, 0].sum()
-    )
+    losses = build_surrogate(Conditions(heat, demand, year["temp_ground"], year["temp_supply"])).base[:, 0].sum()
     assert 0.10 < losses / (losses + demand.sum()) < 0.15

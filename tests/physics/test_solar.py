@@ -28,17 +28,13 @@ def test_pv_loses_power_as_its_cells_warm():
     assert pv_power([0, 800], 20, 45, -0.004) == pytest.approx([0, 0.8 * (1 - 0.004 * 20)])
 
 
-@pytest.mark.parametrize(
-    ("given", "within"), [(("dni", "dhi"), 0), (("dni",), 0.01), (("dhi",), 0.01), ((), 0.03)]
-)
+@pytest.mark.parametrize(("given", "within"), [(("dni", "dhi"), 0), (("dni",), 0.01), (("dhi",), 0.01), ((), 0.03)])
 def test_a_measured_year_closes_on_the_horizontal_whichever_parts_are_given(given, within):
     weather, site = pvlib.iotools.read_tmy3(Path(pvlib.__file__).parent / "data" / "723170TYA.CSV")
 
     def plane(tilt, parts):
         parts = {part: weather[part] for part in parts}
-        found = plane_irradiance(
-            YEAR, 1, site["latitude"], site["longitude"], tilt, 180, 0.2, weather["ghi"], **parts
-        )
+        found = plane_irradiance(YEAR, 1, site["latitude"], site["longitude"], tilt, 180, 0.2, weather["ghi"], **parts)
         return found.beam + found.diffuse
 
     assert np.abs(plane(0, given) - weather["ghi"].to_numpy()).mean() < 2.0

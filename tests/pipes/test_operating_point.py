@@ -21,9 +21,7 @@ def cooling_of_pipes_mw(net):
     return (flow.abs() * 4185 * (inlet_k - pipes["t_outlet_k"])).sum() / 1e6
 
 
-@pytest.mark.parametrize(
-    "control", [{"treturn_k": 318.15}, {"deltat_k": 30}, {"controlled_mdot_kg_per_s": 0.4}]
-)
+@pytest.mark.parametrize("control", [{"treturn_k": 318.15}, {"deltat_k": 30}, {"controlled_mdot_kg_per_s": 0.4}])
 def test_each_kind_of_consumer_matches_stock_pandapipes(one_house, control):
     stock = one_house(**control)
     ppi.pipeflow(stock, mode="bidirectional", iter=100, use_numba=False)
@@ -56,9 +54,7 @@ def test_random_operating_points_balance_and_keep_their_return_temperatures(vill
         demand = heat.base_demand_mw * 10 ** random.uniform(-2, 0) * random.choice([0, 0.5, 1], 24)
         offered = random.uniform(0, 0.1, 2)
         point = solve(heat, demand, random.uniform(0, 15), random.uniform(70, 90), offered)
-        assert point.plant_mw + point.feed_mw.sum() == pytest.approx(
-            demand.sum() + point.losses_mw, abs=1e-12
-        )
+        assert point.plant_mw + point.feed_mw.sum() == pytest.approx(demand.sum() + point.losses_mw, abs=1e-12)
         assert point.losses_mw == pytest.approx(cooling_of_pipes_mw(net), rel=0.01)
         assert net.res_heat_consumer.t_outlet_k[demand > 0].to_numpy() == pytest.approx(318.15, abs=0.021)
         assert (point.feed_mw <= offered).all()
@@ -123,11 +119,7 @@ def test_a_pipe_flow_that_does_not_converge_is_an_error_and_leaves_nothing_to_re
 @pytest.mark.parametrize(
     ("control", "arguments", "message"),
     [
-        (
-            {"deltat_k": 30},
-            ([0.001],),
-            r"heat_consumer 0 \('school'\) returns water at -\d+.* below freezing",
-        ),
+        ({"deltat_k": 30}, ([0.001],), r"heat_consumer 0 \('school'\) returns water at -\d+.* below freezing"),
         ({"controlled_mdot_kg_per_s": 0.1}, ([0.05],), "below freezing"),
         ({"treturn_k": 318.15}, ([0.4],), "lift is .* short"),
         ({"treturn_k": 318.15}, ([0.05], 5, 40), "cannot draw heat from a supply at 40.0 °C"),
@@ -222,9 +214,7 @@ def test_the_stock_multinet_run_can_drive_the_search(village_heat):
 
 
 @pytest.mark.parametrize(("step", "offered_mw"), [(5535, 0.021), (5000, 0.0336), (5000, 0.0576)])
-def test_a_nearly_still_pipe_between_two_sources_settles_within_a_control_loop(
-    village_heat, year, step, offered_mw
-):
+def test_a_nearly_still_pipe_between_two_sources_settles_within_a_control_loop(village_heat, year, step, offered_mw):
     heat, hour = HeatNet(village_heat("east street 8")), year.iloc[step]
     demand = heat.base_demand_mw * hour["heat_demand"]
     search = FlowSearch(heat, demand, hour["temp_ground"], hour["temp_supply"], [offered_mw])

@@ -40,11 +40,7 @@ def test_the_tables_start_at_no_change_and_end_at_what_the_net_accepts(solar_vil
     assert not surrogate.max_feed_mw[offered == 0].any()
     step = int((offered - surrogate.max_feed_mw).argmax())
     real = solve(
-        conditions.heat,
-        conditions.demand_mw[step],
-        conditions.ground_c[step],
-        conditions.supply_c[step],
-        [9.0],
+        conditions.heat, conditions.demand_mw[step], conditions.ground_c[step], conditions.supply_c[step], [9.0]
     )
     assert surrogate.max_feed_mw[step] == pytest.approx(real.feed_mw, rel=0.002)
     assert surrogate.base[step] + surrogate.change[step, 0, -1] == pytest.approx(real.quantities, rel=0.03)

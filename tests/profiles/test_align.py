@@ -34,9 +34,7 @@ def test_the_finest_step_is_the_default_and_coarser_values_are_held():
 
 
 def test_zones_meet_at_the_same_instant_in_the_local_one():
-    joined = align_profiles(
-        [ramp("a", "2024-01-01", 9, zone="UTC"), ramp("b", "2024-01-01", 8, zone="Asia/Kolkata")]
-    )
+    joined = align_profiles([ramp("a", "2024-01-01", 9, zone="UTC"), ramp("b", "2024-01-01", 8, zone="Asia/Kolkata")])
     assert str(joined.index[0]) == "2024-01-01 06:00:00+05:30"
     assert joined.to_dict("list") == {"a": [0.5, 1.5], "b": [6, 7]}
 

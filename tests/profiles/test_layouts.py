@@ -65,9 +65,7 @@ def test_random_tables_survive_random_dialects(save, seed):
     text = frame.to_csv(
         sep=random.choice(list(",;\t|")),
         decimal=random.choice(list(".,")),
-        date_format=random.choice(
-            ["%Y-%m-%dT%H:%M:%S", "%d.%m.%Y %H:%M", "%m/%d/%y %I:%M %p", "%d %b %Y %H:%M"]
-        ),
+        date_format=random.choice(["%Y-%m-%dT%H:%M:%S", "%d.%m.%Y %H:%M", "%m/%d/%y %I:%M %p", "%d %b %Y %H:%M"]),
     )
     result = read_profiles(save(text, encoding=random.choice(["utf-8", "utf-16"])))
     assert list(result.index) == list(index)

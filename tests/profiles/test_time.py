@@ -127,8 +127,7 @@ def test_a_smard_export_has_its_repeated_hour_and_loses_its_empty_zone(read):
 def test_an_entsoe_export_skips_the_spring_hour_and_can_lose_its_empty_tail(read):
     prices = ["5.50", "6.00", "", "7.25", "-", "-"]
     lines = ['"MTU (CET/CEST)","Day-ahead Price [EUR/MWh]","Currency","BZN|FR"'] + [
-        f'"26.03.2023 {hour:02}:00 - 26.03.2023 {hour + 1:02}:00","{price}","EUR"'
-        for hour, price in enumerate(prices)
+        f'"26.03.2023 {hour:02}:00 - 26.03.2023 {hour + 1:02}:00","{price}","EUR"' for hour, price in enumerate(prices)
     ]
     with pytest.raises(InputError, match=r"2 values are missing.*04:00 \(line 6\).*trim"):
         read(lines)
@@ -172,8 +171,7 @@ def test_a_missing_value_is_refused_only_in_a_wanted_column(read, mark):
 
 
 @pytest.mark.parametrize(
-    ("fill", "value"),
-    [("interpolate", 250), ("previous", 240), ("previous_day", 10), (0, 0), ({"GAPPY": 3}, 3)],
+    ("fill", "value"), [("interpolate", 250), ("previous", 240), ("previous_day", 10), (0, 0), ({"GAPPY": 3}, 3)]
 )
 def test_a_gap_is_filled_as_asked_and_noted(read, fill, value):
     frame = read(with_gap(""), fill=fill)
@@ -192,10 +190,7 @@ def test_a_newer_entsoe_export_names_its_zone_only_at_the_change(read):
         "27/10/2024 02:00:00 (CET) - 27/10/2024 03:00:00",
         "27/10/2024 03:00:00 - 27/10/2024 04:00:00",
     ]
-    lines = [
-        '"MTU (CET/CEST)","Area","p"',
-        *(f'"{when}","BZN|FR","{row}"' for row, when in enumerate(ranges)),
-    ]
+    lines = ['"MTU (CET/CEST)","Area","p"', *(f'"{when}","BZN|FR","{row}"' for row, when in enumerate(ranges))]
     assert_hours_from(read(lines), "2024-10-26 23:00Z", 4)
 
 

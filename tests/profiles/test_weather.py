@@ -13,11 +13,7 @@ from pandahybrid.profiles import read_profiles
 
 PVLIB_DATA = Path(pvlib.__file__).parent / "data"
 SITE = {"latitude": 47.5, "longitude": 19.0, "altitude_m": 120.0}
-PVGIS_HEAD = [
-    "Latitude (decimal degrees): 47.500",
-    "Longitude (decimal degrees): 19.000",
-    "Elevation (m): 120",
-]
+PVGIS_HEAD = ["Latitude (decimal degrees): 47.500", "Longitude (decimal degrees): 19.000", "Elevation (m): 120"]
 
 
 @pytest.mark.parametrize("name", ["703165TY.csv", "723170TYA.CSV"])
@@ -27,12 +23,10 @@ def test_tmy3_keeps_its_values_and_is_in_time_with_the_sun(name):
     assert list(frame) == ["ghi", "dni", "dhi", "temp_air", "wind_speed"]
     assert frame["ghi"].tolist() == published["GHI (W/m^2)"].tolist()
     site = frame.attrs["site"]
-    sun = pvlib.solarposition.ephemeris(
-        frame.index + pd.Timedelta("30min"), site["latitude"], site["longitude"]
+    sun = pvlib.solarposition.ephemeris(frame.index + pd.Timedelta("30min"), site["latitude"], site["longitude"])
+    above_the_air = np.maximum(np.sin(np.radians(sun["elevation"])), 0) * pvlib.irradiance.get_extra_radiation(
+        sun.index
     )
-    above_the_air = np.maximum(
-        np.sin(np.radians(sun["elevation"])), 0
-    ) * pvlib.irradiance.get_extra_radiation(sun.index)
     # Half an hour's shift would make this about 40 W/m².
     assert np.abs(above_the_air.to_numpy() - published["ETR (W/m^2)"]).mean() < 5
 
@@ -93,15 +87,7 @@ def test_pvgis_hourly_series_start_on_the_hour_in_csv_and_json(read):
     names = ["time", "P", "G(i)", "T2m", "Int"]
     rows = [[f"20200601:{hour}10", 700.5, 810, 21, 0] for hour in (10, 11, 12)]
     table = [",".join(map(str, row)) for row in (names, *rows)]
-    as_csv = [
-        *PVGIS_HEAD,
-        "Radiation database: PVGIS-SARAH2",
-        "",
-        "Slope: 30 deg.",
-        *table,
-        "",
-        "P: power (W)",
-    ]
+    as_csv = [*PVGIS_HEAD, "Radiation database: PVGIS-SARAH2", "", "Slope: 30 deg.", *table, "", "P: power (W)"]
     as_json = {
         "inputs": {"location": {"latitude": 47.5, "longitude": 19.0, "elevation": 120}},
         "outputs": {"hourly": [dict(zip(names, row, strict=True)) for row in rows]},
@@ -176,9 +162,7 @@ def nasa_power(standard, unit, ghi):
 def test_nasa_power_gets_its_zone_names_and_units(read, standard, unit, ghi, first):
     frame = read(nasa_power(standard, unit, ghi))
     assert frame.index[0] == pd.Timestamp(f"2021-06-01 {first}")
-    assert frame.iloc[0].to_dict() == pytest.approx(
-        {"ghi": 500, "temp_air": 20.5, "wind_speed": 3, "WS50M": 5}
-    )
+    assert frame.iloc[0].to_dict() == pytest.approx({"ghi": 500, "temp_air": 20.5, "wind_speed": 3, "WS50M": 5})
     assert frame.attrs["site"] == SITE
 
 
