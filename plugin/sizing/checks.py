@@ -19,7 +19,7 @@ def finite(what: str, value: Any) -> float:
 
 
 def whole(what: str, value: Any, least: int | None = None) -> int:
-    if finite(what, value) != int(value):
+    if not finite(what, value).is_integer():
         raise InputError(f"{what} must be a whole number, not {value!r}.")
     if least is not None and value < least:
         raise InputError(f"{what} must be at least {least}, not {value!r}.")

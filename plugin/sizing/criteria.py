@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pandahybrid.errors import InputError
+from pandahybrid.errors import InputError, warn
 from pandahybrid.sizing.checks import finite, one_of
 from pandahybrid.sizing.model import Model, Table
 
@@ -19,6 +19,8 @@ _ROUNDING_NOISE = 1e-12
 _NO_VALUE = 1e3
 _FAILED = 1e6
 _INFEASIBLE_SCORE = 1e30
+# Above these, a bound was written in percent.
+_LARGEST_FRACTION = {"lpsp": 1.0, "_share": 1.0, "_pu": 10.0}
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,9 @@ def read_limits(given: Mapping[str, Any] | None, model: Model) -> list[Limit]:
             limits.append(Limit(kpi, finite(f"the limit on {kpi}", bound), sign, kpi in model.NETWORK_KPIS))
         if sides.get("min", -math.inf) > sides.get("max", math.inf):
             raise InputError(f"the limit on {kpi} has min = {sides['min']} above max = {sides['max']}.")
+    for limit in limits:
+        if any(limit.kpi.endswith(ending) and limit.bound > most for ending, most in _LARGEST_FRACTION.items()):
+            warn(f"the limit is {limit}, but {limit.kpi} is no percentage: {limit.bound:g} % is {limit.bound / 100:g}.")
     return limits
 
 

@@ -65,7 +65,8 @@ def explain(record: Record, goal: Goal, best: int, reason: str, count: int) -> E
     nearest = ranked(np.flatnonzero(failed), cost, record.violation)[:count].tolist()
     rows = np.array(list(dict.fromkeys([*(examples if solved else [best]), *nearest]))[:count], dtype=np.intp)
     rejected = pd.DataFrame(record.problem.space.columns(record.points[rows]), index=rows)
-    rejected["saving"] = cost[best] - cost[rows]
+    with np.errstate(invalid="ignore"):  # the lcoe of designs that serve nothing is infinite
+        rejected["saving"] = cost[best] - cost[rows]
     rejected["why"] = ["; ".join(record.breaches(row).values()) for row in rows]
     rejected["where"] = [_where(record, row) for row in rows]
     return Explanation(reason or _summary(record, table, failed), table.rename_axis("limit"), rejected)

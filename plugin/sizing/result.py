@@ -1,6 +1,7 @@
 """The result of a search."""
 
 import html
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,6 +27,8 @@ _NETWORK_IN_WORDS = {
 def shown(value: Any) -> str:
     if isinstance(value, list):
         return " ".join(f"{entry:.3g}" if isinstance(entry, float) else str(entry) for entry in value)
+    if isinstance(value, float) and math.isnan(value):
+        return "no value"
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.6g}"
     return str(label(value))

@@ -8,6 +8,7 @@ from typing import Any
 from pandahybrid.elements.kinds import KINDS
 from pandahybrid.errors import InputError, unknown
 from pandahybrid.study.document import Table, check_keys, text_of
+from pandahybrid.study.folder import CASES, OUTPUTS
 
 MAX_CASES = 1000
 
@@ -163,7 +164,7 @@ def folder_names(names: list[str]) -> dict[str, str]:
     """A folder for each case that any file system takes, and that is neither an output nor another's."""
     folders: dict[str, str] = {}
     taken = {"con", "prn", "aux", "nul", *(f"{port}{n}" for port in ("com", "lpt") for n in range(10))}
-    taken |= {"cases.csv", "report.html"}
+    taken |= {CASES, *OUTPUTS}
     for name in names:
         stem = re.sub(r"[^\w.-]+", "-", name)[:60].strip(".-") or "case"
         options = (stem if number == 1 else f"{stem}-{number}" for number in range(1, len(taken) + 2))

@@ -14,7 +14,7 @@ from pandahybrid.errors import InputError
 SUMMARY, CASES, REPORT = "summary.json", "cases.csv", "report.html"
 CHECKPOINT = ".checkpoint"
 
-_OUTPUTS = (
+OUTPUTS = (
     SUMMARY,
     REPORT,
     "designs.csv",
@@ -38,7 +38,7 @@ def check_folder(out: Path, folders: Iterable[str], inputs: Iterable[Path]) -> N
             raise InputError(f"cannot write the outputs into {folder}: {nearest} is not a folder")
         if not os.access(nearest, os.W_OK | os.X_OK):
             raise InputError(f"cannot write the outputs into {folder}: {nearest} is read-only")
-        for path in (folder / name for name in (*_OUTPUTS, CASES)):
+        for path in (folder / name for name in (*OUTPUTS, CASES)):
             if path.resolve() in read:
                 raise InputError(f"the outputs would overwrite the study's input {path}; choose another folder")
             if path.is_dir():
@@ -102,5 +102,5 @@ def _earlier_outputs(out: Path) -> list[Path]:
     for folder in folders:
         with suppress(OSError, ValueError, KeyError, TypeError):
             listed = json.loads((out / folder / SUMMARY).read_bytes())["files"]
-            found += [folder / name for name in _OUTPUTS if name in listed]
+            found += [folder / name for name in OUTPUTS if name in listed]
     return found

@@ -1,6 +1,7 @@
 """Solve a case that is an energy hub."""
 
 import time
+from typing import Any
 
 import pandas as pd
 
@@ -10,10 +11,13 @@ from pandahybrid.scheduling.horizons import checked_effort
 from pandahybrid.scheduling.hub_eens import MEASURES
 from pandahybrid.study.document import check_keys
 from pandahybrid.study.outcome import Outcome
+from pandahybrid.study.profiles import meant_profile
 from pandahybrid.study.reading import Case
 
 _PARTS = ("inputs", "outputs", "converters", "stores", "step_h")
 _OPTIONS = ("measure", "gap", "time_limit_s")
+_SERIES = ("price", "quadratic_price", "max_power", "load", "efficiency", "max_input")
+_MOST_ENTRIES_SHOWN = 48
 
 
 class HubSchedules:
@@ -24,11 +28,13 @@ class HubSchedules:
         self._options = {key: section[key] for key in _OPTIONS if key in section}
         with at("hub"):
             check_keys(section, (*_PARTS, *_OPTIONS, "eens_weight"))
-            self._hub = Hub.from_dict(self._parts(section, case._profiles), case._profiles)
+            self._given = self._parts(section, case._profiles)
+            self._hub = Hub.from_dict(self._given, case._profiles)
             self._weight = checks.numbers("eens_weight", section.get("eens_weight", 0.0), checks.SHARE)
             checked_effort(section.get("gap", 0.0), section.get("time_limit_s"))
             if "measure" in section and section["measure"] not in list(MEASURES):
                 raise unknown("measure", section["measure"], MEASURES)
+        self._notes = [] if case._profiles is None else list(case._profiles.attrs.get("notes", []))
         self._front = case._sections.get("front")
         with at("front"):
             check_keys(self._front or {}, ["points"])
@@ -37,7 +43,8 @@ class HubSchedules:
 
     @staticmethod
     def _parts(section: dict, profiles: pd.DataFrame | None) -> dict:
-        parts = {key: section[key] for key in _PARTS if key in section}
+        names = [] if profiles is None else list(profiles)
+        parts = {key: _with_profiles(section[key], (key,), names) for key in _PARTS if key in section}
         if profiles is not None and len(profiles) > 1:
             step_h = (profiles.index[1] - profiles.index[0]) / pd.Timedelta(hours=1)
             if parts.setdefault("step_h", step_h) != step_h:
@@ -61,6 +68,7 @@ class HubSchedules:
         }
         series = [table.add_suffix(f".{what}") for what, table in columns.items()]
         coupling = found.coupling.set_axis([f"coupling.{a}.{b}" for a, b in found.coupling.columns], axis=1)
+        notes = [*self._notes, *["The best schedule within the time limit."] * (found.status != "optimal")]
         outcome = Outcome(
             {
                 "feasible": True,
@@ -72,7 +80,7 @@ class HubSchedules:
                 "seed": None,
                 "status": found.status,
                 "gap": found.gap,
-                "notes": [] if found.status == "optimal" else ["The best schedule within the time limit."],
+                "notes": notes,
             },
             design,
             {
@@ -87,4 +95,38 @@ class HubSchedules:
             outcome.tables["front.csv"] = trade.reset_index()
             outcome.parts.append(trade)
             outcome.shown.append(trade.to_string())
+        if notes:
+            outcome.parts.append(("Notes", "\n\n".join(notes)))
+        outcome.parts.append(("Assumptions", self._assumptions(found.measure)))
         return outcome
+
+    def _assumptions(self, measure: str) -> pd.DataFrame:
+        """What the study gives, with a row for each input, output, converter and store."""
+        rows = {"schedule": {"eens_weight": self._weight, "measure": measure} | self._options}
+        for section, entries in self._given.items():
+            if isinstance(entries, dict):
+                rows |= {f"{section}.{name}": keys for name, keys in entries.items()}
+            else:
+                rows["schedule"][section] = entries
+        return pd.DataFrame({"Part": list(rows), "Given": [_in_words(keys) for keys in rows.values()]})
+
+
+def _with_profiles(value: Any, path: tuple[str, ...], names: list[str]) -> Any:
+    """With each profile spelt as its file has it. `path` is the section, the part's name and its key."""
+    if isinstance(value, dict):
+        return {key: _with_profiles(entry, (*path, key), names) for key, entry in value.items()}
+    if isinstance(value, str) and len(path) > 2 and path[2] in _SERIES:
+        try:
+            return meant_profile(value, names)
+        except InputError as error:
+            raise InputError(f"{'.'.join(path)}: {error}") from None
+    return value
+
+
+def _in_words(value: Any, is_inner: bool = False) -> str:
+    if isinstance(value, dict):
+        text = ", ".join(f"{key} = {_in_words(entry, True)}" for key, entry in value.items())
+        return f"{{{text}}}" if is_inner else text
+    if isinstance(value, list) and len(value) > _MOST_ENTRIES_SHOWN:
+        return f"{len(value):,} values from {min(value):g} to {max(value):g}"
+    return str(value)

@@ -58,9 +58,12 @@ def read_section(section: Table, source: Source) -> pd.DataFrame:
 
 
 def profile_name(net: Net, name: str) -> str:
-    """The profile that a study means, whatever the letter case, spaces or unit of the file's heading."""
     stored = stored_profiles(net)
-    names = list(stored.columns) if stored else []
+    return meant_profile(name, list(stored.columns) if stored else [])
+
+
+def meant_profile(name: str, names: list[str]) -> str:
+    """The profile that a study means, whatever the letter case, spaces or unit of the file's heading."""
     if len(found := matching(name, names)) > 1:
         raise InputError(f"{name!r} may mean the profile {found[0]!r} or {found[1]!r}; spell it out")
     if not found:

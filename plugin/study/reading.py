@@ -33,11 +33,14 @@ class Case:
     _description: str | None = None
 
     def _fixed(self, key: str) -> Any:
-        """The value that the file gives "<name>.<parameter>", or None."""
+        """The value that the file gives "<name>.<parameter>", or None if it gives none or many."""
+        if key in self.variables:
+            return None
         name, _, parameter = key.rpartition(".")
         tables = {entry["name"]: entry for _, entry in cases.assets_of(self._sections)}
         tables |= {section: self._sections.get(section, {}) for section in ("dispatch", "economics")}
-        return tables.get(name, {}).get(parameter)
+        table = tables.get(name, {})
+        return table.get(parameter) if table.get("in_service", True) else None
 
     def __repr__(self) -> str:
         return f"<case {self.name!r} of {self._source.path}: {', '.join(self.variables) or 'no variables'}>"

@@ -17,7 +17,7 @@ from pandahybrid.report import render
 from pandahybrid.study.cases import folder_names
 from pandahybrid.study.folder import CASES, CHECKPOINT, REPORT, SUMMARY, check_folder, staging
 from pandahybrid.study.formats import json_text, plain, write_csv
-from pandahybrid.study.outcome import Outcome
+from pandahybrid.study.outcome import Outcome, no_solution
 from pandahybrid.study.reading import Case, read_study
 from pandahybrid.study.searching import Searches
 
@@ -63,7 +63,7 @@ def run_study(
 
     said: set[str] = set()
     summaries: dict[str, Summary] = {}
-    designs: dict[str, dict[str, Any]] = {}
+    designs: dict[str, dict[str, Any] | None] = {}
     with staging(out) as stage:
         for number, (name, case) in enumerate(cases.items(), start=1):
             say(f"\nCase {number} of {len(cases)}: {name}\n" if name else "")
@@ -95,16 +95,16 @@ def _planned(case: Case, resources: dict[str, Any]) -> Any:
     return HubSchedules(case)
 
 
-def _solved(case: Case, work: Any, designs: dict[str, dict[str, Any]]) -> Outcome:
+def _solved(case: Case, work: Any, designs: dict[str, dict[str, Any] | None]) -> Outcome:
     try:
         with case._source.at():
             if case._design_from:
+                if designs[case._design_from] is None:
+                    raise SimulationError(f"case {case._design_from!r} has no design to take")
                 work.take_design(designs[case._design_from])
             outcome: Outcome = work.solve()
     except SimulationError as error:
-        if not case.name:
-            raise
-        raise SimulationError(f"case {case.name!r}: {error}") from None
+        outcome = no_solution(str(error))
     if case._design_from:
         outcome.summary["design_from"] = case._design_from
     return outcome

@@ -20,6 +20,7 @@ from pandahybrid.study.document import check_keys
 from pandahybrid.study.nets import to_json
 from pandahybrid.study.outcome import Outcome
 from pandahybrid.study.reading import Case
+from pandahybrid.study.slips import warn_of_slips
 from pandahybrid.study.system import read_sweep
 from pandahybrid.system.system import split_key
 
@@ -41,6 +42,7 @@ class Searches:
         with case._source.at():
             self._model = snapshot(case.net)
         self._jobs = self._planned(case.variables)
+        warn_of_slips(case.net, bool(case.variables))
 
     def _planned(self, variables: Mapping[str, Any]) -> dict[str, Job[Any]]:
         case = self._case

@@ -38,6 +38,8 @@ def build(study: Table, profiles: pd.DataFrame | None, source: Source) -> tuple[
     with source.at("profiles"):
         if profiles is not None:
             set_profiles(net, profiles)
+        elif not study.get("net", {}).keys() & {"file", "ready_made"}:
+            raise InputError("the study needs a [profiles] section, which gives it its time steps")
     with source.at("net"):
         if (islanded := study.get("net", {}).get("islanded")) is not None:
             settings.DISPATCH["islanded"].checked(islanded, "net")

@@ -23,6 +23,7 @@ MISTAKES = [
     ('file = "site.csv"', 'file = "sight.csv"!', "no file 'sight.csv'"),
     ('file = "site.csv"', 'file = "site.csv"\nscale = { demnd = 2 }', "Did you mean 'demand'"),
     ('file = "site.csv"', 'file = "site.csv"\nvalues = { a = [1, 2, 3, 4, 5] }!', "do not fill 168 steps"),
+    ('[profiles]\nfile = "site.csv"', "", r"needs a \[profiles\] section"),
     ("years = 20", "years = 0!", "years must be a whole number"),
     ("capex_per_kw = 900", "capex_per_kv = 900!", "Did you mean 'capex_per_kw'"),
     ("capex_per_kw = 900", 'capex_per_kw = "900"!', "capex_per_kw must be a number"),
@@ -97,3 +98,27 @@ def test_the_outputs_may_not_replace_an_input_or_a_file(project):
     project.out = project.study / "out"
     assert project.run() == 2
     assert "is not a folder" in project.complained
+
+
+SLIPS = [
+    ("islanded = true", "", "grid that has no price"),
+    ("p_mw = 1.0", "p_mw = 1000.0", "load 'town' peaks at .* may be in kW"),
+    ('file = "site.csv"', 'file = "site.csv"\nscale = { demand = 1000 }', "load 'town' peaks at .* may be in kW"),
+    ("lpsp = 0", "lpsp = 5", "lpsp is no percentage: 5 % is 0.05"),
+    ("lpsp = 0", "renewable_share = 80", "80 % is 0.8"),
+]
+
+
+@pytest.mark.parametrize(("old", "new", "message"), SLIPS)
+def test_a_likely_slip_draws_one_warning(project, old, new, message):
+    project.write(replace={old: new})
+    assert project.run() in (0, 1)
+    [warning] = project.summary()["warnings"]
+    assert re.search(message, warning)
+    assert warning in project.complained
+
+
+def test_a_small_plant_beside_a_large_load_on_a_priced_grid_is_no_slip(project):
+    project.write("[[grid]]\nimport_price_per_kwh = 0.2", replace={"islanded = true": "", "p_mw = 1.0": "p_mw = 900"})
+    assert project.run() == 0
+    assert project.summary()["warnings"] == []

@@ -11,6 +11,7 @@ import pytest
 from studies import FIVE, OWN_RULE
 
 import pandahybrid as ph
+from pandahybrid.errors import SimulationError
 from pandahybrid.evaluation import Evaluator
 from pandahybrid.study import read_study, run
 from pandahybrid.study.formats import write_csv
@@ -184,6 +185,70 @@ hub.inputs.gas.price = 4
     assert project.run() == 0
     assert project.summary("case-1")["kpis"]["cost"] == pytest.approx(4 * 2.4 / 0.8)
     assert pd.read_csv(project.out / "case-1" / "timeseries.csv")["gas.bought"].tolist() == pytest.approx([1, 2])
+
+
+HUB = """format = 1
+[profiles]
+file = "heat.csv"
+fill = "interpolate"
+[hub]
+inputs.gas.price = 3
+outputs.heat.load = "Heat"
+converters.furnace = { input = "gas", efficiency = { heat = 0.8 }, max_input = 2.5 }
+"""
+
+
+def write_hub(project, more=""):
+    (project.folder / "heat.csv").write_text("hour, HEAT [MW]\n0,0.8\n1,-\n2,1.6\n")
+    project.write(more, text=HUB)
+
+
+def test_a_hub_finds_its_profiles_as_a_net_does_and_reports_what_went_in(project):
+    write_hub(project)
+    assert project.run() == 0
+    assert project.summary()["kpis"]["cost"] == pytest.approx(3 * 3.6 / 0.8)
+    assert any("fill" in note and "heat.csv" in note for note in project.summary()["notes"])
+    page = (project.out / "report.html").read_text("utf-8")
+    assert "heat.csv" in page
+    assert "<h2>Assumptions</h2>" in page
+    assert "input = gas, efficiency = {heat = 0.8}, max_input = 2.5" in page
+
+
+def test_a_case_with_no_solution_is_a_result_beside_the_others(project):
+    write_hub(project, '[[case]]\nname = "small"\nhub.converters.furnace.max_input = 1.6\n[[case]]\nname = "large"')
+    assert project.run() == 1
+    assert "heat cannot be served in 1 step" in project.said
+    assert "heat cannot be served in 1 step" in project.summary("small")["reason"]
+    cases = pd.read_csv(project.out / "cases.csv")
+    assert cases.feasible.tolist() == [False, True]
+    assert cases.cost.tolist() == pytest.approx([np.nan, 13.5], nan_ok=True)
+
+
+def test_a_case_cannot_take_the_design_of_one_with_no_solution(project, monkeypatch):
+    def fail(*arguments):
+        raise SimulationError("no schedule exists")
+
+    monkeypatch.setattr(Evaluator, "evaluate", fail)
+    project.write('[[case]]\nname = "a"\n[[case]]\nname = "b"\ndesign_from = "a"')
+    assert project.run() == 1
+    assert project.summary("a")["reason"] == "No solution: no schedule exists."
+    assert project.summary("b")["reason"] == "No solution: case 'a' has no design to take."
+    assert pd.read_csv(project.out / "cases.csv").feasible.tolist() == [False, False]
+
+
+def test_a_case_named_like_an_output_does_not_block_a_later_run(project):
+    project.write('[[case]]\nname = "summary.json"')
+    assert project.run() == 0
+    project.write()
+    assert project.run() == 0
+    assert sorted(project.outputs()) == FIVE
+
+
+def test_an_objective_with_no_value_is_a_result_without_noise(project):
+    project.write(f'[search]\nobjective = "lcoe"\nseed = {2**63 - 1}', replace={"p_mw = 1.0": "p_mw = 0"})
+    assert project.run() == 1
+    assert project.complained == ""
+    assert project.summary()["seed"] == 2**63 - 1
 
 
 def test_names_stay_text_and_numbers_stay_numbers(tmp_path):
