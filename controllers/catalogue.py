@@ -67,7 +67,7 @@ def stored_form(rule: Rule) -> dict[str, str]:
     """A built-in rule's name; for any other, where it came from and, if that can be had, its source."""
     if (HEAT_RULES if rule.heat else RULES).get(rule.name) is rule.function or is_optimal(rule):
         return {"name": rule.name}
-    stored = {"name": rule.name, "module": rule.function.__module__}
+    stored = {"name": rule.name, "module": rule.function.__module__ or "__main__"}  # `exec` may give none
     try:
         return stored | {"source": _standalone_source(rule.function)}
     except (OSError, ValueError, SyntaxError):
@@ -77,8 +77,13 @@ def stored_form(rule: Rule) -> dict[str, str]:
 def restored(stored: dict[str, str], for_heat: bool) -> Rule:
     """The stored source wins over the module, so that a saved net replays as it was saved."""
     name = stored["name"]
+    if "module" not in stored:
+        return find_rule(name, for_heat)
     if "source" not in stored:
-        return find_rule(f"{stored['module']}:{name}" if "module" in stored else name, for_heat)
+        try:
+            return find_rule(f"{stored['module']}:{name}", for_heat)
+        except InputError as error:
+            raise InputError(f"{error}. The net was saved without its source; give it a new Dispatch") from None
     source = stored["source"]
     filename = f"<rule {digest_of(source)}>"
     linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)
@@ -89,7 +94,7 @@ def restored(stored: dict[str, str], for_heat: bool) -> Rule:
 
 def _standalone_source(rule: FunctionType) -> str:
     """The rule with the helpers, imports and constants that it names. Raises ValueError if they will not fit."""
-    own = [function for function in functions_of(rule) if not function.__module__.startswith("pandahybrid.")]
+    own = [function for function in functions_of(rule) if not str(function.__module__).startswith("pandahybrid.")]
     definitions = {function.__name__: _definition(function) for function in own}
     aliases: dict[str, str] = {}
     if len(definitions) < len(own) or rule.__name__ not in definitions:

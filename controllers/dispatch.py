@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,8 @@ def declared_options(*rules: Rule) -> dict[str, Parameter]:
             own[name] = Parameter(
                 name, doc, default, low=-math.inf, form=form if isinstance(default, bool) else form & ~Form.FLAG
             )
+            if default is not None and not isinstance(default, Real | np.generic | str):
+                raise InputError(f"rule {rule.name!r}: {name} must be a number or a profile's name, not {default!r}")
     return DISPATCH | (OPTIONS if any(map(is_optimal, rules)) else {}) | own
 
 
@@ -198,9 +200,17 @@ class Dispatch(Controller):
             self.restore_init_state(net)
             raise
 
+    def _store_changed_rules(self) -> None:
+        """A global that a rule names may have changed, and a file must replay what runs now."""
+        if self._rules and any("source" in stored for stored in (self.rule, self.heat_rule)):
+            rule, heat_rule = (Rule(known.function, known.heat) for known in self._rules)
+            if [rule.digest, heat_rule.digest] != [known.digest for known in self._rules]:
+                self.rule, self.heat_rule, self._rules = stored_form(rule), stored_form(heat_rule), (rule, heat_rule)
+
     # A copy or a file that is made after a time series broke off must be able to undo that step too.
 
     def to_dict(self) -> dict[str, Any]:
+        self._store_changed_rules()
         state = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         return state | ({"unfinished_edits": self._edits.stored()} if self._edits else {})
 

@@ -7,7 +7,7 @@ from pandapower.auxiliary import ControllerNotConverged
 from pandahybrid.controllers.follower import stepper_for
 from pandahybrid.controllers.tables import Edits, SetpointWriter
 from pandahybrid.elements.nets import Net
-from pandahybrid.system.network import Gauge, forget_solution, last_solution, run_again
+from pandahybrid.system.network import Gauge, check_solver, forget_solution, last_solution, polish, run_again
 from pandahybrid.system.recording import probes_of, timeseries_of
 from pandahybrid.system.system import Designs, System
 
@@ -58,12 +58,15 @@ class Session:
         if not self.stepper.plant.has_network:  # nothing to learn from the flow, but one must follow the writing
             settled, self._settled = self._settled, True
             return settled
+        check_solver(self.net)
         solution = last_solution(self.net)
         if solution is None or solution is self._seen:
             return self._settled
         if self.gauge is None or not self.gauge.fits(self.net):
             self.gauge = Gauge(self.net)
-        self._seen = solution
+        if self.stepper.plant.islanded:
+            polish(self.net)
+        self._seen = last_solution(self.net)
         self._settled = self.stepper.accept_exchange(self.gauge.exchange_mva(self.net))
         if not self._settled:
             self._write()

@@ -1,8 +1,11 @@
 """Take the engine through one step at a time in Python, with the losses measured by an outside solver."""
 
+from bdb import BdbQuit
+
 from pandahybrid.engine.driver import Run
 from pandahybrid.engine.flow import inject
 from pandahybrid.engine.heat import plan_heat
+from pandahybrid.engine.rules import Rule
 from pandahybrid.engine.step import (
     MAX_ROUNDS,
     PATIENCE,
@@ -29,7 +32,7 @@ class Stepper:
                 store.energy_mwh = start_mwh[0]
         self.plant.use_plain_floats()
         self._now: list[float] = []
-        self._asked = self._iteration = 0
+        self._step = self._asked = self._iteration = 0
         self._last: tuple[complex, complex] | None = None
 
     def begin(self, step: int) -> None:
@@ -37,7 +40,7 @@ class Stepper:
             raise InputError(
                 f"time step {step} is outside the profiles, whose rows are 0 to {len(self.job.inputs) - 1}"
             )
-        self._now = self.job.inputs[step].tolist()
+        self._step, self._now = step, self.job.inputs[step].tolist()
         self._enter(step)
         begin_step(self.plant, self._now)
         self.ask_afresh()
@@ -72,10 +75,19 @@ class Stepper:
     def _decide(self) -> None:
         plant = self.plant
         if plant.has_heat:
-            self.job.heat_rule.ask(plant)
+            self._consult(self.job.heat_rule)
             plan_heat(plant)
-        self.job.rule.ask(plant)
+        self._consult(self.job.rule)
         follow_rule(plant)
+
+    def _consult(self, rule: Rule) -> None:
+        try:
+            rule.ask(self.plant)
+        except BdbQuit:  # the user left a debugger
+            raise
+        except Exception as error:
+            cause = error if isinstance(error, InputError) else f"rule {rule.name!r} raised {error!r}"
+            raise InputError(f"{cause} at step {self._step}") from error
 
     def _balance(self, may_start: bool) -> None:
         settle(self.plant, may_start)

@@ -11,11 +11,13 @@ import pandas as pd
 from pandahybrid.elements import kinds, piped
 from pandahybrid.elements.kinds import OWN_TABLE, STORED_KINDS, Kind
 from pandahybrid.elements.nets import Net, members, power_net, read_entry, rows_of, write_entry
-from pandahybrid.elements.parameters import checked_values, is_set, to_cell
+from pandahybrid.elements.parameters import Form, Parameter, checked_values, is_set, to_cell
 from pandahybrid.errors import InputError, unknown
 
 KIND_COLUMN = "hybrid_kind"
 RESERVED_NAMES = ("dispatch", "economics", "conditions")
+_SCALING = Parameter("scaling", "pandapower's own column")
+_IN_SERVICE = Parameter("in_service", "pandapower's own column", form=Form.FLAG)
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,8 @@ def asset_from_row(kind: Kind, member: int, table: str, index: int, row: Mapping
     name = str(row["name"])
     cells = {key: row[key] for key in kind.parameters if key in row and not _is_empty(row[key])}
     given = checked_values(kind.parameters, cells, f"{kind.name} {name!r}")
-    in_service, scaling = bool(row.get("in_service", True)), float(row.get("scaling", 1.0))
+    in_service = bool(row.get("in_service", True))
+    scaling = _SCALING.checked(row.get("scaling", 1.0), f"{kind.name} {name!r}")
     return Asset(name, kind.name, member, table, int(index), given, in_service, scaling)
 
 
@@ -99,7 +102,7 @@ def add_asset(net: Net, kind: Kind, name: str | None, in_service: bool, given: M
     taken = {str(row["name"]): row[KIND_COLUMN] for *_, row in _rows(net)}
     name = _free_name(kind, name, taken)
     owner = f"{kind.name} {name!r}"
-    values = checked_values(kind.parameters, given, owner)
+    values, in_service = checked_values(kind.parameters, given, owner), _IN_SERVICE.checked(in_service, owner)
     completed(kind, values, owner)
     check_bus(net, values, owner)
     piped.check_junctions(net, kind.name, values, owner)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -81,6 +82,13 @@ def clock_of(index: pd.Index, step_minutes: float | None = None) -> Clock:
     """The clock of a table's rows: from their stamps, else from `step_minutes`, else hourly."""
     if not 0 < len(index) <= MAX_STEPS:
         raise InputError(f"profiles need from 1 to {MAX_STEPS:,} rows, not {len(index):,}")
+    if not isinstance(step_minutes, Real | None):
+        raise InputError(f"step_minutes must be a number, not {step_minutes!r}")
+    if step_minutes is None and not (isinstance(index, pd.DatetimeIndex) or pd.api.types.is_numeric_dtype(index)):
+        raise InputError(
+            f"the profiles' rows are labelled {index[0]!r} and the like, which gives no step; "
+            "make the labels a DatetimeIndex, or pass step_minutes"
+        )
     start, timezone = DEFAULT_START, None
     if isinstance(index, pd.DatetimeIndex):
         start, timezone = (index[0].isoformat(), getattr(index.tz, "key", None) or getattr(index.tz, "zone", None))
@@ -137,10 +145,13 @@ def stored_profiles(net: Net) -> Profiles | None:
     if not (entry := read_entry(net, "profiles")):
         return None
     table = power_net(net)[TABLE]
+    if table.shape[1] and len(table) != entry["steps"]:
+        raise InputError(
+            f"the net's profiles were stored with {entry['steps']:,} steps and now have {len(table):,}, "
+            "as after merge_nets of two nets with profiles; store them anew with set_profiles"
+        )
     names = entry["names"] if len(entry["names"]) == table.shape[1] else map(str, table.columns)
-    clock = Clock(
-        len(table) if table.shape[1] else entry["steps"], entry["step_minutes"], entry["start"], entry["timezone"]
-    )
+    clock = Clock(entry["steps"], entry["step_minutes"], entry["start"], entry["timezone"])
     columns = {name: column.to_numpy(float) for name, (_, column) in zip(names, table.items(), strict=True)}
     return Profiles(clock, columns, entry["site"], entry["notes"])
 
@@ -173,7 +184,10 @@ def assign_profile(
             known.get(name, table)
     if KIND_COLUMN in frame.columns:  # dump loads and heat pumps sit among the loads, and follow the dispatch
         kind = frame[KIND_COLUMN]
-        rows = [row for row in rows if pd.isna(kind[row]) or kind[row] in ("", "load", "heat_load", "pv", "wind")]
+        free = [row for row in rows if pd.isna(kind[row]) or kind[row] in ("", "load", "heat_load", "pv", "wind")]
+        if rows and not free:
+            raise InputError(f"{table} {rows[0]} is a {kind[rows[0]]}, which follows the dispatch and takes no profile")
+        rows = free
     write_cells(frame, rows, {"profile": profile})
     if q_profile is not None or "q_profile" in frame.columns:
         write_cells(frame, rows, {"q_profile": q_profile})

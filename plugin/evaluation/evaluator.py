@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pandahybrid.controllers.catalogue import HEAT_RULES, RULES, find_rule
 from pandahybrid.economics.kpis import CIRCUIT_KPIS, MORE_IS_BETTER, PIPE_KPIS, key_figures
@@ -337,8 +338,10 @@ def simulate(net: Net, design: Mapping[str, Any] | None = None, *, network: str 
     """
     if network not in ("auto", "all", "none", "reference"):
         raise InputError(f"network must be 'auto', 'all', 'none' or 'reference', not {network!r}")
+    if not isinstance(design, Mapping | pd.Series | None):
+        raise InputError(f'design must be a mapping such as {{"pv.p_mw": 2.0}}, not {design!r}')
     evaluator = Evaluator(net)
     if network == "all" and evaluator.frozen:
         warn(f"the compiled power flow freezes {', '.join(evaluator.frozen)}; network='reference' follows them")
     reference = network == "reference" or (network == "auto" and bool(evaluator.frozen))
-    return evaluator.simulate(design or {}, network != "none", reference, year)
+    return evaluator.simulate({} if design is None else dict(design), network != "none", reference, year)

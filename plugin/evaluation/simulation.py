@@ -113,7 +113,10 @@ class Simulation:
         )
         if kpi in ("min_vm_pu", "max_vm_pu", "max_loading_percent"):
             tables = BRANCH_TABLES if kpi == "max_loading_percent" else ("bus",)
-            table, index = pd.concat({name: sign * year.results[name].iloc[step] for name in tables}).idxmax()
+            found = pd.concat({name: sign * year.results[name].iloc[step] for name in tables}).dropna()
+            if found.empty:  # no branch has a rating
+                return ""
+            table, index = found.idxmax()
             name = self._system.power[table].name.get(index)
             return f"{table} {index}" + (f" ({name})" if isinstance(name, str) and name else "") + f" {when}"
         if kpi in _COLUMN_OF and kpi != "peak_import_mw":

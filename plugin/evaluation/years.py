@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import ControllerNotConverged, NetCalculationNotConverged
 from pandapower.powerflow import LoadflowNotConverged
-from pandapower.timeseries import OutputWriter, run_timeseries
+from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 from tqdm.auto import tqdm
 
 from pandahybrid.controllers.session import Session
@@ -149,6 +149,11 @@ def _run_stock(net: Net, system: System, steps: Sequence[int], finished: Sized) 
         from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 
         run, failures = run_time_series_multinet.run_timeseries, [*failures, PipeflowNotConverged]
+    for member in [net, *members(net)]:
+        for controller in member.controller.object:
+            source = getattr(controller, "data_source", None)
+            if isinstance(source, DFData) and isinstance(source.df.index, pd.DatetimeIndex):
+                source.df = source.df.reset_index(drop=True)  # steps are row positions
     for member in members(net):  # the default writer would keep far more, and save it to files
         member.pop("output_writer", None)
         OutputWriter(member, output_path=None, log_variables=[("res_ext_grid", "p_mw")] * (member is power_net(net)))

@@ -19,6 +19,8 @@ from pandahybrid.errors import InputError
 
 _BRANCH_TABLES = ("line", "trafo", "trafo3w")
 _RERUN_OPTIONS = ("algorithm", "calculate_voltage_angles", "tolerance_mva", "trafo_model", "enforce_q_lims", "numba")
+_SOLVER_OPTIONS = ("algorithm", "init", "init_vm_pu", "init_va_degree", "recycle", "tdpf", "distributed_slack")
+_MOST_RESIDUE_MVA = 3e-7
 
 
 @dataclass(frozen=True)
@@ -59,12 +61,8 @@ class Gauge:
     def exchange_mva(self, net: Net) -> complex:
         """What the reference buses would put in if Newton's method had left no residue."""
         internal = net._ppc["internal"]
-        voltage, ref, base = internal["V"], internal["ref"], internal["baseMVA"]
-        injected = voltage * np.conj(internal["Ybus"] @ voltage)
-        residue = injected - internal["Sbus"]
-        residue[ref] = 0
-        parts = residue.view(float)
-        parts[np.abs(parts) > 10 * net._options["tolerance_mva"]] = 0  # a generator's kvar, not a residue
+        ref, base = internal["ref"], internal["baseMVA"]
+        injected, residue = _injected_and_residue(net)
         own = (
             internal["bus"][ref, PD].sum()
             + 1j * internal["bus"][ref, QD].sum()
@@ -76,6 +74,17 @@ class Gauge:
         """The lowest and highest voltage, and the highest loading."""
         vm_pu = np.abs(net._ppc["internal"]["V"][self._real_rows])
         return float(vm_pu.min()), float(vm_pu.max()), float(self.loading_percent(net).max(initial=0.0))
+
+
+def _injected_and_residue(net: Net) -> tuple[np.ndarray, np.ndarray]:
+    """By bus, in per unit."""
+    internal = net._ppc["internal"]
+    injected = internal["V"] * np.conj(internal["Ybus"] @ internal["V"])
+    residue = injected - internal["Sbus"]
+    residue[internal["ref"]] = 0
+    parts = residue.view(float)
+    parts[np.abs(parts) > 10 * net._options["tolerance_mva"]] = 0  # a generator's kvar, not a residue
+    return injected, residue
 
 
 def _generation_mva(internal: dict[str, Any]) -> np.ndarray:
@@ -94,6 +103,29 @@ def last_solution(net: Net) -> object:
     if not model.get("success", True):  # a recycling time series that logs only voltages does not notice
         raise LoadflowNotConverged("the power flow did not converge")
     return model["internal"].get("V")
+
+
+def check_solver(net: Net) -> None:
+    """Only Newton's method leaves the model behind that a `Gauge` reads."""
+    if net.get("_ppc") is None:
+        return
+    algorithm = net._options["algorithm"] if net._options["ac"] else "dc"
+    if algorithm not in ("nr", "iwamoto_nr"):
+        raise InputError(f"the dispatch needs runpp with algorithm 'nr' or 'iwamoto_nr', not a {algorithm!r} flow")
+
+
+def polish(net: Net) -> None:
+    """Solve once more if the reference bus makes up a residue that an island would notice.
+
+    pandapower applies `tolerance_mva` in per unit, so the residue grows with the net's `sn_mva`.
+    """
+    internal = net._ppc["internal"]
+    if abs(_injected_and_residue(net)[1].sum()) * internal["baseMVA"] > _MOST_RESIDUE_MVA:
+        rounding = 1e-14 * np.abs(internal["Ybus"].data).max()
+        tolerance = max(_MOST_RESIDUE_MVA / internal["baseMVA"] / len(internal["V"]), rounding)
+        if tolerance < net._options["tolerance_mva"]:
+            net._options["tolerance_mva"] = tolerance
+            run_again(net)
 
 
 def run_again(net: Net) -> None:
@@ -225,6 +257,8 @@ def solved_copy(net: Net, cells: dict[tuple[str, str], pd.Series]) -> Net:
             trial[name] = table.copy()
     for (table, column), values in cells.items():
         trial[table].loc[values.index, column] = values
+    options = net.get("user_pf_options", {})  # these would win over an argument that has its default value
+    trial["user_pf_options"] = {name: value for name, value in options.items() if name not in _SOLVER_OPTIONS}
     # numba would spend seconds compiling pandapower's solver for this one flow.
     pp.runpp(trial, numba=False, lightsim2grid=False, voltage_depend_loads=False, max_iteration=30)
     return trial

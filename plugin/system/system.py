@@ -4,6 +4,7 @@ import copy
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import Any, TypeVar
 
 import numpy as np
@@ -152,8 +153,8 @@ class System:
             driven = any(("storage", index, variable) in self._drivers.controlled for variable in VARIABLES)
             if driven or any(isinstance(row.get(column), str) for column in (KIND_COLUMN, "profile")):
                 continue
-            rating = next((row[name] for name in ("sn_mva", "max_p_mw") if (row.get(name) or 0) > 0), None)
-            if rating and 0 < row["max_e_mwh"] < np.inf and row["bus"] in self.power.bus.index:
+            rating = next((row[name] for name in ("sn_mva", "max_p_mw") if _is_size(row.get(name))), None)
+            if rating and _is_size(row["max_e_mwh"]) and row["bus"] in self.power.bus.index:
                 name = row["name"] if isinstance(row["name"], str) and row["name"] not in taken else f"storage_{index}"
                 member = [id(member) for member in members(self.net)].index(id(self.power))
                 cells = row | {"name": name, "sn_mva": rating, "existing": True}
@@ -187,6 +188,10 @@ class System:
         # Even 10 kA is beyond any one feeder; a study on one bus has no voltage to go by.
         if self.topology.network and peak_mw > np.sqrt(3) * highest_kv * 10:
             warn(f"the load peaks at {peak_mw:,.0f} MW on a {highest_kv:g} kV net. It may be in kW; scale it by 0.001.")
+
+
+def _is_size(cell: Any) -> bool:
+    return isinstance(cell, Real) and 0 < float(cell) < np.inf
 
 
 def shape_key(asset: Asset, values: Mapping[str, Any]) -> Hashable:

@@ -44,6 +44,10 @@ def check_supported(net: Net, assets: list[Asset]) -> None:
             raise InputError(f"the net has a {table} in service, which is not supported")
     if not reference_count(net):
         raise InputError("the net has no ext_grid in service; an island needs one too, as its voltage reference")
+    if net.get("user_pf_options", {}).get("distributed_slack"):
+        for table, rows in (("gen", net.gen[~net.gen.slack.astype(bool)]), ("xward", net.xward)):
+            if len(weighted := rows.index[(rows.slack_weight > 0) & rows.in_service]):
+                raise InputError(f"{table} {weighted[0]} shares a distributed slack, which is not supported")
     shared = set(net.load.bus[_voltage_dependent(net)])
     for table in ("sgen", "storage", "load") if shared else ():
         dispatched = [asset.index for asset in assets if asset.table == table and asset.kind_name != "load"]
@@ -68,7 +72,9 @@ def frozen_parts(net: Net) -> list[str]:
         "extended ward": _in_service(net, "xward").sum(),
         "voltage-dependent load": _voltage_dependent(net).sum(),
     }
-    return [f"{count} {what}{'s' * int(count > 1)}" for what, count in counts.items() if count]
+    parts = [f"{count} {what}{'s' * int(count > 1)}" for what, count in counts.items() if count]
+    options = net.get("user_pf_options", {})
+    return parts + [f"the power flow option {name}" for name in ("tdpf", "distributed_slack") if options.get(name)]
 
 
 def _solve(net: Net, cells: dict[tuple[str, str], pd.Series]) -> Net:

@@ -93,4 +93,5 @@ def _sums(job: Assembly) -> tuple[Any, ...]:
     """The inputs come last, so that their id stays theirs for as long as this is remembered."""
     inputs = job.inputs
     generation = (-inputs[:, state.FIXED_MW]).clip(min=0)
-    return inputs[:, state.DEMAND_MW].sum(), inputs[:, state.HEAT_DEMAND_MW].sum(), generation.sum(), inputs
+    demand = inputs[:, state.DEMAND_MW].clip(min=0)  # a step of net feed-in does not cancel another's demand
+    return demand.sum(), inputs[:, state.HEAT_DEMAND_MW].sum(), generation.sum(), inputs

@@ -132,3 +132,13 @@ def test_steps_outside_the_profiles_are_refused():
     LoadFollowing(net)
     with pytest.raises(ph.InputError, match="time step 3 is outside"):
         stock_run(net, 4)
+
+
+@pytest.mark.parametrize("options", [{"algorithm": "bfsw"}, {"algorithm": "fdbx"}, {"run": pp.rundcpp}])
+def test_a_solver_that_the_dispatch_cannot_read_is_refused(options):
+    net = meshed(steps=2)
+    LoadFollowing(net)
+    ratings = net.sgen.p_mw.tolist()
+    with pytest.raises(ph.InputError, match="needs runpp with algorithm 'nr'"):
+        stock_run(net, 2, **options)
+    assert net.sgen.p_mw.tolist() == ratings

@@ -9,6 +9,8 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from pandapower.control import ConstControl
+from pandapower.timeseries import DFData
 from systems import assert_paths_agree, meshed, radial, stock_run
 
 import pandahybrid as ph
@@ -96,3 +98,39 @@ def test_saved_nets_replay_in_a_new_process(tmp_path):
     subprocess.run([sys.executable, "-c", script, str(Path(__file__).parents[1])], cwd=tmp_path, check=True)
     for net, stock in zip(nets, pickle.loads((tmp_path / "runs").read_bytes()), strict=True):
         assert_paths_agree(net, ph.simulate(net), stock)
+
+
+@pytest.mark.parametrize("recycle", [None, False])
+def test_an_island_exchanges_nothing_whatever_the_nets_base_power(recycle):
+    net = meshed(steps=24)
+    net.sn_mva = 1000.0
+    LoadFollowing(net, islanded=True)
+    options = {} if recycle is None else {"recycle": recycle}
+    assert_paths_agree(net, ph.simulate(net), stock_run(net, 24, **options))
+
+
+def test_the_users_choice_of_solver_leaves_the_compiled_network_whole():
+    net = meshed(steps=6)
+    LoadFollowing(net, islanded=True)
+    stock = stock_run(net, 6)
+    pp.set_user_pf_options(net, algorithm="bfsw")
+    assert_paths_agree(net, ph.simulate(net), stock)
+
+
+def test_lines_that_warm_up_are_left_to_pandapower():
+    net = meshed(steps=2)
+    net.line["tdpf"], net.line["conductor_outer_diameter_m"] = True, 0.015
+    pp.set_user_pf_options(net, tdpf=True)
+    LoadFollowing(net)
+    with pytest.warns(ph.HybridWarning, match="freezes the power flow option tdpf"):
+        ph.simulate(net, network="all")
+
+
+def test_const_controls_with_stamps_run_on_the_reference_path():
+    net = meshed(steps=4)
+    data = DFData(0.05 * ph.get_profiles(net))
+    ConstControl(net, "load", "p_mw", 0, profile_name="demand", data_source=data)
+    LoadFollowing(net)
+    reference, compiled = ph.simulate(net, network="reference"), ph.simulate(net)
+    np.testing.assert_allclose(reference.res_bus_vm_pu, compiled.res_bus_vm_pu, atol=1e-6)
+    assert isinstance(data.df.index, pd.DatetimeIndex)

@@ -75,3 +75,26 @@ def test_likely_unit_slips_draw_a_warning():
     LoadFollowing(net)
     with pytest.warns(ph.HybridWarning, match="may be in kW"):
         ph.simulate(net, network="none")
+
+
+@pytest.mark.parametrize("relabel", [lambda i: i.astype(str), lambda i: i.to_period(), lambda i: i - i[0]])
+def test_labels_that_give_no_step_are_not_taken_as_hours(relabel):
+    net = one_bus([1.0])
+    quarters = pd.DataFrame({"load": 1.0}, relabel(pd.date_range("2021-01-01", periods=8, freq="15min")))
+    with pytest.raises(ph.InputError, match="gives no step"):
+        ph.set_profiles(net, quarters)
+    with pytest.raises(ph.InputError, match="step_minutes must be a number"):
+        ph.set_profiles(net, quarters, "15")
+    ph.set_profiles(net, quarters, 15)
+    assert ph.get_profiles(net).index.freq == "15min"
+
+
+def test_profiles_that_merge_nets_stacked_are_refused():
+    merged = pp.merge_nets(one_bus([1.0, 2.0]), one_bus([3.0, 4.0]), validate=False)
+    with pytest.raises(ph.InputError, match="stored with 2 steps and now have 4"):
+        ph.get_profiles(merged)
+
+
+def test_a_profile_for_dispatched_assets_alone_is_refused():
+    with pytest.raises(ph.InputError, match="storage 0 is a battery, which follows the dispatch"):
+        ph.assign_profile(meshed(), "storage", 0, "sun")

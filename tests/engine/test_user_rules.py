@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 import pandapower as pp
 import pytest
-from systems import one_bus, weather
+from systems import one_bus, stock_run, weather
 
 import pandahybrid as ph
 from pandahybrid.controllers import Dispatch, Setpoints, Step, clip, load_following
@@ -157,3 +157,34 @@ def raises(step):
 def test_a_failing_rule_is_named_with_its_step(rule, message, use):
     with pytest.raises(ph.InputError, match=message):
         use(island(rule))
+
+
+@pytest.mark.parametrize(("rule", "message"), [(gives_nan, "NaN.* at step 5"), (raises, "KeyError.* at step 5")])
+def test_a_failing_rule_is_named_with_its_step_under_run_timeseries(rule, message):
+    with pytest.raises(ph.InputError, match=message):
+        stock_run(island(rule), 6)
+
+
+def test_a_default_that_is_no_number_is_refused():
+    with pytest.raises(ph.InputError, match="band must be a number or a profile's name"):
+        island(lambda step, band=(1, 2): Setpoints(genset_mw=band[0]))
+
+
+def test_a_rule_from_exec_runs_and_says_why_its_file_does_not():
+    scope = {"Setpoints": Setpoints}
+    exec("def made_by_exec(step): return Setpoints(genset_mw=step.load_mw - step.renewable_mw)", scope)
+    net = island(scope["made_by_exec"])
+    assert ph.simulate(net).kpis["lpsp"] == 0
+    with pytest.raises(ph.InputError, match="saved without its source"):
+        ph.simulate(pp.from_json_string(pp.to_json(net)))
+
+
+def by_share(step):
+    return Setpoints(genset_mw=SHARE * step.load_mw)
+
+
+def test_a_saved_net_holds_the_globals_of_the_moment_it_is_saved(monkeypatch):
+    net = island(by_share)
+    monkeypatch.setitem(globals(), "SHARE", 0.5)
+    year = ph.simulate(pp.from_json_string(pp.to_json(net))).timeseries
+    np.testing.assert_allclose(year["genset.p_mw"][:5], 0.5 * year.demand_mw[:5])
