@@ -25,7 +25,7 @@ from pandahybrid.engine.rules import Rule
 from pandahybrid.errors import InputError
 from pandahybrid.scheduling.options import OPTIONS, horizon_kind, is_optimal
 from pandahybrid.system.drivers import is_dispatcher
-from pandahybrid.system.system import DispatchSettings, System
+from pandahybrid.system.system import DispatchSettings, System, find_dispatcher
 from pandahybrid.system.topology import reference_count
 
 DUMP_LOAD_NAME = "dump"
@@ -86,7 +86,7 @@ class Dispatch(Controller):
     ) -> None:
         power = power_net(net)
         self.format = FORMAT
-        self.net_names = list(net["nets"]) if is_multinet(net) else []
+        self.net_names = _net_names(net)
         self.configure(find_rule(rule), find_rule(heat_rule, for_heat=True), options)
         if self.options.get("islanded"):
             self.equip_island(net)
@@ -157,6 +157,8 @@ class Dispatch(Controller):
         self.restore_init_state(net)
         step, run, session = self._step or 0, _run_of(power_net(net)), self._session
         if session is None or run is not self._run or step <= session.step or session.system.net is not net:
+            find_dispatcher(net)  # refuses a second one
+            self.net_names = _net_names(net)  # one may have been added
             self._edits, self._run, self._session = Edits(net), run, None
             self._session = session = Session(System(net, self.dispatch_settings()), self._edits, *self._case)
         recycle = net.controller.at[self.index, "recycle"] if self.index in net.controller.index else False
@@ -233,6 +235,10 @@ class Dispatch(Controller):
     def __repr__(self) -> str:
         options = "".join(f", {name}={value!r}" for name, value in self.options.items())
         return f"Dispatch({self.rule['name']!r}, {self.heat_rule['name']!r}{options})"
+
+
+def _net_names(net: Net) -> list[str]:
+    return list(net["nets"]) if is_multinet(net) else []
 
 
 def _run_of(net: Net) -> object:

@@ -39,12 +39,18 @@ class DispatchSettings:
 
 def find_dispatcher(net: Net) -> Any:
     """The controller that dispatches the net, or None."""
+    found = []
     for holder in [net, *members(net)] if is_multinet(net) else [net]:
         table = holder.get("controller")
         for controller, in_service in () if table is None else zip(table.object, table.in_service, strict=True):
             if in_service and is_dispatcher(controller):
-                return controller
-    return None
+                found.append(controller)
+    if len(found) > 1:
+        raise InputError(
+            f"the net has {len(found)} dispatch controllers in service; "
+            "create one anew on the whole net or multinet, and it replaces them all"
+        )
+    return found[0] if found else None
 
 
 def split_key(key: str) -> tuple[str, str]:
@@ -77,6 +83,10 @@ class System:
         if self.frozen and self.topology.network:
             self.topology = topology.at_mean_load(power, self.topology, injections)
         self._take_notes(injections)
+        if not dispatch.options.get("islanded") and not self.of_kind("grid"):
+            for asset in created:
+                if asset.kind is kinds.GRID:
+                    warn(f"{asset.label} is out of service, so imports are free and unlimited; islanded=True cuts them")
         self.piping, self.gas_sinks = None, {}
         if is_multinet(net):
             from pandahybrid.system import piping

@@ -173,3 +173,19 @@ def test_schutterwald_heat_as_it_comes():
     ours, (table, _) = ph.simulate(net).timeseries, stock(net, 3)
     assert ours["boiler.heat_mw"].iloc[0] == pytest.approx(plain.res_circ_pump_pressure.qext_w.item() / 1e6, rel=0.005)
     np.testing.assert_allclose(ours["boiler.heat_mw"], table["boiler.heat_mw"], rtol=0.005)
+
+
+def test_a_gas_net_added_after_the_controller_is_solved_in_step():
+    power = one_bus([0.0, 0.0], heat=[0.2, 0.6])
+    net = create_empty_multinet()
+    add_nets_to_multinet(net, power=power)
+    LoadFollowing(net)
+    gas = ph.networks.village(gas=True).nets["gas"]
+    add_nets_to_multinet(net, gas=gas)
+    ph.create_heat_load(net, 1.0, profile="heat")
+    ph.create_boiler(net, 1.0, gas_junction=1)
+    writer = OutputWriter(gas, output_path=None, log_variables=[("res_sink", "mdot_kg_per_s")])
+    run_timeseries(net, range(2), verbose=False)
+    first, second = writer.output["res_sink.mdot_kg_per_s"].iloc[:, 0]
+    assert first > 0
+    assert second == pytest.approx(3 * first)

@@ -4,7 +4,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from systems import one_bus
+from systems import one_bus, stock_run
 
 import pandahybrid as ph
 from pandahybrid.controllers import LoadFollowing
@@ -57,4 +57,22 @@ def test_a_generator_in_a_distributed_slack_is_refused():
     pp.create_gen(net, 0, 0.1, slack_weight=1.0)
     pp.set_user_pf_options(net, distributed_slack=True)
     with pytest.raises(ph.InputError, match="gen 0 shares a distributed slack"):
+        ph.simulate(net)
+
+
+@pytest.mark.parametrize("use", [ph.simulate, lambda net: stock_run(net, 1)])
+def test_two_dispatch_controllers_are_refused(use):
+    net, other = island([0.2]), island([0.2])
+    net.controller = pd.concat([net.controller, other.controller], ignore_index=True)
+    with pytest.raises(ph.InputError, match="2 dispatch controllers"):
+        use(net)
+    LoadFollowing(net, islanded=True)
+    assert ph.simulate(net).kpis["genset_mwh"] == pytest.approx(0.2 * 8760)
+
+
+def test_grid_terms_out_of_service_do_not_silently_make_power_free():
+    net = one_bus([1.0])
+    ph.create_grid(net, import_price_per_kwh=0.3, in_service=False)
+    LoadFollowing(net)
+    with pytest.warns(ph.HybridWarning, match="imports are free and unlimited"):
         ph.simulate(net)
