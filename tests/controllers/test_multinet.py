@@ -5,6 +5,7 @@ import copy
 import numpy as np
 import pandapipes
 import pandapipes.networks
+import pandapower
 import pandas as pd
 import pytest
 from pandapipes.multinet.create_multinet import add_nets_to_multinet, create_empty_multinet
@@ -175,17 +176,18 @@ def test_schutterwald_heat_as_it_comes():
     np.testing.assert_allclose(ours["boiler.heat_mw"], table["boiler.heat_mw"], rtol=0.005)
 
 
-def test_a_gas_net_added_after_the_controller_is_solved_in_step():
-    power = one_bus([0.0, 0.0], heat=[0.2, 0.6])
+def test_a_gas_net_added_after_the_controller_follows_the_settled_dispatch():
+    power, gas = one_bus([0.2, 0.9]), ph.networks.village(gas=True).nets["gas"]
+    far = pandapower.create_bus(power, 20.0)
+    pandapower.create_line(power, 0, far, 20.0, "48-AL1/8-ST1A 20.0")
+    power.user_pf_options = {"numba": False}
     net = create_empty_multinet()
     add_nets_to_multinet(net, power=power)
-    LoadFollowing(net)
-    gas = ph.networks.village(gas=True).nets["gas"]
+    controller = LoadFollowing(net, heat_rule="power_led", islanded=True)
     add_nets_to_multinet(net, gas=gas)
-    ph.create_heat_load(net, 1.0, profile="heat")
-    ph.create_boiler(net, 1.0, gas_junction=1)
+    ph.create_chp(net, far, 1.0, min_load_percent=0, gas_junction=1)
     writer = OutputWriter(gas, output_path=None, log_variables=[("res_sink", "mdot_kg_per_s")])
     run_timeseries(net, range(2), verbose=False)
-    first, second = writer.output["res_sink.mdot_kg_per_s"].iloc[:, 0]
+    first, second = writer.output["res_sink.mdot_kg_per_s"].iloc[:, 0] / controller.timeseries["chp.fuel_mw"].to_numpy()
     assert first > 0
-    assert second == pytest.approx(3 * first)
+    assert second == pytest.approx(first)
