@@ -82,7 +82,7 @@ class Rule:
 
     def _compile(self) -> Any:
         # numba remembers a function's globals, so it gets a copy, in case they change.
-        copier = Copier(is_helper, register_jitable(forceinline=True, error_model="numpy"))
+        copier = Copier(is_helper, _jitable)
         # numba keys its cache by a pickle of the closure, which differs from run to run. Globals stay out of it.
         scope = globals() | SIDES[self.heat]._asdict()
         scope |= {"rule": copier.copy(self.function), "heat": self.heat, "values_of": _values_of(len(self.defaults))}
@@ -148,6 +148,12 @@ def _ask_lanes(address: int, lanes: int) -> int:
         design = one_lane(plant, lane)
         answered &= accept(design, rule(observe(design), *values_of(parameters, lane)))  # noqa: F821
     return answered
+
+
+def _jitable(copy: FunctionType) -> Any:
+    # numba imports a function's module to load it from the cache, and the rule's own may not be importable.
+    copy.__module__ = __name__
+    return register_jitable(forceinline=True, error_model="numpy")(copy)
 
 
 def _values_of(count: int) -> Any:

@@ -188,3 +188,13 @@ def test_a_saved_net_holds_the_globals_of_the_moment_it_is_saved(monkeypatch):
     monkeypatch.setitem(globals(), "SHARE", 0.5)
     year = ph.simulate(pp.from_json_string(pp.to_json(net))).timeseries
     np.testing.assert_allclose(year["genset.p_mw"][:5], 0.5 * year.demand_mw[:5])
+
+
+def test_a_saved_rule_stays_compiled_when_it_comes_from_the_cache(tmp_path):
+    pp.to_json(island(by_share), path := str(tmp_path / "net.json"))
+    script = (
+        "import sys, warnings, pandapower, pandahybrid as ph; warnings.simplefilter('error', ph.HybridWarning); "
+        "ph.simulate(pandapower.from_json(sys.argv[1]))"
+    )
+    for _ in range(2):
+        subprocess.run([sys.executable, "-c", script, path], check=True)
