@@ -86,8 +86,7 @@ class Stepper:
         except BdbQuit:  # the user left a debugger
             raise
         except Exception as error:
-            cause = error if isinstance(error, InputError) else f"rule {rule.name!r} raised {error!r}"
-            raise InputError(f"{cause} at step {self._step}") from error
+            raise rule.failure(error, self._step) from error
 
     def _balance(self, may_start: bool) -> None:
         settle(self.plant, may_start)

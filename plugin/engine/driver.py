@@ -133,8 +133,7 @@ class Run:
             try:
                 rule.ask_packed(memory[batch].ctypes.data)
             except Exception as error:
-                cause = error if isinstance(error, InputError) else f"rule {rule.name!r} raised {error!r}"
-                raise InputError(f"{cause} at step {step}") from error
+                raise rule.failure(error, step) from error
         raise InputError(f"rule {job.rule.name!r} or {job.heat_rule.name!r} gave no numbers at step {step}")
 
 

@@ -57,6 +57,10 @@ class Rule:
         if not accept(plant, answer):
             raise InputError(f"rule {self.name!r} returned NaN: {answer}")
 
+    def failure(self, error: Exception, step: int) -> InputError:
+        cause = error if isinstance(error, InputError) else f"rule {self.name!r} raised {error!r}"
+        return InputError(f"{cause} at step {step}")
+
     def address(self) -> int:
         """A C function that asks the rule for each lane of a packed plant, and returns 0 if it fails."""
         return self._entered()[1]

@@ -120,7 +120,8 @@ class Searches:
         if (swept := results.get("sweep")) is not None:
             tables["sweep.csv"] = swept.table
             outcome.parts.append(swept)
-            columns = [*self._case._sections["sweep"], *outcome.design, *outcome.summary["objective"], "feasible"]
+            goal: Any = outcome.summary["objective"]
+            columns = [*self._case._sections["sweep"], *(outcome.design or ()), *goal, "feasible"]
             table = swept.table.filter(columns)
             shown.append(table.to_string(index=False, max_rows=_MOST_ROWS_SHOWN, float_format="{:,.8g}".format))
         return outcome

@@ -7,7 +7,7 @@ import pandas as pd
 from pandapower.powerflow import LoadflowNotConverged
 
 from pandahybrid.elements.assets import Asset
-from pandahybrid.elements.nets import Net
+from pandahybrid.elements.nets import Net, rows_of
 from pandahybrid.errors import InputError
 from pandahybrid.system.drivers import TABLES
 from pandahybrid.system.injections import SIGN_OF, Injections
@@ -87,14 +87,31 @@ def _solve(net: Net, cells: dict[tuple[str, str], pd.Series]) -> Net:
     )
 
 
+def _impossible_branch(net: Net) -> str | None:
+    """The first line or transformer with an empty value, an unknown bus, or no impedance."""
+    needed = {
+        "line": (("length_km", "x_ohm_per_km"), ("r_ohm_per_km", "c_nf_per_km"), ("from_bus", "to_bus")),
+        "trafo": (("sn_mva", "vk_percent", "vn_hv_kv", "vn_lv_kv"), ("vkr_percent", "pfe_kw"), ("hv_bus", "lv_bus")),
+    }
+    for table, (not_zero, numbers, buses) in needed.items():
+        for index, row in rows_of(net[table]):
+            for column in (*not_zero, *numbers, *buses):
+                value = row[column]
+                absent = value not in net.bus.index if column in buses else pd.isna(value)
+                if absent or (column in not_zero and value == 0):
+                    return f"{table} {index} has {column} = {value}"
+    return None
+
+
 def read_topology(net: Net) -> Topology:
     """From a power flow with no load."""
     if len(net.bus) == 1 and not any(_in_service(net, table).any() for table in _PASSIVE):
         return Topology(None, set(net.bus.index[net.bus.in_service]), np.zeros(1, complex))
     try:
         solved = _solve(net, {})
-    except LoadflowNotConverged:
-        raise InputError("pandapower finds no power flow for the net even without load; try pp.diagnostic") from None
+    except (LoadflowNotConverged, ArithmeticError, ValueError, IndexError, UserWarning) as error:
+        cause = _impossible_branch(net) or f"{error}; try pandapower's diagnostic"
+        raise InputError(f"pandapower finds no power flow for the net even without load: {cause}") from error
     if has_branches(solved):
         network = Network(solved)
         return Topology(network, set(network.row_of), network.injected_mva)

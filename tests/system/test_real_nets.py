@@ -216,3 +216,20 @@ def test_what_is_not_supported_is_named(spoil, message):
     spoil(net)
     with pytest.raises(ph.InputError, match=message):
         ph.simulate(net)
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "value"),
+    [
+        ("line", "r_ohm_per_km", np.nan),
+        ("line", "length_km", 0.0),
+        ("line", "to_bus", 77),
+        ("trafo", "vk_percent", np.nan),
+    ],
+)
+def test_a_branch_that_pandapower_cannot_model_is_named(table, column, value):
+    net = meshed(steps=3)
+    LoadFollowing(net)
+    net[table].loc[0, column] = value
+    with pytest.raises(ph.InputError, match=f"{table} 0 has {column} = {value}"):
+        ph.simulate(net)
