@@ -53,13 +53,18 @@ def time_series(net: pp.pandapowerNet, steps: int) -> Callable[[], np.ndarray]:
 
 
 def with_const_controls(net: pp.pandapowerNet, powers: dict[tuple[str, str], pd.DataFrame]) -> pp.pandapowerNet:
-    """The net with its dispatch controller replaced by ConstControls, wherever a value is not constant."""
+    """The net with its dispatch controller replaced by as few ConstControls as will do, since each takes time."""
     net = copy.deepcopy(net)
     net.controller = net.controller.iloc[:0].copy()
+    demand = DFData(ph.get_profiles(net).reset_index(drop=True))
+    ConstControl(
+        net, "load", "scaling", net.load.index, "demand", demand, scale_factor=net.load.scaling.to_numpy(copy=True)
+    )
     for (table, column), frame in powers.items():
-        net[table][column] = frame.iloc[0]
-        if len(varying := frame.columns[frame.nunique() > 1]):
-            ConstControl(net, table, column, varying, profile_name=varying, data_source=DFData(frame))
+        if table != "load":
+            net[table][column] = frame.iloc[0]
+            if len(varying := frame.columns[frame.nunique() > 1]):
+                ConstControl(net, table, column, varying, profile_name=varying, data_source=DFData(frame))
     return net
 
 

@@ -38,12 +38,13 @@ class FusedLoop:
         self._context = llvm.create_context()
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(str(_module(trace)), self._context), machine)
         self._engine.finalize_object()
-        self._run = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 5)(self._engine.get_function_address("run"))
+        self._run = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 6)(self._engine.get_function_address("run"))
 
     def advance(self, memory: np.ndarray, batches: np.ndarray, inputs: np.ndarray) -> bool:
         """Run these batches over all rows of `inputs`. False if a rule gave NaN."""
-        first, stride, rows = memory.ctypes.data, memory.strides[0], (inputs.ctypes.data, *inputs.shape)
-        return all(self._run(first + batch * stride, *rows) for batch in batches.tolist())
+        # One call for all, so that threads do not queue for the interpreter between batches.
+        addresses = memory.ctypes.data + memory.strides[0] * batches.astype(np.int64)
+        return bool(self._run(addresses.ctypes.data, len(batches), inputs.ctypes.data, *inputs.shape))
 
     def __del__(self) -> None:
         self.__dict__.pop("_engine", None)  # before its context
@@ -62,12 +63,20 @@ def fused_loop(packed: Packed, plant: Record, rules: tuple[Rule, Rule], signed: 
 
 
 def _module(trace: Trace) -> ir.Module:
-    """`run(batch, inputs, steps, columns)`, which returns whether the rules always gave numbers."""
+    """`run(addresses, batches, inputs, steps, columns)`, which returns whether the rules always gave numbers."""
     module = ir.Module()
-    function = ir.Function(module, ir.FunctionType(_INT, [_INT] * 4), "run")
+    function = ir.Function(module, ir.FunctionType(_INT, [_INT] * 5), "run")
     builder = ir.IRBuilder(function.append_basic_block())
-    batch, inputs = (builder.inttoptr(address, _DOUBLE.as_pointer()) for address in function.args[:2])
-    steps, columns = function.args[2:]
+    addresses, batches, inputs, steps, columns = function.args
+    addresses, inputs = builder.inttoptr(addresses, _INT.as_pointer()), builder.inttoptr(inputs, _DOUBLE.as_pointer())
+    with cgutils.for_range(builder, batches) as batch:
+        first = builder.inttoptr(builder.load(builder.gep(addresses, [batch.index])), _DOUBLE.as_pointer())
+        _time_loop(builder, trace, first, inputs, steps, columns)
+    builder.ret(_INT(1))
+    return module
+
+
+def _time_loop(builder: ir.IRBuilder, trace: Trace, batch: Any, inputs: Any, steps: Any, columns: Any) -> None:
     # A step depends on the last, so the batch's other designs come in between to fill the wait.
     with cgutils.for_range(builder, steps) as step, cgutils.for_range(builder, _INT(_PASSES)) as part:
         memory = builder.gep(batch, [builder.mul(part.index, _INT(_WIDTH))])
@@ -79,8 +88,6 @@ def _module(trace: Trace) -> ir.Module:
         answered = builder.bitcast(emitter.value(trace.answered), ir.IntType(_WIDTH))
         with builder.if_then(builder.icmp_unsigned("!=", answered, answered.type(-1)), likely=False):
             builder.ret(_INT(0))
-    builder.ret(_INT(1))
-    return module
 
 
 class _Emitter:
