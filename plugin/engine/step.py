@@ -115,8 +115,12 @@ def damping(plant: Plant, iteration: int, error_mw: float, error_mvar: float) ->
         last_mw, last_mvar = plant.last_error_mw, plant.last_error_mvar
         swings = 2 * (error_mw * last_mw + error_mvar * last_mvar) < -(last_mw * last_mw + last_mvar * last_mvar)
         plant.accepted_share = min(plant.accepted_share * where(swings, 0.5, 1.2), 1.0)
-        # A step that straddles a jump in the relief has no solution, so it stays on the safe side.
-        plant.least_relief = where(plant.accepted_share < 0.01, plant.relief, plant.least_relief)
+    if iteration >= 3 * PATIENCE:
+        # Relief can remove its own cause, as when curtailing lowers the kvar losses. Such a step has no
+        # solution in between, so it keeps the relief: first without shedding, and at last with it.
+        kept = min(plant.relief, 1.0) if iteration < 10 * PATIENCE else plant.relief
+        unsettled = abs(error_mw) + abs(error_mvar) > TOLERANCE_MW
+        plant.least_relief = max(plant.least_relief, where(unsettled, kept, 0.0))
     plant.last_error_mw, plant.last_error_mvar = error_mw, error_mvar
     return plant.accepted_share
 

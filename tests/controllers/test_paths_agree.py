@@ -134,3 +134,20 @@ def test_const_controls_with_stamps_run_on_the_reference_path():
     reference, compiled = ph.simulate(net, network="reference"), ph.simulate(net)
     np.testing.assert_allclose(reference.res_bus_vm_pu, compiled.res_bus_vm_pu, atol=1e-6)
     assert isinstance(data.df.index, pd.DatetimeIndex)
+
+
+def test_a_surplus_whose_own_losses_exhaust_the_kvar_is_curtailed_and_no_load_is_shed():
+    net = pp.create_empty_network()
+    near, far = pp.create_buses(net, 2, 0.4)
+    pp.create_ext_grid(net, near)
+    pp.create_line_from_parameters(net, near, far, 1.0, 0.001, 0.03, 0.0, 2.0)
+    ph.set_profiles(net, pd.DataFrame({"breeze": [0.3, 1.0, 0.3]}))
+    ph.create_load(net, near, 0.1, q_mvar=0.03)
+    ph.create_wind(net, far, 0.6, profile="breeze")
+    ph.create_battery(net, near, 0.1, sn_mva=0.06, soc_percent=100)
+    ph.create_dump_load(net, near)
+    LoadFollowing(net, islanded=True)
+    compiled = ph.simulate(net)
+    assert compiled.kpis["lpsp"] == 0
+    assert (compiled.timeseries["dump_load.p_mw"] > 1e-6).tolist() == [True, False, True]
+    assert_paths_agree(net, compiled, stock_run(net, 3))

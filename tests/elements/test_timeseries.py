@@ -4,6 +4,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from pandapower.toolbox import merge_nets
 from systems import meshed, one_bus, weather
 
 import pandahybrid as ph
@@ -90,7 +91,7 @@ def test_labels_that_give_no_step_are_not_taken_as_hours(relabel):
 
 
 def test_profiles_that_merge_nets_stacked_are_refused():
-    merged = pp.merge_nets(one_bus([1.0, 2.0]), one_bus([3.0, 4.0]), validate=False)
+    merged = merge_nets(one_bus([1.0, 2.0]), one_bus([3.0, 4.0]), validate=False)
     with pytest.raises(ph.InputError, match="stored with 2 steps and now have 4"):
         ph.get_profiles(merged)
 
