@@ -1,6 +1,5 @@
 """Evaluate designs on the compiled path."""
 
-import os
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pandahybrid.controllers.catalogue import HEAT_RULES, RULES, find_rule
+from pandahybrid.cores import available_cores
 from pandahybrid.economics.kpis import CIRCUIT_KPIS, MORE_IS_BETTER, PIPE_KPIS, key_figures
 from pandahybrid.economics.ledger import draw_up, is_zero
 from pandahybrid.elements.nets import Net
@@ -311,7 +311,7 @@ def _first_design(values: Values) -> Values:
 
 def _thread_count(threads: int | None) -> int:
     if threads is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return available_cores()
     if threads < 1:
         raise InputError(f"threads must be at least 1, not {threads}")
     return threads

@@ -1,7 +1,6 @@
 """Solve a problem as one block, as representative periods, or on a rolling horizon."""
 
 import math
-import os
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pandahybrid.cores import available_cores
 from pandahybrid.errors import InputError, warn
 from pandahybrid.scheduling import checks
 from pandahybrid.scheduling.formulation import Formulation
@@ -64,7 +64,7 @@ def solve(
     if horizon is None:
         return _solve_block(problem, effort)
     if isinstance(horizon, Periods):
-        return _solve_periods(problem, horizon, effort, threads or _cores())
+        return _solve_periods(problem, horizon, effort, threads or available_cores())
     if isinstance(horizon, Rolling):
         return _solve_rolling(problem, horizon, effort)
     raise InputError(f"horizon must be Periods, Rolling or None, not {horizon!r}")
@@ -73,10 +73,6 @@ def solve(
 def checked_effort(gap: float, time_limit_s: float | None) -> Effort:
     limit_s = math.inf if time_limit_s is None else checks.numbers("time_limit_s", time_limit_s, checks.POSITIVE)
     return Effort(checks.numbers("gap", gap, checks.SHARE), limit_s)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _solve_block(problem: Problem, effort: Effort, first_step: int = 0, weight: float = 1.0) -> Schedule:
