@@ -42,6 +42,7 @@ from .evaluation.optimum import (
     regret as regret,
     schedule as schedule,
 )
+from .hosting import HostingCapacity as HostingCapacity, hosting_capacity as hosting_capacity
 from .profiles import align_profiles as align_profiles, read_profiles as read_profiles
 from .report import write_report as write_report
 from .scheduling import InfeasibleError as InfeasibleError
@@ -64,6 +65,7 @@ __version__: str
 __all__ = [
     "Choice",
     "Continuous",
+    "HostingCapacity",
     "HybridWarning",
     "InfeasibleError",
     "InputError",
@@ -98,6 +100,7 @@ __all__ = [
     "create_wind",
     "front",
     "get_profiles",
+    "hosting_capacity",
     "networks",
     "plots",
     "read_profiles",

@@ -74,6 +74,14 @@ def test_the_tutorials_run(name, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+def test_the_example_of_hosting_runs(tmp_path, monkeypatch):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "hosting.md").read_text(encoding="utf-8"), re.DOTALL)
+    monkeypatch.chdir(tmp_path)
+    exec(code, scope := {})
+    assert scope["flexible"].table.p_mw[190] > scope["firm"].table.p_mw[190] > 0
+
+
+@pytest.mark.slow
 def test_it_runs_where_no_cache_can_be_written(tmp_path):
     """A file stands where each cache folder would go, which stops root as well."""
     for folder, package in FOLDERS.items():

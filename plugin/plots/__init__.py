@@ -1,6 +1,7 @@
 """The report's figures, each a function that returns a plotly figure."""
 
 from pandahybrid.plots.costs import cash_flow, cost_by_asset, cumulative_saving
+from pandahybrid.plots.hosting import hosting_map
 from pandahybrid.plots.network import net_map
 from pandahybrid.plots.operation import (
     dispatch,
@@ -23,6 +24,7 @@ __all__ = [
     "dispatch",
     "front",
     "heat_temperatures",
+    "hosting_map",
     "loading",
     "monthly_energy",
     "net_map",

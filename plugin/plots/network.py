@@ -24,7 +24,8 @@ _LOADINGS = (
     (np.inf, "Over 100 %", theme.BAD, 4.2),
 )
 _LOW_TO_HIGH = ["#071f52", "#2478c4", "#7cc6e6", "#c4e6f0", "#f4f5f6", "#edd3ea", "#dda3d8", "#b04fb5", "#4d0d63"]
-_HOVER = "%{text}<extra></extra>"
+HOVER = "%{text}<extra></extra>"
+OPEN: dict[str, object] = {"color": theme.FAINT, "width": 1, "dash": "dot"}
 _MOST_LABELS = 12
 
 
@@ -49,41 +50,58 @@ def net_map(result: Simulated) -> go.Figure:
     inputs = Inputs.of(result)
     drawing = geometry(inputs.power)
     traces = [*_branches(inputs.power, drawing, highest_loadings(result)), _buses(result, inputs.power, drawing)]
+    fig = map_figure("Worst voltage and loading", [*traces, *_plant(inputs, drawing)], drawing)
+    _label_plant(fig, inputs, drawing)
+    return fig
+
+
+def map_figure(title: str, traces: list[go.Scatter], drawing: Geometry) -> go.Figure:
     hidden = {"visible": False}
-    fig = theme.figure(
-        "Worst voltage and loading",
-        [*traces, *_plant(inputs, drawing)],
+    return theme.figure(
+        title,
+        traces,
         520 if drawing.to_scale else int(np.clip(240 + 24 * np.ptp(drawing.places[:, 1]), 300, 760)),
         xaxis=hidden,
         yaxis=hidden | ({"scaleanchor": "x"} if drawing.to_scale else {}),
     )
-    _label_plant(fig, inputs, drawing)
-    return fig
+
+
+def route_trace(name: str, routes: list[np.ndarray], line: dict[str, object]) -> go.Scatter:
+    gap = np.full((1, 2), np.nan)
+    x, y = np.concatenate([part for route in routes for part in (route, gap)]).astype(np.float32).T
+    return go.Scatter(name=name, x=x, y=y, mode="lines", line=line, hoverinfo="skip")
+
+
+def ring_trace(name: str, symbol: str, places: np.ndarray) -> go.Scatter:
+    marker = {"symbol": symbol, "size": 19, "color": theme.INK, "line_width": 1.5}
+    return go.Scatter(name=name, x=places[:, 0], y=places[:, 1], mode="markers", marker=marker, hoverinfo="skip")
+
+
+def supply_rows(net: pandapowerNet) -> np.ndarray:
+    return net.bus.index.get_indexer(net.ext_grid.bus[net.ext_grid.in_service])
+
+
+def colour_bar(title: str) -> dict[str, object]:
+    bar = {"thickness": 10, "len": 0.7, "outlinewidth": 0, "tickfont": {"color": theme.MUTED}}
+    return bar | {"title": {"text": title, "side": "right", "font": {"color": theme.MUTED, "size": 12}}}
 
 
 def _branches(net: pandapowerNet, drawing: Geometry, loadings: dict[str, pd.Series]) -> list[go.Scatter]:
     """One trace for each class of loading, since thousands of traces would be slow."""
     routes: dict[int | None, list[np.ndarray]] = defaultdict(list)
-    gap = np.full((1, 2), np.nan)
     middles: dict[bool, list[tuple[float, float, str, str]]] = {False: [], True: []}
     for branch, route in drawing.routes:
         percent = loadings[branch.table].at[branch.index] if branch.table in loadings else np.nan
         level = sum(percent > highest for highest, *_ in _LOADINGS)
-        routes[level if branch.closed else None] += [route, gap]
+        routes[level if branch.closed else None].append(route)
         if np.isfinite(percent):
             text = f"{theme.text(element_name(net, branch.table, branch.index))}<br>up to {number(percent)} %"
             x, y = route[len(route) // 2 - 1 :][:2].mean(axis=0)
             middles[branch.table != "line"].append((x, y, text, _LOADINGS[level][2]))
 
-    styles: dict[int | None, tuple[str, dict[str, object]]] = {
-        None: ("Open", {"color": theme.FAINT, "width": 1, "dash": "dot"})
-    }
+    styles: dict[int | None, tuple[str, dict[str, object]]] = {None: ("Open", OPEN)}
     styles |= {n: (name, {"color": colour, "width": width}) for n, (_, name, colour, width) in enumerate(_LOADINGS)}
-    traces = []
-    for level, (name, line) in styles.items():
-        if routes[level]:
-            x, y = np.concatenate(routes[level]).astype(np.float32).T
-            traces.append(go.Scatter(name=name, x=x, y=y, mode="lines", line=line, hoverinfo="skip"))
+    traces = [route_trace(name, routes[level], line) for level, (name, line) in styles.items() if routes[level]]
     for is_trafo, marks in middles.items():
         if marks:
             x, y, texts, colours = zip(*marks, strict=True)
@@ -96,7 +114,7 @@ def _branches(net: pandapowerNet, drawing: Geometry, loadings: dict[str, pd.Seri
                     text=texts,
                     mode="markers",
                     marker=marker if is_trafo else {"size": 4, "opacity": 0},
-                    hovertemplate=_HOVER,
+                    hovertemplate=HOVER,
                     showlegend=is_trafo,
                 )
             )
@@ -110,14 +128,12 @@ def _buses(result: Simulated, net: pandapowerNet, drawing: Geometry) -> go.Scatt
     rows = np.flatnonzero(np.isfinite(worst))
     rows = rows[np.argsort(np.abs(worst[rows] - 1), kind="stable")]  # the worst are drawn on top
     reach = max(np.abs(worst[rows] - 1).max(), 0.03)
-    bar = {"thickness": 10, "len": 0.7, "outlinewidth": 0, "tickfont": {"color": theme.MUTED}}
-    bar["title"] = {"text": "Worst voltage (pu)", "side": "right", "font": {"color": theme.MUTED, "size": 12}}
     marker = {
         "color": worst[rows],
         "colorscale": _LOW_TO_HIGH,
         "cmin": 1 - reach,
         "cmax": 1 + reach,
-        "colorbar": bar,
+        "colorbar": colour_bar("Worst voltage (pu)"),
         "size": float(np.clip(90 / np.sqrt(len(rows)), 3.5, 11)),
         "line": {"color": theme.MUTED, "width": 0.6 if len(rows) < 500 else 0},
     }
@@ -127,7 +143,7 @@ def _buses(result: Simulated, net: pandapowerNet, drawing: Geometry) -> go.Scatt
     ]
     x, y = drawing.places[rows].astype(np.float32).T
     return go.Scatter(
-        name="Bus", x=x, y=y, mode="markers", marker=marker, text=text, hovertemplate=_HOVER, showlegend=False
+        name="Bus", x=x, y=y, mode="markers", marker=marker, text=text, hovertemplate=HOVER, showlegend=False
     )
 
 
@@ -140,15 +156,9 @@ def _plant_by_bus(inputs: Inputs) -> dict[int, list[str]]:
 
 
 def _plant(inputs: Inputs, drawing: Geometry) -> list[go.Scatter]:
-    net, islanded = inputs.power, inputs.values["dispatch"]["islanded"]
-    supplies = [] if islanded else net.bus.index.get_indexer(net.ext_grid.bus[net.ext_grid.in_service])
-    traces = []
-    for name, symbol, rows in (("Grid", "square-open", supplies), ("Plant", "circle-open", _plant_by_bus(inputs))):
-        if len(rows):
-            x, y = drawing.places[list(rows)].T
-            marker = {"symbol": symbol, "size": 19, "color": theme.INK, "line_width": 1.5}
-            traces.append(go.Scatter(name=name, x=x, y=y, mode="markers", marker=marker, hoverinfo="skip"))
-    return traces
+    supplies = [] if inputs.values["dispatch"]["islanded"] else supply_rows(inputs.power).tolist()
+    marked = ("Grid", "square-open", supplies), ("Plant", "circle-open", list(_plant_by_bus(inputs)))
+    return [ring_trace(name, symbol, drawing.places[rows]) for name, symbol, rows in marked if rows]
 
 
 def _label_plant(fig: go.Figure, inputs: Inputs, drawing: Geometry) -> None:

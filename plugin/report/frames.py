@@ -16,6 +16,7 @@ _PLAIN_COLUMNS = {
     "folder": "Folder",
     "cost": "Cost",
     "eens": "Expected energy not supplied (EENS)",
+    **{f"hosting_{key}_mw": f"Hosting capacity, {key} (MW)" for key in ("least", "median", "most")},
     "hub.eens_weight": "Weight of EENS",
     **{f"eens_{key}": f"EENS, {name.lower()}" for key, name in EENS_MEASURES.items()},
 }

@@ -16,8 +16,9 @@ from plotly.offline import get_plotlyjs
 from pandahybrid import __version__
 from pandahybrid.errors import InputError
 from pandahybrid.evaluation.simulation import Simulation
+from pandahybrid.hosting import HostingCapacity
 from pandahybrid.plots.search import is_hub_front
-from pandahybrid.report import assumptions, cases, choice, money, running, summary
+from pandahybrid.report import assumptions, cases, choice, hosting, money, running, summary
 from pandahybrid.report import markup as m
 from pandahybrid.report.frames import frame_table
 from pandahybrid.report.markup import Html, Section
@@ -27,7 +28,7 @@ from pandahybrid.sizing import Comparison, Front, Sizing, Sweep
 from pandahybrid.versions import installed_versions
 
 #: What a report shows. The table is a hub's front, or any other if it has a heading.
-Result: TypeAlias = Sizing | Simulation | Front | Comparison | Sweep | HubSchedule | pd.DataFrame
+Result: TypeAlias = Sizing | Simulation | Front | Comparison | Sweep | HostingCapacity | HubSchedule | pd.DataFrame
 Part: TypeAlias = Result | tuple[str, Result | str]
 
 _LIBRARIES = ("pandapower", "pandapipes", "numba", "numpy", "pandas", "plotly")
@@ -36,8 +37,8 @@ _LIBRARIES = ("pandapower", "pandapipes", "numba", "numpy", "pandas", "plotly")
 def render(title: str, *parts: Part) -> str:
     """One self-contained HTML page, which needs no connection.
 
-    A part is the result of `size`, `simulate`, `front`, `compare_optimizers`, `sweep`, `Hub.schedule` or
-    `Hub.front`. A pair of a heading and one of these, a DataFrame or some text is a part too.
+    A part is the result of `size`, `simulate`, `front`, `compare_optimizers`, `sweep`, `hosting_capacity`,
+    `Hub.schedule` or `Hub.front`. A pair of a heading and one of these, a DataFrame or some text is a part too.
     """
     if not isinstance(title, str):
         raise InputError(f"the report's title must be some text, not {type(title).__name__}")
@@ -86,11 +87,12 @@ def _asset(name: str) -> str:
 
 def _pair(part: Part) -> tuple[str, Result | str]:
     heading, result = part if isinstance(part, tuple) and len(part) == 2 and isinstance(part[0], str) else ("", part)
-    known = Sizing | Simulation | Front | Comparison | Sweep | HubSchedule
+    known = Sizing | Simulation | Front | Comparison | Sweep | HostingCapacity | HubSchedule
     if not (isinstance(result, known) or is_hub_front(result) or (heading and isinstance(result, pd.DataFrame | str))):
         raise InputError(
             f"a report cannot show a {type(result).__name__} like this. It takes the results of size, simulate, "
-            "front, compare_optimizers, sweep and a hub, or a pair of a heading and a DataFrame or text"
+            "front, compare_optimizers, sweep, hosting_capacity and a hub, "
+            "or a pair of a heading and a DataFrame or text"
         )
     return heading, result
 
@@ -108,6 +110,8 @@ def _sections(result: Result | str, results: list[Result | str]) -> list[Section
             return [choice.optimisers(result)]
         case Sweep():
             return [choice.what_if(result)]
+        case HostingCapacity():
+            return [hosting.capacities(result)]
         case HubSchedule():
             return running.hub_schedule(result)
         case str():

@@ -22,11 +22,13 @@ SECTIONS = (
     "front",
     "compare",
     "sweep",
+    "hosting",
     "hub",
 )
 NET_LIMITS = "net_limits"  # a list of tables, of which a later one wins
 _LISTED = ChainMap(KINDS, {INVERTER_CONTROL.name: INVERTER_CONTROL})  # sections whose entries have names
 _ABOUT = ("format", "title", "description")
+_OF_THE_NET = ("net", "profiles", "heat_network", "dispatch", NET_LIMITS, INVERTER_CONTROL.name)
 _CASE_KEYS = ("name", "description", "without", "design_from")
 
 
@@ -55,6 +57,11 @@ def entries(table: Table, key: str) -> list[Table]:
     for entry in given:
         text_of(entry, "name")
     return given
+
+
+def is_only_hosting(study: Table) -> bool:
+    """Whether it asks for hosting capacities, and has nothing to price or to size."""
+    return "hosting" in study and study.keys() <= {*_ABOUT, *_OF_THE_NET, "hosting"}
 
 
 def assets_of(study: Table) -> Iterator[tuple[str, Table]]:

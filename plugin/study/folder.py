@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 
 from pandahybrid.errors import InputError
 
-SUMMARY, CASES, REPORT = "summary.json", "cases.csv", "report.html"
+SUMMARY, CASES, REPORT, HOSTING = "summary.json", "cases.csv", "report.html", "hosting.csv"
 CHECKPOINT = ".checkpoint"
 _LOCK = "lock"
 
@@ -31,6 +31,7 @@ OUTPUTS = (
     "comparison_runs.csv",
     "convergence.csv",
     "sweep.csv",
+    HOSTING,
 )
 
 

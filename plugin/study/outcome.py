@@ -1,6 +1,6 @@
 """What a solved case hands to the terminal and to the output folder."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NotRequired, TypedDict
 
 import pandas as pd
@@ -28,6 +28,7 @@ class Findings(TypedDict):
     objective: NotRequired[dict[str, float]]
     verification: NotRequired[dict[str, float]]
     enumerated_optimum: NotRequired[float | None]
+    hosting: NotRequired[dict[str, float]]
     # Of a hub:
     status: NotRequired[str]
     gap: NotRequired[float]
@@ -56,8 +57,12 @@ class Outcome:
 def no_solution(cause: str) -> Outcome:
     """Of a case that has not even a nearest design to show."""
     reason = f"No solution: {cause.rstrip('.')}."
+    return replace(nothing_sized(False, reason), parts=[("No solution", reason)], shown=[reason])
+
+
+def nothing_sized(feasible: bool, reason: str) -> Outcome:
     summary: Findings = {
-        "feasible": False,
+        "feasible": feasible,
         "reason": reason,
         "design": {},
         "kpis": {},
@@ -66,4 +71,4 @@ def no_solution(cause: str) -> Outcome:
         "seed": None,
         "notes": [],
     }
-    return Outcome(summary, None, {}, [("No solution", reason)], [reason])
+    return Outcome(summary, {} if feasible else None, {}, [], [])

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 import pandas as pd
 
@@ -14,9 +14,10 @@ from pandahybrid import __version__
 from pandahybrid.errors import HybridWarning, SimulationError
 from pandahybrid.report import render
 from pandahybrid.sizing.running.workers import ExecutorOption
-from pandahybrid.study.cases import folder_names
+from pandahybrid.study.cases import folder_names, is_only_hosting
 from pandahybrid.study.folder import CASES, CHECKPOINT, REPORT, SUMMARY, check_folder, staging
 from pandahybrid.study.formats import json_text, plain, write_csv
+from pandahybrid.study.hosting import HostingWork
 from pandahybrid.study.hubs import HubSchedules
 from pandahybrid.study.outcome import Outcome, Summary, no_solution
 from pandahybrid.study.reading import WrittenCase, read_cases
@@ -26,8 +27,11 @@ from pandahybrid.versions import installed_versions
 
 SUMMARY_FORMAT = 1
 
+_Work: TypeAlias = Searches | HostingWork | HubSchedules
+
 _LIBRARIES = ("pandapower", "pandapipes", "numba", "numpy", "scipy", "pandas", "pvlib", "highspy")
 _HEADLINE_KPIS = ("npc", "annual_cost", "lcoe", "lpsp", "renewable_share", "emissions_t", "cost", "eens")
+_HEADLINE_HOSTING = ("hosting_least_mw", "hosting_median_mw")
 
 
 def run_study(
@@ -83,13 +87,15 @@ def run_study(
     return summaries
 
 
-def _planned(case: WrittenCase, resources: Mapping[str, object]) -> Searches | HubSchedules:
+def _planned(case: WrittenCase, resources: Mapping[str, object]) -> _Work:
+    if is_only_hosting(case.sections) and not case.variables:
+        return HostingWork(case)
     if case.net is not None:
         return Searches(case, resources)
     return HubSchedules(case)
 
 
-def _solved(case: WrittenCase, work: Searches | HubSchedules, designs: dict[str, Design | None]) -> Outcome:
+def _solved(case: WrittenCase, work: _Work, designs: dict[str, Design | None]) -> Outcome:
     try:
         with case.source.at():
             if case.design_from and isinstance(work, Searches):
@@ -146,14 +152,17 @@ def _write_overview(
     rows = [{key: summaries[name]["design"].get(key, case.fixed(key)) for key in keys} for name, case in cases.items()]
     scalar = [key for key in keys if not any(isinstance(row[key], list) for row in rows)]
     designs = pd.DataFrame([{key: str(v) if isinstance(v, list) else v for key, v in row.items()} for row in rows])
-    kpis = pd.DataFrame([summary["kpis"] for summary in summaries.values()], dtype=object)
+    hosting = [{f"hosting_{key}": mw for key, mw in s.get("hosting", {}).items()} for s in summaries.values()]
+    kpis = pd.DataFrame([s["kpis"] | own for s, own in zip(summaries.values(), hosting, strict=True)], dtype=object)
     about = next(iter(cases.values())).sections["description"]
     heads = pd.DataFrame({"case": list(summaries), "feasible": [s["feasible"] for s in summaries.values()]})
     table = pd.concat([heads, designs, kpis], axis=1).assign(folder=list(folders.values())).infer_objects()
     write_csv(folder / CASES, table)
     parts = [("The cases", table), *([("About this study", about)] if about else [])]
     (folder / REPORT).write_text(render(title, *parts), "utf-8")
-    brief = table.filter(["case", "feasible", *scalar, *_HEADLINE_KPIS]).set_index("case").map(_rounded)
+    brief = (
+        table.filter(["case", "feasible", *scalar, *_HEADLINE_KPIS, *_HEADLINE_HOSTING]).set_index("case").map(_rounded)
+    )
     return min(brief.T.to_string(), brief.to_string(), key=lambda text: text.index("\n"))  # the narrower
 
 

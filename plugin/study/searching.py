@@ -1,4 +1,4 @@
-"""Solve a case that has a net: its search, and any front, comparison or sweep."""
+"""Solve a case that has a net: its search, and any front, comparison, sweep or hosting capacity."""
 
 import copy
 import inspect
@@ -19,6 +19,7 @@ from pandahybrid.sizing.problem.variables import Variables
 from pandahybrid.sizing.searching.plan import CheckedCall, prepare
 from pandahybrid.sizing.sweeps import sweep_call
 from pandahybrid.study.document import Table, check_keys
+from pandahybrid.study.hosting import HostingWork
 from pandahybrid.study.nets import to_json
 from pandahybrid.study.outcome import Findings, Outcome
 from pandahybrid.study.plausibility import warn_if_implausible
@@ -52,6 +53,7 @@ class Searches:
         with case.source.at():
             self._model = snapshot(case.net)
         self._calls = self._planned(case.variables)
+        self._hosting = HostingWork(case) if "hosting" in case.sections else None
         warn_if_implausible(case.net, bool(case.variables))
 
     def _planned(self, variables: Variables) -> _Calls:
@@ -164,6 +166,9 @@ class Searches:
             "verification": found.verification,
             "notes": notes,
         }
-        return Outcome(
+        outcome = Outcome(
             summary, found.design, tables, [found], [repr(replace(found, notes=[]))], {"net.json": to_json(net)}
         )
+        if self._hosting:
+            self._hosting.add_to(outcome, net)
+        return outcome

@@ -19,7 +19,7 @@ from pandahybrid.elements.timeseries import set_profiles
 from pandahybrid.errors import InputError, about
 from pandahybrid.evaluation import apply_design
 from pandahybrid.sizing.problem.variables import Choice, Schedule, Variable, as_variable
-from pandahybrid.study.cases import NET_LIMITS, assets_of
+from pandahybrid.study.cases import NET_LIMITS, assets_of, is_only_hosting
 from pandahybrid.study.document import CaseSource, Table, check_keys
 from pandahybrid.study.nets import assign_profiles, index_of, own_generators, read_net, write_limits
 from pandahybrid.study.profiles import profile_name
@@ -64,7 +64,8 @@ def build(study: Table, profiles: pd.DataFrame | None, source: CaseSource) -> tu
     with source.at("economics"):
         settings.set_economics(net, **builder.split("economics", study.get("economics", {}), settings.ECONOMICS))
     with source.at("dispatch"):
-        builder.dispatch(study.get("dispatch", {}), islanded)
+        if not is_only_hosting(study) or "dispatch" in study or islanded or builder.former or builder.variables:
+            builder.dispatch(study.get("dispatch", {}), islanded)
     return net, builder.variables
 
 
