@@ -22,7 +22,7 @@ from pandahybrid.elements.nets import FORMAT, Net, check_format, is_multinet, po
 from pandahybrid.elements.parameters import Form, Parameter, checked_values
 from pandahybrid.elements.piped import pipe_net
 from pandahybrid.elements.roles import HEAT, POWER, Role
-from pandahybrid.elements.settings import DISPATCH, place_pump
+from pandahybrid.elements.settings import DISPATCH, KEEPING, place_pump
 from pandahybrid.engine.rules import Rule
 from pandahybrid.errors import InputError
 from pandahybrid.scheduling.nets.options import OPTIONS, horizon_kind, is_optimal
@@ -40,7 +40,7 @@ def declared_options(*rules: Rule) -> dict[str, Parameter]:
     own = {}
     for rule in rules:
         for name, default in rule.defaults.items():
-            if name in DISPATCH or name in ("rule", "heat_rule"):
+            if name in DISPATCH.keys() - KEEPING.keys() or name in ("rule", "heat_rule"):
                 raise InputError(f"rule {rule.name!r} may not call a parameter {name}: the dispatch has that option")
             doc = f"a parameter of rule {rule.name!r}"
             own[name] = Parameter(
@@ -61,6 +61,10 @@ class Dispatch(Controller):
     With `islanded`, the external grid only holds the voltage. The operating reserve is the given shares of
     the load, the wind power and the PV power, each 0 by default. Unless `surplus_to_heat` is false, power
     that can be neither stored nor sold makes heat.
+
+    With `keep_limits`, each step's answer is corrected until the net's limits hold: by batteries, then chargers and
+    electric heating, then generators, and then by curtailment, which is "pro_rata", "last_in_first_out" or
+    "least_energy".
 
     A net has one dispatch, so this one replaces any other. An island gets an `ext_grid` at its first
     generator or battery if it has none, and a dump load if a minimum load may force a surplus.
@@ -93,6 +97,8 @@ class Dispatch(Controller):
         reserve_wind_percent: float | None = None,
         reserve_pv_percent: float | None = None,
         surplus_to_heat: bool | None = None,
+        keep_limits: bool | None = None,
+        curtailment: str | None = None,
         **parameters: Setting,
     ) -> None:
         arguments = locals()
@@ -195,6 +201,8 @@ class Dispatch(Controller):
                 self._session.finish()
             if self._observer:
                 self._observer(self._session)
+            else:
+                self._session.name_what_is_not_kept()
         if self._step is None:  # a lone `run_control`, which has no `finalize_step`
             self.restore_init_state(net)
 

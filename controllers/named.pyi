@@ -25,6 +25,10 @@ class LoadFollowing(Dispatch):
         Operating reserve, as a share of the PV power.
     surplus_to_heat
         Power that can be neither stored nor sold makes heat.
+    keep_limits
+        Whether the rule's answer is corrected so that the net's limits hold; by default not.
+    curtailment
+        How plants share what that curtails; by default pro rata.
     in_service
         Whether the controller runs.
     order
@@ -45,6 +49,8 @@ class LoadFollowing(Dispatch):
         reserve_wind_percent: float = 0.0,
         reserve_pv_percent: float = 0.0,
         surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
         in_service: bool = True,
         order: float = 0,
         level: float | Iterable[float] = 0,
@@ -60,6 +66,8 @@ class LoadFollowing(Dispatch):
         reserve_wind_percent: float = 0.0,
         reserve_pv_percent: float = 0.0,
         surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
         in_service: bool = True,
         order: float = 0,
         level: float | Iterable[float] = 0,
@@ -85,6 +93,10 @@ class CycleCharging(Dispatch):
         Operating reserve, as a share of the PV power.
     surplus_to_heat
         Power that can be neither stored nor sold makes heat.
+    keep_limits
+        Whether the rule's answer is corrected so that the net's limits hold; by default not.
+    curtailment
+        How plants share what that curtails; by default pro rata.
     in_service
         Whether the controller runs.
     order
@@ -106,6 +118,8 @@ class CycleCharging(Dispatch):
         reserve_wind_percent: float = 0.0,
         reserve_pv_percent: float = 0.0,
         surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
         in_service: bool = True,
         order: float = 0,
         level: float | Iterable[float] = 0,
@@ -122,6 +136,8 @@ class CycleCharging(Dispatch):
         reserve_wind_percent: float = 0.0,
         reserve_pv_percent: float = 0.0,
         surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
         in_service: bool = True,
         order: float = 0,
         level: float | Iterable[float] = 0,
@@ -147,6 +163,10 @@ class CycleChargingRenewableStop(Dispatch):
         Operating reserve, as a share of the PV power.
     surplus_to_heat
         Power that can be neither stored nor sold makes heat.
+    keep_limits
+        Whether the rule's answer is corrected so that the net's limits hold; by default not.
+    curtailment
+        How plants share what that curtails; by default pro rata.
     in_service
         Whether the controller runs.
     order
@@ -168,6 +188,8 @@ class CycleChargingRenewableStop(Dispatch):
         reserve_wind_percent: float = 0.0,
         reserve_pv_percent: float = 0.0,
         surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
         in_service: bool = True,
         order: float = 0,
         level: float | Iterable[float] = 0,
@@ -184,6 +206,8 @@ class CycleChargingRenewableStop(Dispatch):
         reserve_wind_percent: float = 0.0,
         reserve_pv_percent: float = 0.0,
         surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
         in_service: bool = True,
         order: float = 0,
         level: float | Iterable[float] = 0,
@@ -207,6 +231,10 @@ class FullPower(Dispatch):
         Operating reserve, as a share of the PV power.
     surplus_to_heat
         Power that can be neither stored nor sold makes heat.
+    keep_limits
+        Whether the rule's answer is corrected so that the net's limits hold; by default not.
+    curtailment
+        How plants share what that curtails; by default pro rata.
     in_service
         Whether the controller runs.
     order
@@ -227,6 +255,8 @@ class FullPower(Dispatch):
         reserve_wind_percent: float = 0.0,
         reserve_pv_percent: float = 0.0,
         surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
         in_service: bool = True,
         order: float = 0,
         level: float | Iterable[float] = 0,
@@ -242,6 +272,8 @@ class FullPower(Dispatch):
         reserve_wind_percent: float = 0.0,
         reserve_pv_percent: float = 0.0,
         surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
         in_service: bool = True,
         order: float = 0,
         level: float | Iterable[float] = 0,
@@ -267,6 +299,10 @@ class Frugal(Dispatch):
         Operating reserve, as a share of the PV power.
     surplus_to_heat
         Power that can be neither stored nor sold makes heat.
+    keep_limits
+        Whether the rule's answer is corrected so that the net's limits hold; by default not.
+    curtailment
+        How plants share what that curtails; by default pro rata.
     in_service
         Whether the controller runs.
     order
@@ -288,6 +324,8 @@ class Frugal(Dispatch):
         reserve_wind_percent: float = 0.0,
         reserve_pv_percent: float = 0.0,
         surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
         in_service: bool = True,
         order: float = 0,
         level: float | Iterable[float] = 0,
@@ -304,6 +342,8 @@ class Frugal(Dispatch):
         reserve_wind_percent: float = 0.0,
         reserve_pv_percent: float = 0.0,
         surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
         in_service: bool = True,
         order: float = 0,
         level: float | Iterable[float] = 0,
@@ -329,6 +369,10 @@ class GridFirst(Dispatch):
         Operating reserve, as a share of the PV power.
     surplus_to_heat
         Power that can be neither stored nor sold makes heat.
+    keep_limits
+        Whether the rule's answer is corrected so that the net's limits hold; by default not.
+    curtailment
+        How plants share what that curtails; by default pro rata.
     in_service
         Whether the controller runs.
     order
@@ -350,6 +394,8 @@ class GridFirst(Dispatch):
         reserve_wind_percent: float = 0.0,
         reserve_pv_percent: float = 0.0,
         surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
         in_service: bool = True,
         order: float = 0,
         level: float | Iterable[float] = 0,
@@ -366,6 +412,8 @@ class GridFirst(Dispatch):
         reserve_wind_percent: float = 0.0,
         reserve_pv_percent: float = 0.0,
         surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
         in_service: bool = True,
         order: float = 0,
         level: float | Iterable[float] = 0,
@@ -391,6 +439,10 @@ class SelfConsumption(Dispatch):
         Operating reserve, as a share of the PV power.
     surplus_to_heat
         Power that can be neither stored nor sold makes heat.
+    keep_limits
+        Whether the rule's answer is corrected so that the net's limits hold; by default not.
+    curtailment
+        How plants share what that curtails; by default pro rata.
     in_service
         Whether the controller runs.
     order
@@ -412,6 +464,8 @@ class SelfConsumption(Dispatch):
         reserve_wind_percent: float = 0.0,
         reserve_pv_percent: float = 0.0,
         surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
         in_service: bool = True,
         order: float = 0,
         level: float | Iterable[float] = 0,
@@ -428,6 +482,8 @@ class SelfConsumption(Dispatch):
         reserve_wind_percent: float = 0.0,
         reserve_pv_percent: float = 0.0,
         surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
         in_service: bool = True,
         order: float = 0,
         level: float | Iterable[float] = 0,
@@ -453,6 +509,10 @@ class PeakShaving(Dispatch):
         Operating reserve, as a share of the PV power.
     surplus_to_heat
         Power that can be neither stored nor sold makes heat.
+    keep_limits
+        Whether the rule's answer is corrected so that the net's limits hold; by default not.
+    curtailment
+        How plants share what that curtails; by default pro rata.
     in_service
         Whether the controller runs.
     order
@@ -474,6 +534,8 @@ class PeakShaving(Dispatch):
         reserve_wind_percent: float = 0.0,
         reserve_pv_percent: float = 0.0,
         surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
         in_service: bool = True,
         order: float = 0,
         level: float | Iterable[float] = 0,
@@ -490,6 +552,8 @@ class PeakShaving(Dispatch):
         reserve_wind_percent: float = 0.0,
         reserve_pv_percent: float = 0.0,
         surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
         in_service: bool = True,
         order: float = 0,
         level: float | Iterable[float] = 0,
@@ -519,6 +583,10 @@ class VoltageSupport(Dispatch):
         Operating reserve, as a share of the PV power.
     surplus_to_heat
         Power that can be neither stored nor sold makes heat.
+    keep_limits
+        Whether the rule's answer is corrected so that the net's limits hold; by default not.
+    curtailment
+        How plants share what that curtails; by default pro rata.
     in_service
         Whether the controller runs.
     order
@@ -542,6 +610,8 @@ class VoltageSupport(Dispatch):
         reserve_wind_percent: float = 0.0,
         reserve_pv_percent: float = 0.0,
         surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
         in_service: bool = True,
         order: float = 0,
         level: float | Iterable[float] = 0,
@@ -560,6 +630,8 @@ class VoltageSupport(Dispatch):
         reserve_wind_percent: float = 0.0,
         reserve_pv_percent: float = 0.0,
         surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
         in_service: bool = True,
         order: float = 0,
         level: float | Iterable[float] = 0,
@@ -597,6 +669,10 @@ class Optimal(Dispatch):
         Operating reserve, as a share of the PV power.
     surplus_to_heat
         Power that can be neither stored nor sold makes heat.
+    keep_limits
+        Whether the rule's answer is corrected so that the net's limits hold; by default not.
+    curtailment
+        How plants share what that curtails; by default pro rata.
     in_service
         Whether the controller runs.
     order
@@ -624,6 +700,8 @@ class Optimal(Dispatch):
         reserve_wind_percent: float = 0.0,
         reserve_pv_percent: float = 0.0,
         surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
         in_service: bool = True,
         order: float = 0,
         level: float | Iterable[float] = 0,
@@ -646,6 +724,8 @@ class Optimal(Dispatch):
         reserve_wind_percent: float = 0.0,
         reserve_pv_percent: float = 0.0,
         surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
         in_service: bool = True,
         order: float = 0,
         level: float | Iterable[float] = 0,

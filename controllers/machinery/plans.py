@@ -6,7 +6,7 @@ import numpy as np
 
 from pandahybrid.compiler.driver import Run
 from pandahybrid.controllers.machinery.catalogue import find_rule
-from pandahybrid.controllers.machinery.stepper import Stepper, start_cyclic_stores
+from pandahybrid.controllers.machinery.stepper import Stepper, rehearse
 from pandahybrid.engine.language import Link
 from pandahybrid.scheduling.model.problem import Series
 from pandahybrid.scheduling.nets.following import PlanRules
@@ -44,9 +44,8 @@ def stepper_for(system: System, conditions: Design, years_gone: int) -> Stepper:
     job = assemble(system, values, 1, Networks.STOCK, years_gone, detail=True)
     compiled = partial(assemble, system, values, 1, Networks.ALL, years_gone)
     if not is_optimal(job.rule):
-        if job.cyclic:
-            start_cyclic_stores(job, compiled())
-        return Stepper(job)
+        needs_rehearsal = job.cyclic or (job.kept and job.plant.batteries.units)
+        return Stepper(job, outlook=rehearse(job, compiled())) if needs_rehearsal else Stepper(job)
     if plan := stored_plan(system):
         return Stepper(job, PlanRules(job, plan))
     solve = partial(make_plan, compiled(), may_shed=True, losses_mw=foreseen_losses_mw(system, values, years_gone))

@@ -1,5 +1,7 @@
 """One run of a time series: the engine, the stock solvers, and the tables between them."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from pandapower.auxiliary import ControllerNotConverged
@@ -82,6 +84,8 @@ class Session:
         self._seen = last_solution(self.net)
         stands = self._observer is None or self.stepper.observe(self._observer.seen(self.gauge))
         self._settled = stands and self.stepper.accept_flow(self.net, self.gauge)
+        if self._settled and self.stepper.keeper and not self._moving_taps():
+            self._settled = self.stepper.keep_limits(self.net, self.gauge)
         if self.stepper.plant.flow.failed:
             raise self._disagreement()
         if not self._settled:
@@ -103,6 +107,10 @@ class Session:
         self.writer.write_charge(self.net, self.edits)
         self._rows[self.step] = np.array([link.value for link in self._probes.values()])
         self.finished = True
+
+    def name_what_is_not_kept(self) -> None:
+        if self.stepper.keeper and self.gauge:
+            self.stepper.keeper.name_what_is_not_kept(self.net, self.gauge)
 
     def timeseries(self) -> pd.DataFrame:
         """Of the steps that have finished."""
@@ -126,15 +134,22 @@ class Session:
                 )
 
     def _solve_alone(self) -> None:
-        while not self.is_settled():
+        while not (is_settled := self.is_settled()) or self._moving_taps():
             if self._turns > MOST_TURNS:
                 raise self._disagreement()
             if self.heat and not self.heat.settled:
                 self.heat.run_again()
                 continue
+            for controller in self._moving_taps() if is_settled else ():
+                controller.control_step(self.net)
             run_again(self.net)
             if self.gas:
                 self.gas.run_again()
+
+    def _moving_taps(self) -> list[Any]:
+        """Limits are kept once the taps are at rest, and those must then be free to answer."""
+        controllers = self.system.drivers.tap_controllers if self.stepper.keeper else ()
+        return [controller for controller in controllers if not controller.is_converged(self.net)]
 
     def _disagreement(self) -> Exception:
         cause = self.stepper.job.blamed(self.stepper.plant.flow.culprit)

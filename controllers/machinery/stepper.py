@@ -3,6 +3,7 @@
 import numpy as np
 
 from pandahybrid.compiler.driver import Run
+from pandahybrid.controllers.machinery.keeper import StockKeeper
 from pandahybrid.elements.nets import Net
 from pandahybrid.elements.roles import POWER
 from pandahybrid.engine.acting import blame_steepest
@@ -10,6 +11,7 @@ from pandahybrid.engine.books import book_step
 from pandahybrid.engine.charging import forget_cars
 from pandahybrid.engine.convergence import MAX_ITERATIONS, PATIENCE, TOLERANCE_MW, TOLERANCE_PU, damping, take_flow
 from pandahybrid.engine.inverters import move_battery, move_source, reads_voltage
+from pandahybrid.engine.keeping.data import NO_OUTLOOK, Outlook
 from pandahybrid.engine.power import offer_power
 from pandahybrid.engine.step import SETTLED, advance, begin_step, settle
 from pandahybrid.errors import InputError
@@ -18,17 +20,22 @@ from pandahybrid.system.assembly import Assembly
 from pandahybrid.system.network import Gauge, last_solution, voltages_after
 
 
-def start_cyclic_stores(job: Assembly, trial: Assembly) -> None:
-    """Where a compiled run of `trial`, the same design, finds that they end."""
+def rehearse(job: Assembly, trial: Assembly) -> Outlook:
+    """From a compiled run of `trial`, the same design: start the cyclic stores where they end, and return what the
+    batteries keep ready."""
     run = Run(trial)
-    run.complete()
-    for store, start_mwh in zip(job.cyclic, run.starts_mwh, strict=True):
-        store.energy_mwh = start_mwh[0]
+    if job.cyclic:
+        run.complete()
+        for store, start_mwh in zip(job.cyclic, run.starts_mwh, strict=True):
+            store.energy_mwh = start_mwh[0]
+    run.survey()
+    return run.outlook
 
 
 class Stepper:
-    def __init__(self, job: Assembly, plan: PlanRules | None = None) -> None:
+    def __init__(self, job: Assembly, plan: PlanRules | None = None, outlook: Outlook = NO_OUTLOOK) -> None:
         self.job, self.plant, self._plan = job, job.plant, plan
+        self.keeper = StockKeeper(job, outlook) if job.kept else None
         self._rules = plan.rules if plan else (job.rule.ask, job.heat_rule.ask)
         self.plant.use_plain_floats()
         kinds = {name: job.system.assets[name].kind for name in job.records}
@@ -64,7 +71,7 @@ class Stepper:
         self._advance()
 
     def ask_afresh(self) -> None:
-        self.plant.progress.asked = 0
+        self.plant.progress.asked = self.plant.progress.iteration = 0
         self._advance()
 
     def abandon(self) -> None:
@@ -110,6 +117,13 @@ class Stepper:
         if self.plant.progress.iteration == MAX_ITERATIONS:
             blame_steepest(self.plant, True)
         return self._advance()
+
+    def keep_limits(self, net: Net, gauge: Gauge) -> bool:
+        """For a flow that has settled. True if the set-points stand."""
+        if self.keeper is None or not self.keeper.correct(net, gauge):
+            return True
+        self.ask_afresh()
+        return False
 
     def _follow_voltages(self, net: Net, gauge: Gauge) -> bool:
         """Whether the inverters saw the voltages that came. If not, they see those that Newton's method expects."""

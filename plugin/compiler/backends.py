@@ -1,11 +1,12 @@
 """Three ways to take packed designs over some steps, and the choice among them."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numba
 import numpy as np
 
 from pandahybrid.compiler.fused import FusedLoop, fused_loop
+from pandahybrid.compiler.keeper import compiled_keeper
 from pandahybrid.compiler.layout import LANES
 from pandahybrid.compiler.loop import FINISHED, compiled_loop
 from pandahybrid.compiler.packing import Packed
@@ -13,6 +14,8 @@ from pandahybrid.compiler.rules import ask_each_lane, entry_point
 from pandahybrid.compiler.views import OneLane, view_of
 from pandahybrid.engine.acting import rewire
 from pandahybrid.engine.job import Job
+from pandahybrid.engine.keeping.data import NO_OUTLOOK, Outlook, kit_for
+from pandahybrid.engine.keeping.own_flow import OwnFlow, keep_limits
 from pandahybrid.engine.rules import Rule
 from pandahybrid.engine.state import Plant
 from pandahybrid.engine.step import run_step
@@ -30,19 +33,29 @@ def _rules_in_order(job: Job) -> list[Rule]:
     return [job.heat_rule, job.rule] if job.plant.has.heat else [job.rule]
 
 
+def _own_flows(job: Job, wirings: list[Any], outlook: Outlook, lanes: int) -> list[OwnFlow]:
+    """For each wiring, if limits are kept."""
+    if (kept := job.kept) is None:
+        return []
+    each = zip(kept.linear, kept.feeds, wirings, strict=True)
+    return [OwnFlow(kit_for(linear, kept.order, lanes), feed, wiring[2], outlook) for linear, feed, wiring in each]
+
+
 class Compiled:
     """The one loop that serves every system."""
 
-    def __init__(self, job: Job, packed: Packed) -> None:
+    def __init__(self, job: Job, packed: Packed, outlook: Outlook) -> None:
         self._job, self._memory, self._wirings = job, packed.memory, [each.prepared() for each in job.wirings.each]
         self._rules = entry_point(job.rule).address, entry_point(job.heat_rule).address if job.plant.has.heat else 0
+        self._keepers = [compiled_keeper(net) for net in _own_flows(job, self._wirings, outlook, LANES)]
 
     def advance(self, batches: np.ndarray, steps: range, watched: np.ndarray, rows: np.ndarray) -> None:
         job, memory = self._job, self._memory
         for number, part in job.wirings.stretches(steps):
             span, own_rows = (part.start, part.stop), rows[part.start - steps.start :]
+            keeper = self._keepers[number][0] if self._keepers else (0, 0)
             batch = compiled_loop()(
-                memory, batches, job.inputs, *self._wirings[number], self._rules, span, watched, own_rows
+                memory, batches, job.inputs, *self._wirings[number], self._rules, keeper, span, watched, own_rows
             )
             if batch != FINISHED:
                 break
@@ -59,9 +72,10 @@ class Compiled:
 class Interpreted:
     """Plain Python, one design after the other, for NUMBA_DISABLE_JIT and so for debuggers."""
 
-    def __init__(self, job: Job, packed: Packed) -> None:
+    def __init__(self, job: Job, packed: Packed, outlook: Outlook) -> None:
         self._job, self._packed = job, packed
         self._wirings = [each.prepared(for_python=True) for each in job.wirings.each]
+        self._kept = _own_flows(job, self._wirings, outlook, 1)
 
     def advance(self, batches: np.ndarray, steps: range, watched: np.ndarray, rows: np.ndarray) -> None:
         job, memory, rules = self._job, self._packed.memory, (self._job.rule.ask, self._job.heat_rule.ask)
@@ -73,15 +87,16 @@ class Interpreted:
                 for number, part in job.wirings.stretches(steps):
                     if acting := self._wirings[number][1]:
                         rewire(plant, acting)
+                    keeper = keep_limits, self._kept and self._kept[number]
                     for step in part:
-                        run_step(plant, step, job.inputs[step].tolist(), rules, *self._wirings[number])
+                        run_step(plant, step, job.inputs[step].tolist(), rules, *self._wirings[number], keeper)
                         if len(watched) and lane == 0:
                             rows[step - steps.start] = memory[batch, watched, 0]
             memory[batch, floats, used:] = memory[batch, floats, used - 1, None]  # spare lanes repeat the last design
 
 
-def general_backend(job: Job, packed: Packed) -> Backend:
-    return Interpreted(job, packed) if numba.config.DISABLE_JIT else Compiled(job, packed)
+def general_backend(job: Job, packed: Packed, outlook: Outlook = NO_OUTLOOK) -> Backend:
+    return (Interpreted if numba.config.DISABLE_JIT else Compiled)(job, packed, outlook)
 
 
 def traced_loop(job: Job, packed: Packed) -> FusedLoop | str:

@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pandahybrid.compiler.backends import NO_ROWS, NOTHING_WATCHED, general_backend, traced_loop
+from pandahybrid.compiler.keeper import compiled_look_ahead
 from pandahybrid.compiler.packing import Packed
 from pandahybrid.engine.job import Job
+from pandahybrid.engine.keeping.data import empty_outlook
 from pandahybrid.engine.language import Link
 from pandahybrid.engine.records import Car
 from pandahybrid.errors import InputError
@@ -24,7 +26,13 @@ class Run:
         self.job, self.packed = job, Packed(job.plant, job.designs)
         self._energy_slots = self._slots("energy_mwh")
         self._batches = np.arange(len(self.packed.memory))
-        self._general = general_backend(job, self.packed)
+        batteries = len(job.plant.batteries.units) if job.kept else 0
+        #: What the batteries keep ready for the network, once the run is complete.
+        self.outlook = empty_outlook(
+            batteries, job.designs, len(job.inputs), job.kept.steps_per_slot if job.kept else 1
+        )
+        self._is_surveyed = not batteries
+        self._general = general_backend(job, self.packed, self.outlook)
         traced = traced_loop(job, self.packed) if may_trace else "the caller needs all of the state"
         self._fused = None if isinstance(traced, str) else traced
         #: Empty if the step is traced.
@@ -42,9 +50,24 @@ class Run:
         """By cyclic store and design, once the run is complete."""
         return self._starts.swapaxes(0, 1).reshape(len(self.job.cyclic), -1)
 
+    def survey(self) -> None:
+        """Find what the batteries have to keep ready for the network's limits, if those are kept."""
+        if self._is_surveyed:
+            return
+        job, packed, fresh = self.job, self.packed, self.packed.memory.copy()
+        packed.write(Link(job.plant.keeping, "surveys"), np.ones(job.designs))
+        self._advance(self._batches, 0, len(job.inputs))
+        packed.memory[:], self._is_surveyed = fresh, True
+        for battery, needs_mwh in zip(job.plant.batteries.units, self.outlook.mwh, strict=True):
+            usable_mwh = np.broadcast_to(battery.max_mwh - battery.min_mwh, job.designs)
+            for design in np.flatnonzero(needs_mwh.any(axis=(0, 2))):
+                slot_hours = self.outlook.steps_per_slot * job.step_hours
+                compiled_look_ahead()(*needs_mwh[:, design], float(usable_mwh[design]), slot_hours)
+
     def complete(self) -> None:
         """Run the whole horizon, as often as it takes for the cyclic stores to end where they start."""
         steps, memory, batches = len(self.job.inputs), self.packed.memory, self._batches
+        self.survey()
         if not self.job.cyclic:
             self._advance(batches, 0, steps)
             return
@@ -76,6 +99,7 @@ class Run:
 
     def watch(self, links: Sequence[Link]) -> Iterator[np.ndarray]:
         """Run the first design, and yield these fields as they stand after each step, in blocks of steps."""
+        self.survey()
         if self.job.cyclic:
             self.complete()
             self._restart(self._batches)

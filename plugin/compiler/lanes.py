@@ -29,7 +29,8 @@ from numba.extending import (
 from pandahybrid.compiler.layout import LANES, Cell, layout_of, member_type
 from pandahybrid.compiler.vectors import splat, vector_operation
 from pandahybrid.engine import interface, step  # noqa: F401 (importing them declares every kernel)
-from pandahybrid.engine.language import KERNELS, Link, Record, anywhere, where
+from pandahybrid.engine.keeping import own_flow  # noqa: F401
+from pandahybrid.engine.language import KERNELS, Link, Record, anywhere, in_lane, where
 from pandahybrid.engine.state import Plant
 
 # No reference counting, and no checks for division by zero: neither has a place in the time loop.
@@ -261,14 +262,15 @@ def record_at(cls: type[Record]) -> Any:
     return at
 
 
-@intrinsic
-def one_lane(typing_context: Any, record: Any, lane: Any) -> Any:
-    """The record as one design sees it. Only its float fields may be used."""
+@infer_global(in_lane)
+class _InLane(AbstractTemplate):
+    def generic(self, args: Any, kws: Any) -> Any:
+        return RecordType(args[0].cls, one_lane=True)(args[0], types.int64)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.gep(args[0], [args[1]], inbounds=True)
 
-    return RecordType(record.cls, one_lane=True)(record, types.int64), emit
+@lower_builtin(in_lane, RecordType, types.Integer)
+def _in_lane(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.gep(args[0], [args[1]], inbounds=True)
 
 
 def values_in_lane(count: int) -> Any:
@@ -289,9 +291,10 @@ def values_in_lane(count: int) -> Any:
     return values_of
 
 
-def _call_rule(builder: Any, address: Any, plant: Any) -> Any:
+def _call(builder: Any, address: Any, plant: Any, argument: Any = None) -> Any:
     function = builder.inttoptr(address, ir.FunctionType(_INT, [_INT, _INT]).as_pointer())
-    return builder.call(function, [builder.ptrtoint(plant, _INT), _INT(LANES)])
+    return builder.call(function, [builder.ptrtoint(plant, _INT), _INT(LANES) if argument is None else argument])
 
 
-_define(step.consult, types.int64(types.int64, RecordType(Plant)), _call_rule)
+_define(step.consult, types.int64(types.int64, RecordType(Plant)), _call)
+_define(step.consult_keeper, types.int64(types.int64, RecordType(Plant), types.int64), _call)

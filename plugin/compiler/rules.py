@@ -15,11 +15,12 @@ from numba.extending import register_jitable
 import pandahybrid.compiler.answers  # noqa: F401
 from pandahybrid.compiler.cache import compile_cached, engine_digest
 from pandahybrid.compiler.copying import Copier
-from pandahybrid.compiler.lanes import one_lane, record_at, values_in_lane
+from pandahybrid.compiler.lanes import record_at, values_in_lane
 from pandahybrid.compiler.layout import LANES, layout_of
 from pandahybrid.compiler.views import OneLane, view_of
 from pandahybrid.digests import digest_of
 from pandahybrid.engine.functions import is_helper
+from pandahybrid.engine.language import in_lane
 from pandahybrid.engine.rules import SIDES, Rule
 from pandahybrid.engine.state import Plant
 from pandahybrid.errors import warn
@@ -110,7 +111,7 @@ def _ask_lanes(address: int, lanes: int) -> int:
     parameters = plant.heat_rule.parameters if heat else plant.rule.parameters  # noqa: F821
     answered = True
     for lane in range(lanes):
-        design = one_lane(plant, lane)
+        design = in_lane(plant, lane)
         answered &= accept(design, function(observe(design), *values_of(parameters, lane)))  # noqa: F821
     return answered
 

@@ -7,7 +7,7 @@ import numpy as np
 from pandahybrid.economics.costs import annuity_years, cost_figures, present_value
 from pandahybrid.economics.finance import years_to_repay
 from pandahybrid.economics.ledger import Ledger
-from pandahybrid.kpis.catalogue import FAILED_STEP, KPIS
+from pandahybrid.kpis.catalogue import FAILED_STEP, KPIS, OF_PLANTS, declared_kpi
 from pandahybrid.kpis.declaration import Accounts, Kpi
 from pandahybrid.system.inventory import Values
 from pandahybrid.system.system import System
@@ -36,6 +36,9 @@ def _figures(system: System, accounts: Accounts) -> Iterator[tuple[Kpi, Numbers]
     for kpi in KPIS.values():
         if (not kpi.needs or kpi.needs in system.features) and (value := kpi.of(accounts)) is not None:
             yield kpi, value
+    for name, value in accounts.entries.items():
+        if name.rpartition(".")[2] in OF_PLANTS and (own := declared_kpi(name)):
+            yield own, value
 
 
 def yearly_figures(system: System, accounts: Accounts) -> dict[str, Numbers]:

@@ -133,11 +133,15 @@ def machine(values: Settings, given: Building) -> Machine:
 def boiler(values: Settings, given: Building) -> Heater:
     electric = values["bus"] is not None
     efficiency = values["efficiency"] if electric else 1.0  # fuel is counted afterwards, from the heat
-    return Heater(electric=electric, rating_mw=values["heat_mw"] * given.units, efficiency=efficiency)
+    return _heater(values, given, electric=electric, efficiency=efficiency)
 
 
 def heat_pump(values: Settings, given: Building) -> Heater:
-    return Heater(electric=True, rating_mw=values["heat_mw"] * given.units, efficiency=1.0, cop_column=given.column)
+    return _heater(values, given, electric=True, efficiency=1.0, cop_column=given.column)
+
+
+def _heater(values: Settings, given: Building, **own: Numbers) -> Heater:
+    return Heater(rating_mw=values["heat_mw"] * given.units, min_mw=values.get("min_p_mw", 0.0) * given.units, **own)
 
 
 def charger(values: Settings, given: Building) -> Charger:

@@ -715,7 +715,7 @@ def create_ev_charger(
     charging
         At full power from arrival, evenly over the stay, or from surplus power for as long as that can wait.
     min_p_mw
-        Floor down to which it is cut before any electric heating is.
+        Floor that keeping the net's limits must leave it. A lack of power cuts heating first.
     capex_per_kw
         Purchase price per kW.
     replacement_per_kw
@@ -970,6 +970,7 @@ def create_boiler(
     junction: int | np.integer | None = None,
     return_junction: int | np.integer | None = None,
     gas_junction: int | np.integer | None = None,
+    min_p_mw: float = 0.0,
     capex_per_kw: float = 0.0,
     replacement_per_kw: float | None = None,
     salvage_per_kw: float | None = None,
@@ -1028,6 +1029,8 @@ def create_boiler(
         By default the one that plainly belongs to `junction`.
     gas_junction
         The junction of a multinet's gas net that it draws its fuel from.
+    min_p_mw
+        Power that keeping the net's limits must leave it.
     capex_per_kw
         Purchase price per kW.
     replacement_per_kw
@@ -1070,6 +1073,7 @@ def create_heat_pump(
     priority: float | None = None,
     junction: int | np.integer | None = None,
     return_junction: int | np.integer | None = None,
+    min_p_mw: float = 0.0,
     capex_per_kw: float = 0.0,
     replacement_per_kw: float | None = None,
     salvage_per_kw: float | None = None,
@@ -1118,6 +1122,8 @@ def create_heat_pump(
         Its supply junction in a multinet's heat net; by default it is at the central plant.
     return_junction
         By default the one that plainly belongs to `junction`.
+    min_p_mw
+        Power that keeping the net's limits must leave it.
     capex_per_kw
         Purchase price per kW.
     replacement_per_kw

@@ -157,7 +157,9 @@ EV_CHARGER = Kind(
             form=Form.WORD,
             choices=tuple(building.CHARGING),
         ),
-        Parameter("min_p_mw", "Floor down to which it is cut before any electric heating is", 0.0),
+        Parameter(
+            "min_p_mw", "Floor that keeping the net's limits must leave it. A lack of power cuts heating first", 0.0
+        ),
     ),
     (Part("", "kw", "p_mw"),),
     completions=(consistency.one_source_of_stays,),
@@ -199,6 +201,8 @@ CHP = Kind(
     colour="#e58259",
 )
 
+_POWER_FLOOR = Parameter("min_p_mw", "Power that keeping the net's limits must leave it", 0.0)
+
 BOILER = Kind(
     "boiler",
     "A boiler: fuelled, or electric if it has a `bus`. By default 0.9 or 0.99 efficient.",
@@ -212,6 +216,7 @@ BOILER = Kind(
         *g.RUNNING,
         *g.JUNCTIONS,
         g.GAS_JUNCTION,
+        _POWER_FLOOR,
     ),
     (Part("", "kw", "heat_mw"),),
     completions=(consistency.boiler_fuel,),
@@ -234,6 +239,7 @@ HEAT_PUMP = Kind(
         g.shape("max_cop", "Cap on the COP", 7.0, low=1.0),
         *g.RUNNING,
         *g.JUNCTIONS,
+        _POWER_FLOOR,
     ),
     (Part("", "kw", "heat_mw"),),
     completions=(consistency.one_source_of_cop,),

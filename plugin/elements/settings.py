@@ -10,6 +10,7 @@ from pandahybrid.elements.parameters import Effect, Form, Parameter, by_name, ch
 from pandahybrid.elements.piped import pipe_net
 from pandahybrid.elements.roles import HEAT, Role
 from pandahybrid.errors import InputError
+from pandahybrid.typedefs import Settings
 
 
 def _convention(name: str, doc: str, *choices: str) -> Parameter:
@@ -42,13 +43,40 @@ ECONOMICS = by_name(
     _convention("converter_count", "How a peak flow becomes a number of converters", "round_up", "floor_plus_one"),
 )
 
+CURTAILMENTS = ("pro_rata", "last_in_first_out", "least_energy")
+#: A rule may have a parameter of such a name. The name is then the rule's, which is why these have no default here.
+KEEPING = by_name(
+    Parameter(
+        "keep_limits",
+        "Whether the rule's answer is corrected so that the net's limits hold; by default not",
+        form=Form.FLAG,
+        effect=Effect.SHAPE,
+    ),
+    Parameter(
+        "curtailment",
+        "How plants share what that curtails; by default pro rata",
+        form=Form.WORD,
+        choices=CURTAILMENTS,
+        effect=Effect.SHAPE,
+    ),
+)
+
 DISPATCH = by_name(
     Parameter("islanded", "The external grid only holds the voltage", False, form=Form.FLAG, effect=Effect.SHAPE),
     Parameter("reserve_load_percent", "Operating reserve, as a share of the load", 0.0),
     Parameter("reserve_wind_percent", "Operating reserve, as a share of the wind power", 0.0, high=100.0),
     Parameter("reserve_pv_percent", "Operating reserve, as a share of the PV power", 0.0, high=100.0),
     Parameter("surplus_to_heat", "Power that can be neither stored nor sold makes heat", True, form=Form.FLAG),
+    *KEEPING.values(),
 )
+
+
+def curtailment_of(dispatch: Settings) -> str | None:
+    """How plants share curtailment, if these values of the dispatch ask to keep the network's limits."""
+    rules = (dispatch[key] for key in ("rule", "heat_rule") if key in dispatch)
+    own = {name: dispatch.get(name) for name in KEEPING.keys() - {name for rule in rules for name in rule.defaults}}
+    return (own.get("curtailment") or CURTAILMENTS[0]) if own.get("keep_limits") else None
+
 
 CONDITIONS = by_name(
     Parameter("demand_factor", "Multiplies the electric and heat loads", 1.0),

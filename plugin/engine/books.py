@@ -3,10 +3,10 @@
 from pandahybrid.engine import inputs
 from pandahybrid.engine.charging import advance_cars
 from pandahybrid.engine.inputs import Row
-from pandahybrid.engine.language import inlined, kernel, where
+from pandahybrid.engine.language import anywhere, inlined, kernel, where
 from pandahybrid.engine.power import sheddable_mw
 from pandahybrid.engine.state import TINY_MW, Books, GridConnection, Plant
-from pandahybrid.engine.units import advance_machines, advance_stores, noise_mw
+from pandahybrid.engine.units import advance_machines, advance_stores, noise_mw, used_share
 
 
 @inlined
@@ -31,6 +31,16 @@ def _count_tap_moves(plant: Plant) -> None:
 
 
 @inlined
+def _book_sources(plant: Plant) -> None:
+    for source in plant.sources.units:
+        source.offered_sum += source.offered_mw
+    if plant.has.network and not anywhere(plant.sources.curtailed_mw > 0.0):  # spares a pass over many plants
+        return
+    for source in plant.sources.units:
+        source.curtailed_sum += source.offered_mw - source.available_mw * used_share(plant, source)
+
+
+@inlined
 def _book_power(plant: Plant, now: Row) -> None:
     load, flow = plant.load, plant.flow
     advance_stores(plant.batteries)
@@ -39,6 +49,11 @@ def _book_power(plant: Plant, now: Row) -> None:
     load.unserved_mw = min(load.shortfall_mw, sheddable_mw(plant))
     if plant.has.inverters:
         plant.sources.curtailed_mw += plant.inverters.limited_mw
+    if plant.has.plan:
+        plant.sources.curtailed_mw += plant.sources.own_cut_mw
+        plant.sources.for_network_mw = plant.sources.own_cut_mw
+    if plant.has.curtailment:
+        _book_sources(plant)
     if plant.has.detail:
         for source in plant.sources.units:
             source.peak_mw = max(source.peak_mw, source.p_mw)

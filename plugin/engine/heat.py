@@ -86,11 +86,17 @@ def after_chp_mw(plant: Plant) -> tuple[float, float, float]:
 
 
 @inlined
+def coolable_mw(plant: Plant) -> float:
+    """The most power that the CHP units can give without heat that nothing takes."""
+    absorbable_mw = heat_load_mw(plant) + plant.heat_stores.can_charge_mw + plant.heat.max_dump_mw
+    return absorbable_mw / max(plant.chps.heat_per_mw, 1e-9)
+
+
+@inlined
 def _commit_chps(plant: Plant) -> None:
     """A rule gets no more than can be cooled. A plan knows the heat curves, and has seen to that itself."""
     chps = plant.chps
-    absorbable_mw = heat_load_mw(plant) + plant.heat_stores.can_charge_mw + plant.heat.max_dump_mw
-    cooled_mw = ENDLESS if plant.has.plan else absorbable_mw / max(chps.heat_per_mw, 1e-9)
+    cooled_mw = ENDLESS if plant.has.plan else coolable_mw(plant)
     wanted_mw = where(cooled_mw + TINY_MW < chps.min_mw, 0.0, min(chps.wanted_mw, cooled_mw))
     commit(chps, wanted_mw)
     chps.high_mw = clip(cooled_mw, chps.low_mw, chps.high_mw)
@@ -114,7 +120,8 @@ def plan_heat(plant: Plant) -> None:
             most_heat_mw = min(usable_mw, heater.rating_mw)
             usable_mw -= most_heat_mw
             wanted_mw += heat_mw / heater.cop
-            most_mw += most_heat_mw / heater.cop
+            heater.most_mw = most_heat_mw / heater.cop
+            most_mw += heater.most_mw
     heaters.wanted_mw = wanted_mw
     heaters.room_mw = heaters.take_surplus * max(most_mw - wanted_mw, 0.0)
 
@@ -128,7 +135,8 @@ def balance_heat(plant: Plant) -> None:
     power_mw = heaters.mw - heaters.own_mw
     for heater in heaters.units:
         if heater.electric:
-            heater.p_mw = clip(heater.own_mw + power_mw, 0.0, heater.rating_mw / heater.cop)
+            if not plant.keeping.is_holding:
+                heater.p_mw = clip(heater.own_mw + power_mw, 0.0, heater.rating_mw / heater.cop)
             heater.heat_mw = heater.p_mw * heater.cop
             power_mw -= heater.p_mw - heater.own_mw
             gap_mw -= heater.heat_mw - heater.own_heat_mw

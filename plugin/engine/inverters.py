@@ -5,7 +5,7 @@ from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.language import anywhere, inlined, kernel, where
 from pandahybrid.engine.records import Inverter, Ramps, Source, Store
 from pandahybrid.engine.state import TINY_MW, Inverters, Plant
-from pandahybrid.engine.units import clip, room_in_circle, share
+from pandahybrid.engine.units import clip, room_in_circle, share, used_share
 
 TOLERANCE = 1e-6  # of its rating
 _STEEP_ITERATIONS = 4  # after which a curve is taken to throw the iteration from side to side
@@ -51,6 +51,13 @@ def _mvar(inverters: Inverters, law: Inverter, uncut_mw: float, p_mw: float) -> 
         return q_mvar
     room_mvar = room_in_circle(law.circle_mva, p_mw) if law.kw_first else law.circle_mva
     return clip(q_mvar, -room_mvar, room_mvar)
+
+
+@inlined
+def kvar_slope(inverters: Inverters, law: Inverter, p_mw: float) -> float:
+    """Mvar per MW, as it gives a little less than this."""
+    less_mw = 0.9 * p_mw
+    return share(_mvar(inverters, law, p_mw, p_mw) - _mvar(inverters, law, less_mw, less_mw), abs(p_mw - less_mw))
 
 
 @inlined
@@ -122,12 +129,12 @@ def offer_inverters(plant: Plant, now: Row) -> None:
 @kernel
 def set_kvar(plant: Plant) -> None:
     """Of the units that have a law for it, at their present kW."""
-    inverters, used, total_mvar = plant.inverters, 1.0 - plant.sources.curtailed_share, 0.0
+    inverters, total_mvar = plant.inverters, 0.0
     if not plant.sources.are_injected:  # which is only so on a grid, where nothing reads the total
         for law in inverters.of_sources:
             if law.sets_kvar:
                 source = plant.sources.units[law.unit]
-                source.q_mvar = _mvar(inverters, law, used * law.uncut_mw, source.p_mw)
+                source.q_mvar = _mvar(inverters, law, used_share(plant, source) * law.uncut_mw, source.p_mw)
                 total_mvar += source.q_mvar
     for law in inverters.of_batteries:
         if law.sets_kvar:
@@ -158,8 +165,8 @@ def _note_slopes(plant: Plant, law: Inverter, change_pu: float, change_mw: float
 @inlined
 def move_source(plant: Plant, law: Inverter, vm_pu: float) -> float:
     """Let it see another voltage, while the dispatch stays. Above 0 if its slopes did not foresee its answer."""
-    source, used, change_pu = plant.sources.units[law.unit], 1.0 - plant.sources.curtailed_share, vm_pu - law.vm_pu
-    law.vm_pu = vm_pu
+    source, change_pu = plant.sources.units[law.unit], vm_pu - law.vm_pu
+    law.vm_pu, used = vm_pu, used_share(plant, source)
     _limit_source(plant, law, source)
     p_mw = used * source.available_mw
     q_mvar = _mvar(plant.inverters, law, used * law.uncut_mw, p_mw) if law.sets_kvar else source.q_mvar

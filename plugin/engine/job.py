@@ -1,10 +1,11 @@
 """A piece of work for the engine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from pandahybrid.engine.circuits import Wirings
+from pandahybrid.engine.keeping.data import KeptNet
 from pandahybrid.engine.records import Car, Store
 from pandahybrid.engine.rules import Rule
 from pandahybrid.engine.state import Plant
@@ -23,3 +24,4 @@ class Job:
     heat_rule: Rule
     cyclic: list[Store | Car]  # those that start where they end
     signed: bytes  # for each column of the inputs, whether it is ever negative
+    kept: KeptNet | None = field(default=None, kw_only=True)  # if the network's limits are to be kept

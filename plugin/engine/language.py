@@ -11,6 +11,7 @@ from typing import ClassVar, TypeVar, get_origin, get_type_hints
 ENDLESS = 1e30  # Stands for "no limit", and unlike inf may be multiplied by zero.
 
 Function = TypeVar("Function", bound=Callable[..., object])
+AnyRecord = TypeVar("AnyRecord", bound="Record")
 
 KERNELS: dict[Callable[..., object], bool] = {}  # and whether each is inlined
 
@@ -34,6 +35,11 @@ def where(condition: bool, if_true: float, if_false: float) -> float:
 def anywhere(condition: bool) -> bool:
     """Whether the condition holds for any design of the batch."""
     return condition
+
+
+def in_lane(record: AnyRecord, lane: int) -> AnyRecord:
+    """The record as one design of the batch sees it, so that code may branch on its floats. Only those may be used."""
+    return record
 
 
 class Record:

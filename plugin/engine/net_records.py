@@ -1,4 +1,4 @@
-"""What the engine keeps, for each design, of a net that acts."""
+"""What the engine keeps, for each design, of a net that acts or whose limits are kept."""
 
 from pandahybrid.engine.language import Record
 
@@ -67,3 +67,23 @@ class BusRow(Record):
     mw_per_pu: float  # of its inverters
     mvar_per_pu: float
     inverse: Submatrix  # of its pivot
+
+
+class Lever(Record):
+    """A unit as limit keeping sees it. All its power counts as given to the net."""
+
+    is_fixed: bool  # it takes no part
+
+    ruled_mw: float  # the rule's answer
+    start_mw: float  # from which corrections count: that, unless a battery makes room or a machine is switched
+    low_mw: float
+    high_mw: float
+    least_mw: float  # of a machine that runs
+    mvar_per_mw: float
+    mw: float
+
+    available_mw: float  # of a source, with the rule's answer
+    made_mw: float  # by a machine whose power nothing could absorb
+    stays_on: float
+    room_mwh: float  # that a battery keeps free
+    reserve_mwh: float  # and that it keeps stored

@@ -4,7 +4,7 @@ from pandahybrid.engine import inputs
 from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.inverters import offer_inverters
 from pandahybrid.engine.language import inlined, where
-from pandahybrid.engine.state import TINY_MW, Plant
+from pandahybrid.engine.state import TINY_MW, Plant, Stores
 from pandahybrid.engine.units import (
     above_noise,
     clip,
@@ -14,7 +14,35 @@ from pandahybrid.engine.units import (
     offer_stores,
     share,
     share_among_stores,
+    used_share,
 )
+
+
+@inlined
+def _offer_sources(plant: Plant, now: Row) -> None:
+    total_mw = cut_mw = 0.0
+    for source in plant.sources.units:
+        source.offered_mw = available_mw = min(source.rating_mw * now[source.column], source.limit_mw)
+        if plant.has.plan:
+            available_mw -= clip(source.own_cut_mw, 0.0, max(available_mw, 0.0))
+            cut_mw += source.offered_mw - available_mw
+        source.available_mw = available_mw
+        total_mw += available_mw
+    plant.sources.available_mw, plant.sources.own_cut_mw = total_mw, cut_mw
+
+
+@inlined
+def _idle_in_survey(batteries: Stores, offered: float) -> None:
+    """What a rule happens to do with a battery would hide when the network needs it."""
+    batteries.can_charge_mw, batteries.can_discharge_mw = (
+        offered * batteries.can_charge_mw,
+        offered * batteries.can_discharge_mw,
+    )
+    for battery in batteries.units:
+        battery.can_charge_mw, battery.can_discharge_mw = (
+            offered * battery.can_charge_mw,
+            offered * battery.can_discharge_mw,
+        )
 
 
 @inlined
@@ -34,13 +62,10 @@ def offer_power(plant: Plant, now: Row) -> None:
     if plant.has.grid:
         grid.import_price = grid.flat_import_price + now[inputs.IMPORT_PRICE]
         grid.export_price = grid.flat_export_price + now[inputs.EXPORT_PRICE]
-    total_mw = 0.0
-    for source in plant.sources.units:
-        available_mw = min(source.rating_mw * now[source.column], source.limit_mw)
-        source.available_mw = available_mw
-        total_mw += available_mw
-    plant.sources.available_mw = total_mw
+    _offer_sources(plant, now)
     offer_stores(plant.batteries)
+    if plant.has.keeping:
+        _idle_in_survey(plant.batteries, 1.0 - plant.keeping.surveys)
     offer_machines(plant.gensets)
     if plant.has.inverters:
         offer_inverters(plant, now)
@@ -185,11 +210,12 @@ def share_cuts(plant: Plant) -> None:
     """All loads are shed alike, and all renewables are curtailed alike."""
     sources, sheddable = plant.sources, sheddable_mw(plant)
     plant.load.shed_share = share(min(plant.load.shortfall_mw, sheddable), sheddable)
-    sources.curtailed_share = share(sources.curtailed_mw, sources.available_mw)
+    if not plant.keeping.is_holding:
+        sources.curtailed_share = share(sources.curtailed_mw, sources.available_mw)
     if sources.are_injected:
         return
     for source in sources.units:
-        source.p_mw = source.available_mw * (1.0 - sources.curtailed_share)
+        source.p_mw = source.available_mw * used_share(plant, source)
 
 
 @inlined

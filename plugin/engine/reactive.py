@@ -175,6 +175,7 @@ def settle_kvar(plant: Plant, may_start: bool) -> None:
     sources.are_injected = 0
     measure_margin(plant)
     kvar.relief = 0.0
-    if not plant.has.grid and anywhere((kvar.margin_mvar < -TINY_MW) | (kvar.least_relief > 0.0)):
+    may_relieve = not plant.has.grid and not plant.keeping.is_holding
+    if may_relieve and anywhere((kvar.margin_mvar < -TINY_MW) | (kvar.least_relief > 0.0)):
         make_room_for_kvar(plant, may_start)
     share_kvar(plant)

@@ -37,10 +37,15 @@ class Source(Unit):
     sn_mva: float
     reserve_share: float
 
-    available_mw: float
+    offered_mw: float  # by the weather
+    own_cut_mw: float  # what a plan holds back of that
+    available_mw: float  # the rest, as far as its inverter's law allows
+    extra_share: float  # of that: what limit keeping curtails beyond the share of all, or gives back
     room_mvar: float
 
     peak_mw: float
+    offered_sum: float
+    curtailed_sum: float
 
 
 class Store(Unit):
@@ -64,6 +69,7 @@ class Store(Unit):
     can_charge_mw: float
     can_discharge_mw: float
     own_mw: float  # its own set-point, from which it takes its share of the rest
+    held_mw: float  # by limit keeping
     unrelieved_mw: float
     room_mvar: float
 
@@ -100,6 +106,7 @@ class Machine(Unit):
     locked_steps: float  # for which it must stay on, or off
     low_mw: float
     high_mw: float
+    bound: float  # 1 if its timers or its ramp keep it running
     held: float  # 1 if it must run in this step
     own_mw: float  # its own set-point, above `low_mw`
     on: float
@@ -121,8 +128,10 @@ class Heater(Unit):
     cop_column: int
     rating_mw: float
     efficiency: float  # multiplies the column, if there is one
+    min_mw: float  # of power, which limit keeping must leave it
 
     cop: float
+    most_mw: float  # of power, whose heat could be used
     own_heat_mw: float  # its own set-point
     own_mw: float  # and the power for that
     heat_mw: float

@@ -42,6 +42,11 @@ class Rule:
         self.digest = digest_of_function(function)
         self._words = {word for member in functions_of(function) for word in words_in(member.__code__)}
 
+    @property
+    def is_plan(self) -> bool:
+        """Whether it only stands for a schedule, which is made for all steps at once."""
+        return self.name == "optimal" and self.function.__module__.startswith("pandahybrid.")
+
     def reads(self, field: str) -> bool:
         """Whether the rule, or a function that it calls, names this field of the step or of its answer."""
         return field in self._words or not self._words.isdisjoint({"getattr", "_asdict"})

@@ -1,7 +1,7 @@
 """The state of a design, grouped by job. Within a group: what is given, then what a step makes of it."""
 
 from pandahybrid.engine.language import Link, Record
-from pandahybrid.engine.net_records import BusRow, Regulator, Submatrix, Tap, TapLaw, TapLevel, Winding
+from pandahybrid.engine.net_records import BusRow, Lever, Regulator, Submatrix, Tap, TapLaw, TapLevel, Winding
 from pandahybrid.engine.records import (
     Bus,
     Charger,
@@ -39,6 +39,8 @@ class Features(Record):
     reserve: bool
     detail: bool  # each source's output, and the peaks, are wanted
     plan: bool  # each unit has its own set-point
+    curtailment: bool  # is booked for each source
+    keeping: bool  # of the network's limits
 
 
 class StepProgress(Record):
@@ -79,6 +81,8 @@ class Sources(Record):
     available_mw: float
     curtailed_mw: float
     curtailed_share: float
+    own_cut_mw: float
+    for_network_mw: float  # of what is curtailed
     are_injected: int  # Newton's method has set them all, and no dispatch has changed them since
 
 
@@ -243,6 +247,17 @@ class Flow(Record):
     culprit: float = -1.0  # the control that did not settle: its position among the taps' laws, and then the inverters
 
 
+class Keeping(Record):
+    """Of the network's limits."""
+
+    levers: list[Lever]  # in the order of `levers.units_with_levers`
+    design: float  # its number in the job
+    surveys: float  # 1 in the pass that finds out when the batteries are needed
+
+    is_holding: int  # each unit now has a set-point of its own, and the rules have had their say
+    exchange_mw: float  # what the reference buses give
+
+
 class Heat(Record):
     """The heat node."""
 
@@ -324,6 +339,7 @@ class Plant(Record):
     flow: Flow
     newton: Newton
     taps: Taps
+    keeping: Keeping
     outages: list[Outage]
 
     heat: Heat

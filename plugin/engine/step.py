@@ -9,7 +9,7 @@
 """
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from pandahybrid.engine.convergence import MAX_ITERATIONS, TOLERANCE_MW, give_up
 from pandahybrid.engine.flow import Circuit, inject, iterate, read_injections
 from pandahybrid.engine.heat import balance_heat, offer_heat, plan_heat
 from pandahybrid.engine.inputs import Row
-from pandahybrid.engine.language import anywhere, inlined
+from pandahybrid.engine.language import anywhere, inlined, where
 from pandahybrid.engine.measuring import measure
 from pandahybrid.engine.power import (
     absorb_excess,
@@ -36,6 +36,7 @@ from pandahybrid.engine.power import (
 from pandahybrid.engine.reactive import follow_dispatch, settle_kvar
 from pandahybrid.engine.state import Plant, RuleState
 from pandahybrid.engine.taps import move_taps
+from pandahybrid.engine.units import clip
 
 SETTLED, NEEDS_FLOW, NO_ANSWER = range(3)  # what `advance` returns
 MAX_ROUNDS = 8  # times that the rules are asked in one step
@@ -44,11 +45,18 @@ MAX_ROUNDS = 8  # times that the rules are asked in one step
 Answering: TypeAlias = Callable[[Plant], bool]
 #: The electric rule, and the heat rule.
 Rules: TypeAlias = tuple[Answering, Answering]
+#: Corrects the step with what it knows of the net, and returns whether it has moved a unit; and that knowledge.
+Keeper: TypeAlias = tuple[Any, Any]
 
 
 def consult(rule: Answering, plant: Plant) -> bool:
     """A function of its own, since compiled code calls a rule by its address."""
     return rule(plant)
+
+
+def consult_keeper(keep: Callable[[Plant, Any], bool], plant: Plant, net: Any) -> bool:
+    """As `consult`. It is compiled apart, and so only for those who keep limits."""
+    return keep(plant, net)
 
 
 @inlined
@@ -63,6 +71,8 @@ def begin_step(plant: Plant, step: int, now: Row) -> None:
     """Read this step's row of the inputs, and find what each unit can do."""
     plant.progress.step, plant.progress.asked = step, 0
     plant.hour = now[inputs.HOUR]
+    if plant.has.keeping:
+        plant.keeping.is_holding, plant.sources.for_network_mw = 0, 0.0
     offer_power(plant, now)
     _read_parameters(plant.rule, now)
     if plant.has.chargers:
@@ -93,20 +103,33 @@ def _ask_rules(plant: Plant, rules: Rules) -> bool:
 
 
 @inlined
+def _hold_batteries(plant: Plant) -> None:
+    """At the keeper's set-points, unless an inverter's law now allows less."""
+    for battery in plant.batteries.units:
+        allowed_mw = clip(battery.held_mw, -battery.can_discharge_mw, battery.can_charge_mw)
+        battery.p_mw = where(plant.keeping.surveys > 0.0, battery.held_mw, allowed_mw)
+
+
+@inlined
 def settle(plant: Plant, may_start: bool) -> None:
     """Give every unit its kW, kvar and heat, for the losses as they now stand.
 
     Generators start for kvar only straight after the rules were asked. On/off decisions so rest on
     converged losses alone, and do not depend on how a solver reached them.
     """
-    balance_power(plant)
+    is_holding = plant.keeping.is_holding
+    if is_holding:
+        _hold_batteries(plant)
+    else:
+        balance_power(plant)
     if plant.has.kvar:
         settle_kvar(plant, may_start)
     elif plant.has.detail:
         follow_dispatch(plant)
-    absorb_excess(plant)
-    if plant.has.chargers:
-        share_charging(plant.chargers)
+    if not is_holding:
+        absorb_excess(plant)
+        if plant.has.chargers:
+            share_charging(plant.chargers)
     if plant.has.heat:
         balance_heat(plant)
     if plant.has.network:
@@ -125,7 +148,7 @@ def _hold_running(plant: Plant) -> None:
 def advance(plant: Plant, rules: Rules) -> int:
     """Go on until the network has to be solved, or until it and the rules agree."""
     progress, flow = plant.progress, plant.flow
-    asking = progress.asked == 0
+    asking = progress.asked == 0 and not plant.keeping.is_holding
     while True:  # one loop for asking and iterating, so that `settle` is compiled once
         if asking:
             if not _ask_rules(plant, rules):
@@ -142,14 +165,40 @@ def advance(plant: Plant, rules: Rules) -> int:
             give_up(plant)
         if progress.iteration == 0 or anywhere(flow.unsettled > 0.0):
             return NEEDS_FLOW
-        if progress.asked >= MAX_ROUNDS:
+        if progress.asked >= MAX_ROUNDS or plant.keeping.is_holding:
             return SETTLED
         asking = True
 
 
 @inlined
+def _settle_network(plant: Plant, rules: Rules, circuit: Circuit, acting: Acting | None, injected: np.ndarray) -> bool:
+    """Go on until the dispatch, the power flow and the taps agree. False if a rule gave no answer."""
+    while True:
+        need = advance(plant, rules)
+        if need == NO_ANSWER:
+            return False
+        if acting is None:
+            if need == SETTLED:
+                return True
+            iterate(plant, circuit, injected)
+            continue
+        if need == SETTLED:
+            if not move_taps(plant, acting):
+                return True
+            plant.progress.asked, plant.progress.iteration = 1, 0
+        iterate_acting(plant, acting, injected)
+
+
+@inlined
 def run_step(
-    plant: Plant, step: int, now: Row, rules: Rules, circuit: Circuit, acting: Acting | None, injected: np.ndarray
+    plant: Plant,
+    step: int,
+    now: Row,
+    rules: Rules,
+    circuit: Circuit,
+    acting: Acting | None,
+    injected: np.ndarray,
+    keeper: Keeper = (0, 0),
 ) -> bool:
     """A whole step, with the engine's own power flow. False if a rule gave no answer.
 
@@ -161,22 +210,14 @@ def run_step(
     if acting is not None:
         begin_acting(plant, acting, now)
     while True:
-        need = advance(plant, rules)
-        if need == NO_ANSWER:
+        if not _settle_network(plant, rules, circuit, acting, injected):
             return False
-        if acting is None:
-            if need == SETTLED:
-                break
-            iterate(plant, circuit, injected)
-            continue
-        if need == SETTLED:
-            if not move_taps(plant, acting):
-                break
-            plant.progress.asked, plant.progress.iteration = 1, 0
-        iterate_acting(plant, acting, injected)
-    if plant.has.network:
-        measure(plant, circuit)
-    if acting is not None:
-        measure_acting(plant, acting, injected)
+        if plant.has.network:
+            measure(plant, circuit)
+        if acting is not None:
+            measure_acting(plant, acting, injected)
+        if not (plant.has.keeping and consult_keeper(keeper[0], plant, keeper[1])):
+            break
+        plant.progress.iteration = plant.taps.level = plant.taps.rounds = 0
     book_step(plant, now)
     return True

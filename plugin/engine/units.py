@@ -3,6 +3,7 @@
 from math import sqrt
 
 from pandahybrid.engine.language import ENDLESS, inlined, where
+from pandahybrid.engine.records import Source
 from pandahybrid.engine.state import SOLVER_NOISE_MW, TINY_MW, Fleet, Plant, Stores
 
 
@@ -32,6 +33,13 @@ def noise_mw(plant: Plant) -> float:
 @inlined
 def above_noise(plant: Plant, power_mw: float) -> float:
     return where(power_mw > noise_mw(plant), power_mw, 0.0)
+
+
+@inlined
+def used_share(plant: Plant, source: Source) -> float:
+    """Of its available power."""
+    used = 1.0 - plant.sources.curtailed_share
+    return used - source.extra_share if plant.keeping.is_holding else used
 
 
 @inlined
@@ -92,7 +100,7 @@ def offer_machines(fleet: Fleet) -> None:
             too_high = unit.last_mw > max(unit.min_mw, unit.ramp_down_mw) + TINY_MW
             unit.high_mw = where(locked, high_mw * unit.was_on, high_mw)
             unit.low_mw = max(unit.last_mw - unit.ramp_down_mw, unit.min_mw)
-            unit.held = where(was_on & (locked | too_high) & (unit.max_mw > 0.0), 1.0, 0.0)
+            unit.held = unit.bound = where(was_on & (locked | too_high) & (unit.max_mw > 0.0), 1.0, 0.0)
         else:
             unit.held = 0.0
         least_mw = where(most_mw > 0.0, least_mw, unit.low_mw)

@@ -10,16 +10,19 @@ from pandahybrid.economics.figures import accounts_of, key_figures, yearly_figur
 from pandahybrid.economics.ledger import draw_up
 from pandahybrid.elements.limits import loading_limits_percent, voltage_limits_pu
 from pandahybrid.elements.nets import Net
+from pandahybrid.elements.settings import curtailment_of
 from pandahybrid.engine.rules import Rule
 from pandahybrid.errors import InputError
 from pandahybrid.evaluation.ageing import simulated_years
 from pandahybrid.evaluation.failures import Operation, adequacy_names, failure_notes
 from pandahybrid.evaluation.scheduled import plan_of, plan_totals, schedule_notes, schedule_totals, scheduled_year
+from pandahybrid.evaluation.violations import violations_of
 from pandahybrid.evaluation.years import BRANCH_TABLES, Year, compiled_year, reference_year
-from pandahybrid.kpis.catalogue import FAILED_STEP, KPIS, shortfall_notes
+from pandahybrid.kpis.catalogue import FAILED_STEP, declared_kpi, shortfall_notes
 from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.assembly import Networks, assemble
 from pandahybrid.system.system import System
+from pandahybrid.system.totals import MOST_CURTAILED
 from pandahybrid.typedefs import Design, Setting
 
 
@@ -93,9 +96,15 @@ class Simulation:
     def res_trafo3w_tap_pos(self) -> pd.DataFrame:
         return self._result("trafo3w taps")
 
+    @property
+    def violations(self) -> pd.DataFrame:
+        """A row for each limit of a bus or branch that is broken in the year shown, the worst first."""
+        self._result("bus")
+        return violations_of(self._system.power, self._shown)
+
     def locate(self, kpi: str) -> str:
         """Where and when this figure is at its worst, in words; empty if it has no one place or hour."""
-        declared = KPIS.get(kpi)
+        declared = declared_kpi(kpi)
         if (
             declared is None
             or (column := declared.column) not in self.timeseries
@@ -107,6 +116,9 @@ class Simulation:
         year = self._shown if len(self.by_year) == 1 or worst_year == self.year else self._run(worst_year)
         series = year.timeseries[column].to_numpy()
         step, by_element = int(np.argmax(sign * series)), {}
+        if kpi == "max_curtailed_share":
+            row = int(year.totals.get(MOST_CURTAILED, -1))
+            return self._named("sgen", row) if row >= 0 and series.any() else ""
         if kpi == "violation_hours":
             if not series.any():
                 return ""
@@ -122,9 +134,7 @@ class Simulation:
             found = pd.concat({name: sign * table.iloc[step] for name, table in by_element.items()}).dropna()
             if found.empty:  # no branch has a rating
                 return ""
-            table, index = found.idxmax()
-            name = self._system.power[table].name.get(index)
-            return f"{table} {index}" + (f" ({name})" if isinstance(name, str) and name else "") + f" {when}"
+            return f"{self._named(*found.idxmax())} {when}"
         if not declared.is_extreme:
             steps = int((series > 1e-9).sum())
             return f"in {steps:,} step{'s' * (steps != 1)}, most ({series[step]:.4g} MW) {when}" if steps else ""
@@ -152,6 +162,10 @@ class Simulation:
 
     def _repr_html_(self) -> str:
         return pd.DataFrame({self._title(): self._figures()}).to_html()
+
+    def _named(self, table: str, index: int) -> str:
+        name = self._system.power[table].name.get(index)
+        return f"{table} {index}" + (f" ({name})" if isinstance(name, str) and name else "")
 
     def _title(self) -> str:
         path = {"all": "AC at every step", "none": "one bus", "reference": "pandapower's own run"}[self.network]
@@ -193,12 +207,25 @@ class Simulation:
             raise InputError("this simulation ran on one bus, so it has no voltages or loadings")
         return self._shown.results[table]
 
+    def _what_is_not_kept(self) -> str:
+        note = (
+            f"The limits cannot be kept for {self.kpis['violation_hours']:,.4g} hours a year. "
+            f"The worst is {self.locate('violation_hours')}; `violations` lists all."
+        )
+        system = self._system
+        own = system.power.sgen.index.difference([a.index for a in system.assets.values() if a.table == "sgen"])
+        if len(own.difference(list(system.curtailable(self._values)))):
+            note += " The net's own static generators are curtailed only if they are `controllable`."
+        return note
+
     def _own_notes(self) -> list[str]:
         notes = failure_notes(self._system) + shortfall_notes(self.kpis)
         if self._shown.plan:
             notes += schedule_notes(self._system, self._values, self._shown.plan)
         if not np.isnan(self.kpis.get("simple_payback_years", np.nan)):
             notes.append("The payback is against the existing plant alone, scheduled in the same way.")
+        if self.kpis["violation_hours"] > 0 and curtailment_of(self._values["dispatch"]):
+            notes.append(self._what_is_not_kept())
         if self._system.frozen and self.network == "all":
             notes.append(f"Frozen in the compiled power flow: {', '.join(self._system.frozen)}.")
         if self.kpis["blackout_hours"]:

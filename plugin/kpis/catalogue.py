@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 from pandahybrid.elements.roles import BOTH, POWER, Role
 from pandahybrid.kpis import formulas
@@ -9,6 +10,7 @@ from pandahybrid.kpis.declaration import FLAG, Kpi, Over, Total
 
 COST, ELECTRICITY, HEAT, FUEL, NETWORKS = GROUPS = ("Cost", "Electricity", "Heat", "Fuel and emissions", "Networks")
 FAILED_STEP = "failed_step"
+CURTAILED_SHARE = "curtailed_share"
 _MWH, _HOURS = "MWh/year", "h/year"
 
 # A checkpoint holds totals by name, so the names of totals are part of its format.
@@ -56,6 +58,12 @@ KPIS = {kpi.name: kpi for kpi in (
         Total(Over.ENERGY, "chargers.unserved_mw", "chargers"), column="ev_unserved_mw"),
     Kpi("curtailed_mwh", "Surplus curtailed or dumped", _MWH, ELECTRICITY, "Of renewables and machines",
         lambda year: year["curtailed_mwh"] + year["dumped_mwh"], column="curtailed_mw"),
+    Kpi("network_curtailed_mwh", "Curtailed for the network", _MWH, ELECTRICITY,
+        "The part of that which [keeps the net's limits](keeping.md)",
+        Total(Over.ENERGY, "sources.for_network_mw", "curtailment", "network"), column="network_curtailed_mw"),
+    Kpi("max_curtailed_share", "Most curtailed plant", "%", ELECTRICITY,
+        "The highest `<name>.curtailed_share`, of the net's own plants too", needs="curtailment",
+        column="curtailed_mw"),
     Kpi("renewable_share", "Renewable share", "%", ELECTRICITY,
         "1 − (generators + CHP + imports + fixed generation) / (load served + chargers + electric heating + exports), "
         "at least 0", formulas.renewable_share, more_is_better=True),
@@ -137,6 +145,21 @@ KPIS = {kpi.name: kpi for kpi in (
     Kpi("converters", "Converters", "", ELECTRICITY, "How many, where peak flows decide", of_project=True),
 )}
 # fmt: on
+
+#: Each plant has these, as "<name>.<figure>".
+OF_PLANTS = {
+    CURTAILED_SHARE: Kpi(
+        CURTAILED_SHARE, "Curtailed share", "%", ELECTRICITY, "Of the energy that it could give, for whatever cause"
+    )
+}
+
+
+def declared_kpi(name: str) -> Kpi | None:
+    """Of the system, or of one plant."""
+    plant, _, figure = name.rpartition(".")
+    if plant and (kpi := OF_PLANTS.get(figure)):
+        return replace(kpi, name=name, label=f"{kpi.label} of {plant}")
+    return KPIS.get(name)
 
 
 def declared_totals() -> dict[str, Total]:

@@ -47,7 +47,7 @@ class ActingNet(OrderedNet):
 
         position_of = {row: position for position, row in enumerate(self.ends.row.tolist())}
         #: For each winding, its position among the `ends`; NOWHERE if it has no rating.
-        self._winding_ends = rated = np.array([position_of.get(end, NOWHERE) for end in ends.tolist()], int)
+        self.winding_ends = rated = np.array([position_of.get(end, NOWHERE) for end in ends.tolist()], int)
         windings = Windings(
             starts=np.searchsorted(rows, np.arange(len(start_pu) + 1)),
             row=rows,
@@ -108,8 +108,8 @@ class ActingNet(OrderedNet):
 
     def readings(self, dv: np.ndarray, windings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         vm_pu, percent = super().readings(dv, windings)
-        rated = np.flatnonzero(self._winding_ends != NOWHERE)
-        percent[:, self._winding_ends[rated]] = np.sqrt(windings[:, rated])
+        rated = np.flatnonzero(self.winding_ends != NOWHERE)
+        percent[:, self.winding_ends[rated]] = np.sqrt(windings[:, rated])
         return vm_pu, percent
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,14 @@ from pandahybrid.elements.building import Building, has_timers, left_after_agein
 from pandahybrid.elements.fuel import merit_order
 from pandahybrid.elements.parameters import is_set
 from pandahybrid.elements.roles import BOTH, HEAT, POWER, Carriers, Role
+from pandahybrid.elements.settings import curtailment_of
 from pandahybrid.engine.acting import units_in_order
 from pandahybrid.engine.circuits import NO_WIRINGS, Wirings
 from pandahybrid.engine.inputs import PIPE_QUANTITIES
 from pandahybrid.engine.inverters import reads_voltage
 from pandahybrid.engine.job import Job
+from pandahybrid.engine.keeping.data import KeptNet
+from pandahybrid.engine.keeping.levers import units_with_levers
 from pandahybrid.engine.language import ENDLESS
 from pandahybrid.engine.records import NOWHERE, Source, Unit, Value
 from pandahybrid.engine.rules import Rule
@@ -27,6 +31,7 @@ from pandahybrid.system.columns import InputColumns, grid_prices, grid_terms
 from pandahybrid.system.controls import Controls
 from pandahybrid.system.factoring import OrderedNet
 from pandahybrid.system.inventory import Values, shape_key
+from pandahybrid.system.keeping import add_levers, feed_of, linear_net, with_levers
 from pandahybrid.system.system import System
 from pandahybrid.system.topology import reference_count
 from pandahybrid.system.wirings import make_room, ordered_nets, wirings_for
@@ -55,7 +60,7 @@ class Assembly(Job):
     system: System
     values: Values
     records: dict[str, Any]  # by the asset's name; each is of the type that its role has
-    existing: dict[int | None, Source]  # the net's own static generators: those with a law by row, and the rest as one
+    existing: dict[int | None, Source]  # the net's own static generators: some by row, and the rest as one
     bus_of: dict[Unit, int]
     nets: Sequence[OrderedNet]  # by wiring, if the engine solves the power flow
     controls: list[str]  # by the number of a flow's `culprit`
@@ -106,6 +111,7 @@ class _Assembler:
         existing = self._add_existing(controls)
         self._note_features(detail)
         nets, wirings = self._wire()
+        kept = self._keep(existing, nets, designs) if plant.has.keeping else None
 
         stores = [
             self.records[a.name] for a in system.in_role(Role.STORE) if self.values[a.name]["soc_percent"] is None
@@ -122,6 +128,7 @@ class _Assembler:
             heat_rule=dispatch["heat_rule"],
             cyclic=[*stores, *cars],
             signed=signed,
+            kept=kept,
             system=system,
             values=self.values,
             records=self.records,
@@ -149,6 +156,8 @@ class _Assembler:
         sharing = (unit for group in (plant.batteries, plant.sources) for unit in group.units if unit.gives_kvar)
         plant.kvar.inverter_mva = sum(unit.sn_mva for unit in sharing)
         counts_converters = any(self.values[name].get("converter_unit_kva") is not None for name in self.system.assets)
+        dispatch, has.curtailment = self.values["dispatch"], "curtailment" in features
+        has.keeping = has.network and bool(curtailment_of(dispatch)) and not dispatch["rule"].is_plan
         has.detail = detail or counts_converters or has.pipes
 
     def _value(self, value: Setting, owner: str) -> Value:
@@ -157,7 +166,9 @@ class _Assembler:
         return Value(value=value)
 
     def _parameters(self, rule: Rule) -> list[Value]:
-        given = {name: self.values["dispatch"].get(name, default) for name, default in rule.defaults.items()}
+        given = rule.defaults | {
+            n: v for n, v in self.values["dispatch"].items() if n in rule.defaults and v is not None
+        }
         for name, value in given.items():
             if value is None:
                 raise InputError(f"rule {rule.name!r} needs a value for its parameter {name}", keys=["rule"])
@@ -175,6 +186,19 @@ class _Assembler:
         wirings = wirings_for(system, nets, system.injections(self.values), self.columns.key, buses)
         make_room(plant, wirings)
         return nets, wirings
+
+    def _keep(self, existing: dict[int | None, Source], nets: Sequence[OrderedNet], designs: int) -> KeptNet:
+        system, plant = self.system, self.plant
+        rows: dict[Unit, int] = {self.records[a.name]: a.index for a in system.in_role(Role.SOURCE, POWER)}
+        rows |= {existing[row]: row for row in system.curtailable(self.values) if row in existing}
+        order = add_levers(plant, rows, str(curtailment_of(self.values["dispatch"])))
+        numbers: Numbers = np.arange(float(designs)) if designs > 1 else 0.0
+        plant.keeping.design = numbers
+        buses, linear = [self.bus_of.get(unit) for unit in units_with_levers(plant)], []
+        for number, net in enumerate(nets):
+            make = partial(linear_net, system.topology.models[number], net)
+            linear.append(with_levers(system.remember(("linear", type(net).__name__, number), make), net, buses))
+        return KeptNet(linear, [feed_of(net) for net in nets], order, max(round(1 / plant.step_hours), 1))
 
     # Any kind of asset
 

@@ -30,7 +30,11 @@ class InputColumns:
         self._system, self._values = system, values
         timed = [repr(price) for price in grid_prices(system, values) if isinstance(price, str | list)]
         #: Equal for designs that have the same common columns.
-        self.key = (*(shape_key(asset, values[asset.name]) for asset in system.in_role(Role.DEMAND)), *timed)
+        self.key: tuple[Hashable, ...] = (
+            *(shape_key(asset, values[asset.name]) for asset in system.in_role(Role.DEMAND)),
+            *timed,
+        )
+        self.key += ("curtailable",) * bool(system.curtailable(values))
         self._common = system.remember(("common", *self.key), self._common_columns)
         self._own: dict[Hashable, tuple[int, Callable[[], np.ndarray]]] = {}
         self._width = inputs.COMMON_COLUMNS

@@ -71,11 +71,11 @@ class Controls:
             self._add_outages(records, presence)
 
     def add_generators(self) -> dict[int, Source]:
-        """Those of the net's own that have a law, by row."""
+        """Those of the net's own that have a law, or that may be curtailed one by one; by row."""
         system, found = self._system, {}
         injections = system.injections(self._values)
         for row, (bus, p_column, p_mw, q_column, q_mvar) in injections.generators.items():
-            control, profile = system.laws.of_rows[row], np.sign(p_mw) * injections.profiles[:, p_column]
+            control, profile = system.laws.of_rows.get(row), np.sign(p_mw) * injections.profiles[:, p_column]
             is_der = isinstance(control, Der)  # which takes no negative power
             shape = Series(
                 (*self._columns.key, p_column, np.sign(p_mw), is_der), profile.clip(0) if is_der else profile

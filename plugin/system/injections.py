@@ -55,9 +55,9 @@ class Injections:
         assets: list[Asset],
         loads: Mapping[int, Settings],
         topology: Topology,
-        with_laws: Collection[int],
+        apart: Collection[int],
     ) -> None:
-        """`loads` has the values of the named loads by row. The static generators `with_laws` are kept apart."""
+        """`loads` has the values of the named loads by row. The static generators `apart` are units of the engine."""
         self._drivers, self._topology = drivers, topology
         self.generators: dict[int, Generator] = {}
         self._columns: dict[Hashable, tuple[int, np.ndarray]] = {None: (0, np.ones(drivers.profiles.clock.steps))}
@@ -74,7 +74,7 @@ class Injections:
                     continue
                 if row["bus"] not in topology.supplied:
                     self.cut_off.append(f"{table} {index}")
-                elif table == "sgen" and index in with_laws:
+                elif table == "sgen" and index in apart:
                     p, q = (self._read(net, table, variable, {index: row}) for variable in ("p_mw", "q_mvar"))
                     self.generators[index] = Generator(row["bus"], p.column[0], p.value[0], q.column[0], q.value[0])
                 else:

@@ -7,8 +7,9 @@ import numpy as np
 
 from pandahybrid.elements.assets import Asset
 from pandahybrid.elements.inverter_control import controlled_rows
-from pandahybrid.elements.inverters import Law, law_of, laws_given
+from pandahybrid.elements.inverters import INVERTER, Law, law_of, laws_given
 from pandahybrid.elements.nets import Net
+from pandahybrid.elements.parameters import by_name, with_defaults
 from pandahybrid.elements.roles import Role
 from pandahybrid.engine.records import Source, Store
 from pandahybrid.errors import InputError, warn
@@ -88,7 +89,9 @@ class Laws:
 
     def of_row(self, net: Net, row: int, values: Values, peak_mw: float, own_mvar: Numbers) -> Law | None:
         """For one of the net's own, whose peak and kvar have its `scaling` in them."""
-        control, scaling, sn_mva = self.of_rows[row], net.sgen.scaling[row], net.sgen.sn_mva[row]
+        control, scaling, sn_mva = self.of_rows.get(row), net.sgen.scaling[row], net.sgen.sn_mva[row]
+        if control is None:  # its kvar stay as they are given
+            return law_of(with_defaults(by_name(*INVERTER), {}), peak_mw, peak_mw, False, own_mvar)
         if isinstance(control, Der):  # pandapower scales what it has set
             return control.law(scaling * control.sn_mva, scaling * control.saturation_mva, own_mvar)
         keeps_own = not set(laws_given(values[control])) - {"volt_watt"}

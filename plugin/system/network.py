@@ -98,10 +98,22 @@ class Gauge:
 
     def loading_percent(self, net: Net) -> np.ndarray:
         """At each of the `ends`."""
+        return np.abs(self.complex_percent(net))
+
+    def complex_percent(self, net: Net) -> np.ndarray:
+        """The same, with the angle of the current."""
         internal = internal_of(net)
         currents = np.concatenate([internal["Yf"] @ internal["V"], internal["Yt"] @ internal["V"]])
         vm_pu = np.where(self.ends.bus_row == NOWHERE, 1.0, np.abs(internal["V"][self.ends.bus_row]))
-        return np.abs(currents[self.ends.row]) * self.ends.percent_per_pu * vm_pu
+        return currents[self.ends.row] * self.ends.percent_per_pu * vm_pu
+
+    def beyond_limits(self, net: Net) -> dict[str, str]:
+        """The buses and branches that are, and where they stand."""
+        vm_pu, percent, ends = self.vm_pu(net), self.loading_percent(net), self.ends
+        buses = np.flatnonzero((vm_pu < self.low_pu) | (vm_pu > self.high_pu))
+        overloaded = sorted(np.flatnonzero(percent > ends.limit_percent), key=percent.__getitem__)
+        found = {f"{ends.table[end]} {ends.index[end]}": f"{percent[end]:.1f} %" for end in overloaded}
+        return found | {f"bus {self.bus_rows.index[row]}": f"{vm_pu[row]:.4f} pu" for row in buses}
 
     def exchange_mva(self, net: Net) -> complex:
         """What the reference buses would put in if Newton's method had left no residue."""

@@ -42,7 +42,7 @@ def _unit_fields(record: Record, carriers: Carriers) -> dict[str, str]:
     power = {"p_mw": "p_mw", "q_mvar": "q_mvar"}
     match record:
         case Source():
-            return power | {"available_mw": "available_mw"}
+            return power | {"available_mw": "offered_mw"}
         case Store():
             return (power if POWER in carriers else {"heat_mw": "p_mw"}) | {"soc_percent": "energy_mwh"}
         case Machine():
@@ -81,10 +81,6 @@ def probes_of(job: Assembly) -> dict[str, Link]:
         if (record := job.records.get(name)) is not None:
             fields = _unit_fields(record, asset.kind.carriers)
             probes |= {f"{name}.{column}": Link(record, field) for column, field in fields.items()}
-    for law in plant.inverters.of_sources:  # what the weather offers, of which the law may leave less
-        source = plant.sources.units[law.unit]
-        for name in (name for name, record in job.records.items() if record is source):
-            probes[f"{name}.available_mw"] = Link(law, "offered_mw")
     for row, source in job.existing.items():
         probes |= {_of_sgen(row, field): Link(source, field) for field in ("p_mw", "q_mvar")}
     for feature, fields in _COLUMNS.items():

@@ -14,7 +14,7 @@ from pandahybrid.elements.nets import Net, is_multinet, members, power_net, rows
 from pandahybrid.elements.parameters import with_defaults
 from pandahybrid.elements.piped import pipe_net
 from pandahybrid.elements.roles import HEAT, POWER, Role
-from pandahybrid.elements.settings import CONDITIONS, DISPATCH, ECONOMICS, read_economics
+from pandahybrid.elements.settings import CONDITIONS, DISPATCH, ECONOMICS, curtailment_of, read_economics
 from pandahybrid.elements.stays import stay_notes
 from pandahybrid.engine.rules import Rule
 from pandahybrid.errors import InputError, warn
@@ -112,6 +112,7 @@ class System(Inventory):
         models, foreign = self.topology.models, self.foreign if self.topology.has_branches else []
         has |= {"taps": self.taps.changers, "switching": self.topology.of_step is not None or foreign}
         has |= {"varying_draw": foreign or any(len(model.draw_signs) or len(model.dependent) for model in models)}
+        has |= {"curtailment": self.topology.has_branches or curtailment_of(self.values({})["dispatch"])}
         return frozenset(name for name, present in has.items() if present)
 
     @property
@@ -153,17 +154,27 @@ class System(Inventory):
                 keys=["bus"],
             )
 
+    def curtailable(self, values: Values) -> frozenset[int]:
+        """The rows of the net's own static generators that take part in keeping its limits."""
+        is_kept = curtailment_of(values.get("dispatch", {})) and self.topology.has_branches
+        return self._controllable if is_kept else frozenset()
+
+    @cached_property
+    def _controllable(self) -> frozenset[int]:
+        flags = self.power.sgen.get("controllable", {})
+        return frozenset(row for row, flag in flags.items() if isinstance(flag, Real | np.bool_) and flag == 1)
+
     def injections(self, values: Values) -> Injections:
-        loads = self.in_role(Role.DEMAND, POWER)
+        loads, apart = self.in_role(Role.DEMAND, POWER), self.curtailable(values)
         return self.remember(
-            ("injections", *(shape_key(asset, values[asset.name]) for asset in loads)),
+            ("injections", bool(apart), *(shape_key(asset, values[asset.name]) for asset in loads)),
             lambda: Injections(
                 self.power,
                 self.drivers,
                 list(self.assets.values()),
                 {asset.index: values[asset.name] for asset in loads},
                 self.topology,
-                self.laws.of_rows,
+                self.laws.of_rows.keys() | apart,
             ),
         )
 

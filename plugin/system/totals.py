@@ -10,12 +10,15 @@ from pandahybrid.elements.roles import POWER, Role
 from pandahybrid.engine.inputs import DEMAND_MW, FIXED_MW, HEAT_DEMAND_MW
 from pandahybrid.engine.language import Link
 from pandahybrid.engine.records import Collector, Heater, Machine, Source, Store
-from pandahybrid.kpis.catalogue import FAILED_STEP
+from pandahybrid.kpis.catalogue import CURTAILED_SHARE, FAILED_STEP
+from pandahybrid.kpis.formulas import ratio
 from pandahybrid.system.assembly import Assembly
 from pandahybrid.typedefs import Numbers
 
 #: The system's by plain names, and an asset's as "<name>.<figure>".
 Totals: TypeAlias = dict[str, Numbers]
+
+MOST_CURTAILED = "most_curtailed_row"  # of `net.sgen`; −1 for those that are curtailed as one
 
 _OF_UNITS: dict[type, dict[str, str]] = {
     Store: {"flow_mwh": "flow_sum"},
@@ -44,7 +47,21 @@ def read_totals(job: Assembly, packed: Packed | None = None) -> Totals:
         if job.values[asset.name]["converter_unit_kva"] is not None:
             peak_mw = system.injections(job.values).of("load", asset.index).max()
             totals[f"{asset.name}.peak_mw"] = peak_mw * plant.load.factor
-    return totals
+    return totals | _curtailed_shares(job, packed) if plant.has.curtailment else totals
+
+
+def _curtailed_shares(job: Assembly, packed: Packed | None) -> Totals:
+    """For each plant, the part of the energy on offer that it has not given; and the largest, with its plant."""
+    names = [name for name, record in job.records.items() if isinstance(record, Source)]
+    plants = [*(job.records[name] for name in names), *job.existing.values()]
+    if not plants:
+        return {"max_curtailed_share": 0.0, MOST_CURTAILED: -1.0}
+    links = [Link(plant, field) for plant in plants for field in ("curtailed_sum", "offered_sum")]
+    sums = packed.read(links) if packed else np.array([link.value for link in links])
+    shares = np.where(sums[1::2] > 0, ratio(sums[::2], sums[1::2]), 0.0).clip(0, 1)
+    rows = [*(job.system.assets[name].index for name in names), *(-1 if row is None else row for row in job.existing)]
+    found: Totals = {f"{name}.{CURTAILED_SHARE}": share for name, share in zip(names, shares, strict=False)}
+    return found | {"max_curtailed_share": shares.max(axis=0), MOST_CURTAILED: np.take(rows, shares.argmax(axis=0))}
 
 
 def _sources(job: Assembly, hours: float) -> Iterator[tuple[str, Link, float]]:
