@@ -4,6 +4,7 @@ import difflib
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class InputError(ValueError):
@@ -35,8 +36,22 @@ class HybridWarning(UserWarning):
     """Input that is accepted, but is probably not what was meant."""
 
 
+_IS_REPEAT = ContextVar("is_repeat", default=False)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, HybridWarning, stacklevel=3)
+    if not _IS_REPEAT.get():
+        warnings.warn(message, HybridWarning, stacklevel=3)
+
+
+@contextmanager
+def repeating() -> Iterator[None]:
+    """For reading input again, whose warnings were given the first time. Other threads still warn."""
+    token = _IS_REPEAT.set(True)
+    try:
+        yield
+    finally:
+        _IS_REPEAT.reset(token)
 
 
 def unknown(what: str, name: object, known: Iterable[object]) -> InputError:

@@ -12,6 +12,7 @@ from pandahybrid.elements import fuel
 from pandahybrid.elements.assets import Asset
 from pandahybrid.elements.fuel import Use
 from pandahybrid.elements.groups import CONVERTER, Part
+from pandahybrid.elements.measures import Measure, built_measures
 from pandahybrid.elements.roles import Role
 from pandahybrid.system.inventory import Values
 from pandahybrid.system.system import System
@@ -59,6 +60,7 @@ def draw_up(system: System, values: Values, totals: Totals) -> Ledger:
             _add_running(ledger, name, own, totals, economics["capacity_factor"])
         if asset.role is Role.GRID:
             _add_grid(ledger, name, own, totals)
+    add_measures(ledger, built_measures(system.power), economics)
     for item, price, amount in (
         ("unserved energy", 1000 * economics["unserved_price_per_kwh"], totals["unserved_mwh"]),
         ("unserved charging", 1000 * economics["unserved_price_per_kwh"], totals.get("ev_unserved_mwh")),
@@ -68,6 +70,14 @@ def draw_up(system: System, values: Values, totals: Totals) -> Ledger:
         if amount is not None and not is_zero(price):
             ledger.pay(SYSTEM, item, price * amount)
     return ledger
+
+
+def add_measures(ledger: Ledger, measures: list[Measure], economics: Settings) -> None:
+    for measure in measures:
+        life_years = economics["years"] if measure.life_years is None else measure.life_years
+        ledger.purchases.append(Purchase(measure.place, measure.cost, measure.cost, None, life_years, False))
+        if measure.om_percent_per_year:
+            ledger.pay(measure.place, "upkeep", measure.cost * measure.om_percent_per_year / 100)
 
 
 def _add_part(ledger: Ledger, asset: Asset, part: Part, own: Settings, totals: Totals, economics: Settings) -> None:

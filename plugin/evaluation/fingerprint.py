@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pandahybrid.digests import digest_of
+from pandahybrid.elements.measures import built_measures
 from pandahybrid.elements.nets import members, read_entry
 from pandahybrid.elements.simbench import SimBench
 from pandahybrid.system.system import System, find_dispatcher
@@ -41,7 +42,7 @@ def fingerprint_of(system: System) -> str:
 
 
 def _controls(system: System) -> Iterator[object]:
-    """What the controllers add. A passive net adds nothing, so its checkpoints outlast releases."""
+    """What controllers and measures add. A passive net adds nothing, so its checkpoints outlast releases."""
     for key, series in system.drivers.beyond_power.items():
         yield from (key, (series.factor * series.values).tobytes())
     yield from (vars(law) for law in system.taps.laws)
@@ -50,4 +51,5 @@ def _controls(system: System) -> Iterator[object]:
     yield from (*system.taps.watches, *system.laws.of_assets.items(), *system.laws.of_rows.items())
     yield from system.injections(system.own_values).generators.items()
     yield from sorted(system.features & {"switching", "varying_draw"})
+    yield from built_measures(system.power)
     yield from (asset.typed_mvar for asset in system.assets.values() if asset.typed_mvar)

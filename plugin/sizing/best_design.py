@@ -19,6 +19,7 @@ from pandahybrid.typedefs import Settings
 
 if TYPE_CHECKING:
     from pandahybrid.elements.nets import Net
+    from pandahybrid.sizing.reinforcing.entries import CatalogueLike
 
 
 def size(
@@ -26,6 +27,7 @@ def size(
     variables: Variables,
     limits: Limits | None = None,
     *,
+    reinforce: CatalogueLike | None = None,
     objective: str | Mapping[str, float] = "npc",
     optimizer: str = "auto",
     network: str = "auto",
@@ -52,6 +54,9 @@ def size(
     limits
         By KPI. A number is an upper bound, or a lower one where more is better (``min_vm_pu``,
         ``renewable_share``). ``{"min": ..., "max": ...}`` says it outright.
+    reinforce
+        A catalogue: a list of dicts such as ``{"element": "line", "action": "parallel", "cost_per_km": 80_000}``.
+        Its measures are chosen with the design, and ``violation_hours`` is at most 0 unless ``limits`` has it.
     objective
         A KPI, or a dict of weights by KPI. One of which more is better is maximised.
     optimizer
@@ -88,10 +93,20 @@ def size(
     InputError
         Before any long work. Finding no feasible design is no error: see ``Sizing.reason``.
     """
-    return size_call(net, variables, limits, SearchOptions.among(locals())).run()
+    return size_call(net, variables, limits, SearchOptions.among(locals()), reinforce).run()
 
 
-def size_call(net: Net, variables: Variables, limits: Limits | None, options: SearchOptions) -> CheckedCall[Sizing]:
+def size_call(
+    net: Net,
+    variables: Variables,
+    limits: Limits | None,
+    options: SearchOptions,
+    reinforce: CatalogueLike | None = None,
+) -> CheckedCall[Sizing]:
+    if reinforce is not None:
+        from pandahybrid.sizing.reinforcing.call import reinforcing_call
+
+        return reinforcing_call(net, variables, limits, options, reinforce)
     problem = options.problem(net, variables, limits)
     plan = options.plan(problem)
 

@@ -57,6 +57,9 @@ def split_key(key: str) -> tuple[str, str]:
 
 
 class System(Inventory):
+    #: The same without the measures that a search has given it.
+    unreinforced: "System | None" = None
+
     def __init__(self, net: Net, dispatch: DispatchSettings) -> None:
         """Keeps `net` itself, so the caller passes a copy if the net may change."""
         self.dispatch = dispatch

@@ -1,7 +1,7 @@
 """The design space: a box of coordinates, and what each point in it means."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -13,8 +13,8 @@ _MOST_SAMPLES = 4096
 
 
 def label(value: Setting) -> Setting:
-    """A value as a table shows it: a rule function by its name."""
-    return getattr(value, "__name__", repr(value)) if callable(value) else value
+    """A value as a table shows it: a rule function by its name, and a package of measures in words."""
+    return getattr(value, "__name__", repr(value)) if callable(value) else getattr(value, "words", value)
 
 
 class Space:
@@ -118,6 +118,14 @@ class Space:
             else:
                 columns[key] = values.astype(np.int64) if isinstance(variable, Units) else values
         return columns
+
+    def digested(self, points: np.ndarray) -> bytes:
+        """What a checkpoint knows these points by."""
+        return points.tobytes()
+
+    def chunks(self, points: np.ndarray, size: int) -> Iterator[np.ndarray]:
+        """In pieces of at most this size, each of which is one task."""
+        return (points[start : start + size] for start in range(0, len(points), size))
 
     def at_maximum(self, point: np.ndarray) -> list[str]:
         """The ranges that end at this point."""

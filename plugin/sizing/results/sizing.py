@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -20,6 +20,7 @@ from pandahybrid.sizing.searching.archive import Check
 from pandahybrid.typedefs import Setting
 
 if TYPE_CHECKING:
+    from pandahybrid.elements.measures import Works
     from pandahybrid.elements.nets import Net
     from pandahybrid.evaluation import Simulation
 
@@ -90,6 +91,14 @@ class Sizing:
     _tried: DesignsTried
     _simulation: Simulation | None = None
     doubt: str = ""
+    _works: Works | None = None
+
+    @property
+    def measures(self) -> pd.DataFrame:
+        """A row for each measure taken: ``element``, ``index``, ``action``, ``std_type``, ``cost`` and ``detail``."""
+        from pandahybrid.elements.measures import measure_table
+
+        return measure_table(self._works.built if self._works else ())
 
     @property
     def simulation(self) -> Simulation:
@@ -107,10 +116,14 @@ class Sizing:
         return explain(self._tried, goal, self.best_row, self.reason, self.doubt, whole("count", count, least=0))
 
     def apply(self, net: Net, *, allow_infeasible: bool = False) -> None:
-        """Write the design into a net, whole or not at all."""
+        """Write the design into a net and build the measures, whole or not at all."""
         if not (self.feasible or allow_infeasible):
             raise InputError(f"{self.reason} Pass allow_infeasible=True to apply it all the same.")
+        if self._works:
+            self._works.check(net)
         write_design(net, self.design)
+        if self._works:
+            self._works.build(net)
 
     def _headline(self) -> str:
         how = "enumerated" if self.optimizer == "enumerate" else f"searched ({self.optimizer}, seed {self.seed})"
@@ -123,6 +136,8 @@ class Sizing:
         limited = [limit.kpi for limit in self._tried.problem.criteria.limits]
         kpis = [name for kpi in (*self.objective, *_HEADLINE_KPIS, *limited) for name in (kpi, f"{kpi}_std")]
         values = self.design | {kpi: self.kpis[kpi] for kpi in kpis if kpi in self.kpis}
+        if self._works:
+            values = {"measures": self._works.words} | values
         return {name: shown(value) for name, value in values.items()}
 
     def __repr__(self) -> str:
@@ -138,6 +153,15 @@ class Sizing:
         )
         notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
         return f"<p>{html.escape(self._headline())}</p><table>{rows}</table><ul>{notes}</ul>"
+
+
+def with_works(sizing: Sizing, works: Works) -> Sizing:
+    return replace(sizing, _works=works)
+
+
+def works_of(sizing: Sizing) -> Works | None:
+    """None if the search had no catalogue."""
+    return sizing._works
 
 
 def designs_tried(sizing: Sizing) -> DesignsTried:

@@ -20,6 +20,7 @@ from pandahybrid.sizing.running.older import OlderChunks
 from pandahybrid.sizing.running.progress import Progress, ProgressOption
 from pandahybrid.sizing.running.tables import GrowingTable, PointIndex
 from pandahybrid.sizing.running.workers import ExecutorOption, Pending, Workers
+from pandahybrid.threads import available_cores, in_threads
 from pandahybrid.typedefs import Columns
 
 # Enough to keep a large cluster busy, and few enough that waiting results stay small.
@@ -69,6 +70,10 @@ class _Chunk:
     future: Pending | None = None
 
 
+def _key(task: str, content: bytes) -> bytes:
+    return hashlib.sha256(f"{task} ".encode() + content).digest()
+
+
 class Runner:
     def __init__(self, problem: SizingProblem, resources: Resources, totals: KeptTotals | None = None) -> None:
         self.problem, self.resources, self._totals = problem, resources, totals
@@ -93,6 +98,26 @@ class Runner:
         """The KPIs of the points, in order, a chunk at a time."""
         tables = self._compute(points, with_networks) if self._totals is None else self._price(points, with_networks)
         return map(self.problem.kpis, tables if self._journal is None else map(self.older.padded, tables))
+
+    def call(self, method: str, names: list[bytes], arguments: list[tuple[object, ...]]) -> list[Columns]:
+        """The answers of another method of the model. In a checkpoint each call goes by its name."""
+        journal, keys = self._journal, [_key(method, name) for name in names]
+        answers = {key: found for key in keys if journal and (found := journal.read(key)) is not None}
+        tasks = {key: own for key, own in zip(keys, arguments, strict=True) if key not in answers}
+        futures = {key: self._send(method, own) for key, own in tasks.items()}
+
+        def answer(key: bytes) -> Columns:
+            found = self._collect(futures[key])
+            if found is None and futures[key] is not None:
+                found = self._collect(self._send(method, tasks[key], with_model=True))
+            return getattr(self.problem.model, method)(*tasks[key]) if found is None else found
+
+        threads = self.resources.threads or available_cores()
+        for key, found in zip(tasks, in_threads(answer, list(tasks), threads), strict=True):
+            answers[key] = found
+            if journal:
+                journal.write(key, found)
+        return [answers[key] for key in keys]
 
     def close(self) -> None:
         if self._journal is not None:
@@ -122,11 +147,10 @@ class Runner:
             yield problem.model.price(problem.runs(points[chunk]), totals)
 
     def _compute(self, points: np.ndarray, with_networks: bool) -> Iterator[Columns]:
-        size = self.chunk_size(with_networks)
         waiting: deque[_Chunk] = deque()
         try:
-            for start in range(0, len(points), size):
-                waiting.append(self._start(points[start : start + size], with_networks))
+            for some in self.problem.space.chunks(points, self.chunk_size(with_networks)):
+                waiting.append(self._start(some, with_networks))
                 if self.resources.workers is None or len(waiting) >= _MOST_IN_FLIGHT:
                     yield self._finish(waiting.popleft(), with_networks)
             while waiting:
@@ -139,7 +163,7 @@ class Runner:
     def _start(self, points: np.ndarray, with_networks: bool) -> _Chunk:
         chunk = _Chunk(points)
         if self._journal is not None:
-            chunk.key = hashlib.sha256(f"{self._method} {with_networks} ".encode() + points.tobytes()).digest()
+            chunk.key = _key(f"{self._method} {with_networks}", self.problem.space.digested(points))
             if (stored := self._journal.read(chunk.key)) is not None:
                 chunk.stored = self.older.usable(stored, points, with_networks)
         if chunk.stored is None:
@@ -163,11 +187,16 @@ class Runner:
         return table
 
     def _submit(self, points: np.ndarray, with_networks: bool, with_model: bool = False) -> Pending | None:
+        if self.resources.workers is None:
+            return None
+        arguments = self.problem.runs(points), with_networks, self.resources.threads or 1
+        return self._send(self._method, arguments, with_model)
+
+    def _send(self, method: str, arguments: tuple[object, ...], with_model: bool = False) -> Pending | None:
         if (workers := self.resources.workers) is None:
             return None
-        runs, threads = self.problem.runs(points), self.resources.threads or 1
         try:
-            return workers.submit(self._method, runs, with_networks, threads, with_model=with_model)
+            return workers.submit(method, *arguments, with_model=with_model)
         except BrokenExecutor as error:
             self._go_on_alone(error)
             return None

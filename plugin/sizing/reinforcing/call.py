@@ -1,0 +1,76 @@
+"""``size`` with a catalogue."""
+
+from dataclasses import replace
+
+from pandahybrid.elements.measures import Works
+from pandahybrid.elements.nets import Net
+from pandahybrid.errors import InputError, SimulationError
+from pandahybrid.evaluation import Evaluator
+from pandahybrid.kpis.catalogue import FAILED_STEP
+from pandahybrid.sizing.options import SearchOptions
+from pandahybrid.sizing.problem.criteria import Limits
+from pandahybrid.sizing.problem.variables import Variables
+from pandahybrid.sizing.reinforcing.entries import CatalogueLike
+from pandahybrid.sizing.reinforcing.model import MEASURES, ReinforcedModel, runnable
+from pandahybrid.sizing.reinforcing.search import ReinforcingSearch
+from pandahybrid.sizing.reinforcing.space import PackageSpace
+from pandahybrid.sizing.results.sizing import Sizing, designs_tried, with_works
+from pandahybrid.sizing.searching.plan import CheckedCall
+
+
+def reinforcing_call(
+    net: Net, variables: Variables, limits: Limits | None, options: SearchOptions, catalogue: CatalogueLike
+) -> CheckedCall[Sizing]:
+    """`net` may be its evaluator."""
+    if options.network == "none":
+        raise InputError('reinforce needs the network, so network cannot be "none"', keys=["network"])
+    plain, notes = net, list[str]()
+    if not isinstance(net, Evaluator):
+        dispatches = isinstance(variables, dict) and any(str(key).startswith("dispatch.") for key in variables)
+        net, notes = (net, []) if dispatches else runnable(net)
+        plain = Evaluator(net)
+    model = ReinforcedModel(plain, catalogue, notes)
+    if limits is None or hasattr(limits, "keys"):
+        limits = {"violation_hours": 0.0, **(limits or {})}
+    of_designs = options.problem(model, variables, limits)
+    plan = replace(options, network="all" if options.network in ("auto", "screen") else options.network).plan(
+        of_designs
+    )
+
+    def run() -> Sizing:
+        problem = replace(of_designs, space=PackageSpace(of_designs.space, model.catalogue))
+        with options.resources(problem) as resources:
+            search = ReinforcingSearch(problem, replace(plan, notes=()), resources)
+            search.optimizer = options.optimizer
+            return _completed(options.solve(search), search, model)
+
+    return CheckedCall(of_designs, plan, run)
+
+
+def _completed(found: Sizing, search: ReinforcingSearch, model: ReinforcedModel) -> Sizing:
+    package = found.design.pop(MEASURES)
+    found = with_works(found, Works(model.plain.system.net, model.catalogue.measures(package.picks), package.words))
+    found.optimizer = "enumerate" if search.is_exact else "local"
+    if not search.is_exact:
+        found.notes.append("The measures were searched from the violations, so a cheaper plan may exist.")
+    if not found.feasible and not designs_tried(found).feasible[found.best_row]:
+        found.reason = _why_not(found, search, model) or found.reason
+    return found
+
+
+def _why_not(found: Sizing, search: ReinforcingSearch, model: ReinforcedModel) -> str:
+    """If a limit of the network is what stays broken."""
+    breaches = designs_tried(found).breaches(found.best_row)
+    if not breaches.keys() & {FAILED_STEP, *model.NETWORK_KPIS}:
+        return ""
+    try:
+        places = [found.simulation.locate(kpi) for kpi in breaches]
+    except SimulationError:
+        places = [""] * len(breaches)
+    left = (f"{why}, worst at {place}" if place else why for why, place in zip(breaches.values(), places, strict=True))
+    verdict = "The catalogue cannot cure the net" if search.is_exact else "No measures were found that cure the net"
+    count = len(found.measures)
+    nearest = (
+        f"With the {count} measures that come nearest" if count > 1 else f"With {'one' if count else 'no'} measure"
+    )
+    return f"{verdict}. {nearest}, {' and '.join(left)}. Offer a stronger type or another action there."

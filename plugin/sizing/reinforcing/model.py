@@ -1,0 +1,177 @@
+"""The evaluator of a net whose designs may each have a package of measures."""
+
+import copy
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pandahybrid.controllers import GridFirst
+from pandahybrid.digests import digest_of
+from pandahybrid.elements.assets import KIND_COLUMN
+from pandahybrid.elements.clock import HOURS_A_YEAR
+from pandahybrid.elements.measures import with_measures
+from pandahybrid.elements.nets import Net, power_net
+from pandahybrid.elements.settings import curtailment_of
+from pandahybrid.elements.timeseries import known_profiles, set_profiles
+from pandahybrid.errors import InputError, repeating
+from pandahybrid.evaluation import Evaluator, Simulation
+from pandahybrid.evaluation.grouping import count_of, design_at, groups_of
+from pandahybrid.kpis.catalogue import KPIS
+from pandahybrid.sizing.reinforcing.catalogue import Catalogue, Package, Picks
+from pandahybrid.sizing.reinforcing.curing import Curing
+from pandahybrid.sizing.reinforcing.entries import CatalogueLike
+from pandahybrid.sizing.reinforcing.estimate import Tolerance
+from pandahybrid.sizing.reinforcing.survey import Strain, survey
+from pandahybrid.system.system import System, find_dispatcher, snapshot
+from pandahybrid.threads import available_cores, in_threads
+from pandahybrid.typedefs import Columns, Design
+
+MEASURES = "measures"  # the design variable
+KEEP_LIMITS = "dispatch.keep_limits"
+
+
+def runnable(net: Net) -> tuple[Net, list[str]]:
+    """The net, or a copy with the dispatch or the time axis that it lacks; and the notes on that."""
+    if find_dispatcher(net):
+        return net, []
+    net = snapshot(net)
+    power, notes = power_net(net), ["The net has no dispatch, so the external grid takes and gives all."]
+    is_plain = power.storage[KIND_COLUMN].isna() if KIND_COLUMN in power.storage else slice(None)
+    power.storage.loc[is_plain, "max_e_mwh"] = np.nan  # so that they keep their own power, and are no batteries
+    has_data = any(getattr(each, "data_source", None) is not None for each in power.controller.object)
+    if not (has_data or known_profiles(net)):
+        set_profiles(net, pd.DataFrame(index=range(1)))
+        notes.append("The net has no profiles, so its one load case stands for the whole year.")
+    GridFirst(net)
+    return net, notes
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a cure is asked for."""
+
+    start: Picks
+    weights: tuple[tuple[str, float], ...]  # of the cost figures
+    extremes: tuple[float, float, float]
+    #: A cure for each of these shares of the time for which an element may be beyond its limit.
+    spared_shares: tuple[float, ...]
+    ceiling: float = math.inf
+    cost_per_lost_mw: float | None = None  # if it is known
+
+
+class ReinforcedModel:
+    def __init__(self, plain: Evaluator, catalogue: CatalogueLike, notes: list[str]) -> None:
+        if not plain.has_network:
+            raise InputError("the net has no line or transformer to reinforce", keys=["reinforce"])
+        self.plain, self.catalogue = plain, Catalogue(plain.system.net, catalogue)
+        self.notes, self.frozen, self.has_network = plain.notes + notes, plain.frozen, plain.has_network
+        self.MORE_IS_BETTER, self.NETWORK_KPIS = plain.MORE_IS_BETTER, plain.NETWORK_KPIS
+        self.has_cost, self.affects_dispatch, self.check = plain.has_cost, plain.affects_dispatch, plain.check
+        self.work, self.chunk_size = plain.work, plain.chunk_size
+        regulates = any(offer.action == "tap_changer" for offer in self.catalogue.offers)
+        self._of_taps = [name for name, kpi in KPIS.items() if kpi.needs == "taps" and regulates]
+        self.kpi_names = tuple(dict.fromkeys([*plain.kpi_names, *self._of_taps]))
+
+    @property
+    def fingerprint(self) -> str:
+        return digest_of(self.plain.fingerprint, self.catalogue.offers, [o.strands for o in self.catalogue.options])
+
+    def evaluator(self, picks: Picks) -> Evaluator:
+        """Of the net with these measures. It is read anew, and not kept, since it holds the year's inputs."""
+        if not picks:
+            return self.plain
+        reinforced, system = copy.copy(self.plain), self.plain.system
+        with repeating():
+            reinforced.system = System(with_measures(system.net, self.catalogue.measures(picks)), system.dispatch)
+        reinforced.system.unreinforced = system
+        return reinforced
+
+    def prepare(self, designs: Columns, with_networks: bool) -> None:
+        self.plain.prepare(_without_measures(designs), with_networks)
+
+    def evaluate(self, designs: Columns, with_networks: bool, threads: int | None = None) -> Columns:
+        groups, cores = list(groups_of([designs[MEASURES]], count_of(designs))), threads or available_cores()
+
+        def of_package(rows: np.ndarray) -> Columns:
+            own = _without_measures({key: column[rows] for key, column in designs.items()})
+            evaluator = self.evaluator(designs[MEASURES][rows[0]].picks)
+            return evaluator.evaluate(own, with_networks, max(cores // len(groups), 1))
+
+        kpis = {name: np.zeros(count_of(designs)) for name in self._of_taps}
+        for rows, found in zip(groups, in_threads(of_package, groups, cores), strict=True):
+            for name, values in found.items():
+                kpis.setdefault(name, np.full(count_of(designs), np.nan))[rows] = values
+        return {name: kpis[name] for name in (*self.kpi_names, *kpis) if name in kpis}
+
+    def operate(self, designs: Columns, with_networks: bool, threads: int | None = None) -> Columns:
+        raise NotImplementedError("only sweeps price a year again, and they take no catalogue")
+
+    def price(self, designs: Columns, totals: Columns) -> Columns:
+        raise NotImplementedError("only sweeps price a year again, and they take no catalogue")
+
+    def simulate(self, design: Design, *, with_networks: bool, reference: bool) -> Simulation:
+        evaluator, rest = self._split(design)
+        return evaluator.simulate(rest, with_networks, reference)
+
+    def verify(self, design: Design, *, steps: str) -> dict[str, float]:
+        if not (self.plain.system.piping or self.plain.system.gas_sinks):
+            return {}
+        evaluator, rest = self._split(design)
+        return evaluator.verify(rest, steps)
+
+    def _split(self, design: Design) -> tuple[Evaluator, Design]:
+        rest = {key: value for key, value in design.items() if key != MEASURES}
+        return self.evaluator(design.get(MEASURES, Package()).picks), rest
+
+    def keeps_limits(self, design: Design) -> bool:
+        return curtailment_of(self.plain.system.values(design)["dispatch"]) is not None
+
+    def cure(self, runs: Columns, request: Request) -> Columns:
+        """For one design, as arrays that a checkpoint can hold: a row of picks for each spared share.
+
+        Where the dispatch keeps the limits, it is the violations that it prevents that say where to build.
+        """
+        runs, weights = _without_measures(runs), dict(request.weights)
+        if self.keeps_limits(design_at(self.plain, runs, 0)):
+            runs[KEEP_LIMITS] = np.full(count_of(runs), False, object)
+        designs, price = self._telling(runs, request)
+        to_spare, looks = any(request.spared_shares), dict[Picks, list[Strain] | None]()
+
+        def look(picks: Picks) -> tuple[System, list[Strain] | None]:
+            system = self.evaluator(picks).system
+            strains = looks.get(picks) or survey(system, designs, to_spare)
+            looks[picks] = strains if picks == request.start else None  # each share starts there
+            return system, strains
+
+        costs = self.catalogue.costs(weights, self.plain.system.values(designs[0])["economics"])
+        curing, steps = Curing(self.catalogue, look, costs, np.nan_to_num(price)), self.plain.system.clock.steps
+        cures = [
+            curing.cure(request.start, Tolerance(int(share * steps), request.extremes), request.ceiling)
+            for share in request.spared_shares
+        ]
+        return {
+            "chosen": np.array([np.isin(np.arange(len(costs)), cure.picks) for cure in cures]),
+            "is_whole": np.array([cure.is_whole for cure in cures]),
+            "trouble": np.array(cures[0].trouble, np.int64),
+            "surveys": np.array([len(looks) * len(designs)]),
+            "cost_per_lost_mw": np.array([price]),
+        }
+
+    def _telling(self, runs: Columns, request: Request) -> tuple[list[Design], float]:
+        """Of a design's uncertain years those that strain the net most; and what a MW of losses costs, or NaN."""
+        if count_of(runs) == 1 and request.cost_per_lost_mw is not None:
+            return [design_at(self.plain, runs, 0)], request.cost_per_lost_mw
+        evaluator = self.evaluator(request.start)
+        on_net, on_bus = (evaluator.evaluate(runs, with_networks, 1) for with_networks in (True, False))
+        extra = np.sum([weight * (on_net[kpi] - on_bus[kpi]) for kpi, weight in request.weights])
+        lost_mw = on_net["losses_mwh"].sum() / HOURS_A_YEAR
+        strains = (on_net["max_vm_pu"], -on_net["min_vm_pu"], on_net["max_loading_percent"], on_net["violation_hours"])
+        rows = sorted({int(np.argmax(strain)) for strain in strains})
+        return [design_at(self.plain, runs, row) for row in rows], max(extra / lost_mw, 0.0) if lost_mw > 0 else np.nan
+
+
+def _without_measures(designs: Columns) -> Columns:
+    rest = {key: column for key, column in designs.items() if key != MEASURES}
+    return rest or {"conditions.demand_factor": np.ones(count_of(designs))}

@@ -1,0 +1,83 @@
+"""A design's year on the engine, of which only the steps that strain the net are kept."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pandahybrid.compiler.driver import Run
+from pandahybrid.engine.circuits import Wirings
+from pandahybrid.engine.language import Link
+from pandahybrid.errors import SimulationError
+from pandahybrid.evaluation.ageing import simulated_years
+from pandahybrid.evaluation.scheduled import plan_of, watch_plan
+from pandahybrid.scheduling.nets.options import is_optimal
+from pandahybrid.system.assembly import Networks, assemble
+from pandahybrid.system.net_model import NetModel
+from pandahybrid.system.system import System
+from pandahybrid.typedefs import Design
+
+#: A percent of loading weighs as much as this in per unit, so that excesses of both kinds can be summed.
+PU_PER_PERCENT = 1e-3
+
+
+@dataclass
+class Strain:
+    """Of one wiring. Its *readings* are each bus's voltage, the same negated, and each branch end's loading."""
+
+    model: NetModel
+    #: In blocks of steps: the voltages in the model's order, and the readings.
+    voltages: list[np.ndarray] = field(default_factory=list)
+    readings: list[np.ndarray] = field(default_factory=list)
+    #: By end: the square of its loading in percent, as a mean over all of the survey's steps.
+    mean_square: np.ndarray | float = 0.0
+
+    @property
+    def limits(self) -> np.ndarray:
+        gauge = self.model.gauge
+        return np.concatenate([gauge.high_pu, -gauge.low_pu, PU_PER_PERCENT * gauge.ends.limit_percent])
+
+    def add(self, voltages: np.ndarray, vm_pu: np.ndarray, percent: np.ndarray, weight: float, to_spare: bool) -> None:
+        """Keeps the steps at which some reading is highest, and `to_spare` all that break a limit."""
+        readings = np.hstack([vm_pu, -vm_pu, PU_PER_PERCENT * percent])
+        kept = np.asarray((readings > self.limits).any(axis=1) & to_spare)
+        kept[readings.argmax(axis=0)] = True
+        self.voltages.append(voltages[kept].astype(np.complex64 if to_spare else complex))
+        self.readings.append(readings[kept].astype(np.float32 if to_spare else float))
+        self.mean_square = self.mean_square + weight * np.einsum("ij,ij->j", percent, percent)
+
+
+def survey(system: System, runs: list[Design], to_spare: bool) -> list[Strain] | None:
+    """Over these runs of one design and all their years; None if a power flow fails."""
+    strains = [Strain(model) for model in system.topology.models]
+    cases = [(run, int(year)) for run in runs for year in simulated_years(system, run)]
+    try:
+        for run, year in cases:
+            for number, voltages, vm_pu, percent in _solutions(system, run, year):
+                strains[number].add(voltages, vm_pu, percent, 1 / (len(cases) * system.clock.steps), to_spare)
+    except SimulationError:
+        return None
+    return [strain for strain in strains if strain.readings]
+
+
+def _solutions(system: System, design: Design, year: int) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
+    """For each stretch of steps: its wiring, the complex voltages, their magnitudes by bus, and the loadings."""
+    values, of_step = system.values(design), system.topology.of_step
+    job = assemble(system, values, 1, Networks.ALL, year - 1, detail=True)
+    flow, done = job.plant.flow, 0
+    links = [Link(bus, part) for bus in flow.buses for part in ("dv_re", "dv_im")]
+    links += [*(Link(winding, "loading_squared") for winding in job.plant.newton.windings), Link(flow, "failed")]
+    if is_optimal(values["dispatch"]["rule"]):
+        plan = plan_of(system, values, Networks.ALL, year)
+        blocks, of_step = watch_plan(job, plan, links), None if of_step is None else of_step[list(plan.steps)]
+    else:
+        blocks = Run(job).watch(links)
+    for block in blocks:
+        if block[-1, -1]:
+            raise SimulationError
+        for number, part in Wirings([], of_step).stretches(range(done, done + len(block))):
+            net, own = job.nets[number], block[part.start - done : part.stop - done]
+            dv = np.ascontiguousarray(own[:, : 2 * len(flow.buses)]).view(complex)
+            voltages = net.circuit.no_load_pu + dv[:, : len(net.order)]
+            yield number, voltages[:, net.rows], *net.readings(dv, own[:, 2 * len(flow.buses) : -1])
+        done += len(block)

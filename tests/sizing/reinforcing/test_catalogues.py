@@ -1,0 +1,56 @@
+"""Bad input."""
+
+import pandapower as pp
+import pandas as pd
+import pytest
+from weak_nets import BIGGER, LAY, SWAP, street
+
+import pandahybrid as ph
+from pandahybrid.sizing.reinforcing.catalogue import Catalogue
+
+NET = street([60, 60], km=0.05)
+NEW = LAY | {"action": "new_line", "from_bus": 0, "to_bus": 2, "length_km": 0.1}
+REFUSED = [
+    (SWAP | {"std_type": "NAYY 4x150"}, "unknown standard type of a line 'NAYY 4x150'. Did you mean 'NAYY 4x150 SE'"),
+    (SWAP | {"std_type": "NA2XS2Y 1x95 RM/25 12/20 kV"}, "fits no line; at line 0, it is made for 20 kV, not 0.4 kV"),
+    (BIGGER | {"std_type": "0.63 MVA 10/0.4 kV", "index": 0}, "made for 10/0.4 kV, not 20/0.4 kV"),
+    (SWAP | {"cost_per_km": None}, "the price is missing: give cost_per_km or cost"),
+    (SWAP | {"cost_per_km": -1}, "cost_per_km must be a finite number at least 0"),
+    (BIGGER | {"cost_per_km": 1}, "a trafo has no length"),
+    (BIGGER | {"action": "parallel"}, "would stand beside one of another type"),
+    (SWAP | {"action": "tap_changer"}, "for a line it is one of 'replace', 'parallel', 'new_line'"),
+    (SWAP | {"std_type": None}, "needs a std_type"),
+    (SWAP | {"index": [7]}, "the net has no line 7"),
+    (SWAP | {"life_year": 40}, "Did you mean 'life_years'"),
+    (SWAP | {"opens": 1}, "opens does not go with the action 'replace'"),
+    (NEW | {"length_km": None}, "needs length_km too"),
+    (NEW | {"to_bus": 3}, "two buses of one voltage"),
+    (NEW | {"to_bus": 1, "opens": 1}, "would leave bus 2 without supply"),
+    ("line", "an entry is a dict"),
+]
+
+
+@pytest.mark.parametrize(("entry", "message"), REFUSED, ids=[message[:30] for _, message in REFUSED])
+def test_a_bad_entry_is_named(entry, message):
+    with pytest.raises(ph.InputError, match=rf"^reinforce\[1\]: .*{message}"):
+        Catalogue(NET, [LAY, entry])
+
+
+def test_a_table_serves_as_a_catalogue():
+    assert Catalogue(NET, pd.DataFrame([LAY, BIGGER])).options == Catalogue(NET, [LAY, BIGGER]).options
+
+
+@pytest.mark.parametrize("optimizer", ["auto", pytest.param("de", marks=pytest.mark.slow)])
+def test_a_catalogue_that_cannot_cure_says_what_is_left(optimizer):
+    net = street([150, 150], km=0.01)
+    found = ph.size(net, {}, reinforce=[LAY], optimizer=optimizer)
+    assert not found.feasible and "cure the net" in found.reason and "worst at trafo 0 at step 0" in found.reason
+    with pytest.raises(ph.InputError, match="cure the net"):
+        found.apply(net)
+
+
+def test_measures_for_another_net_change_nothing():
+    found, other = ph.size(street([10, 110], km=0.02), {}, reinforce=[SWAP]), street([10])
+    with pytest.raises(ph.InputError, match="this one has no line 1"):
+        found.apply(other)
+    assert pp.nets_equal(other, street([10]))
