@@ -13,13 +13,13 @@ from pandahybrid.hosting.firm import Capacity, firm_capacities
 from pandahybrid.hosting.flexible import flexible_capacities
 from pandahybrid.hosting.host import MOST_MW, Host
 from pandahybrid.hosting.room import Curtailing
-from pandahybrid.hosting.standing import Standing
+from pandahybrid.hosting.standing import Standing, first_few
 from pandahybrid.hosting.trials import NO_CONVERGENCE, NO_LIMIT, Trials
 from pandahybrid.typedefs import Setting
 
 _SHARE = checks.Range(0.0, 0.99, words="a share from 0 to 0.99, such as 0.03")
 _NOTABLE_SHARE = 0.01
-_MOST_NAMED, _MOST_ROWS_SHOWN = 5, 20
+_MOST_ROWS_SHOWN = 20
 
 
 class HostingCapacity:
@@ -27,7 +27,7 @@ class HostingCapacity:
 
     table
         By bus: its `name`; the capacity `p_mw`; the `limit` that binds, `where`, and at which `step` and `time`;
-        whether that limit is `already_broken` then; and the `lost_share` of the newcomer's energy.
+        whether that limit is `already_broken` at any step; and the `lost_share` of the newcomer's energy.
     kind, curtailed_share
         As they were asked for.
     notes
@@ -51,7 +51,7 @@ class HostingCapacity:
             "lost_share": np.round([each.lost_share for each in found], 6),
         }
         self.table = pd.DataFrame(columns, pd.Index(buses, name="bus"))
-        self.notes = [*host.notes, *standing.notes(), *self._own_notes()]
+        self.notes = [*host.notes, *standing.notes(), *self._own_notes(found)]
 
     def envelope(self, bus: int) -> pd.Series:
         """The most MW that the bus can add at each step; infinite where no limit binds.
@@ -71,15 +71,12 @@ class HostingCapacity:
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
         return f"<b>{title_of(self)}</b>{self.table.to_html(max_rows=_MOST_ROWS_SHOWN)}{notes}"
 
-    def _own_notes(self) -> list[str]:
+    def _own_notes(self, found: list[Capacity]) -> list[str]:
         table, notes = self.table, []
 
-        def note(rows: pd.Series, text: str) -> None:
+        def note(rows: pd.Series | np.ndarray, text: str) -> None:
             if buses := table.index[rows].tolist():
-                more = f" and {len(buses) - _MOST_NAMED} more" * (len(buses) > _MOST_NAMED)
-                notes.append(
-                    f"At bus{'es' * (len(buses) > 1)} {', '.join(map(str, buses[:_MOST_NAMED]))}{more}, {text}"
-                )
+                notes.append(f"At bus{'es' * (len(buses) > 1)} {first_few(buses)}, {text}")
 
         note(
             table.limit == NO_LIMIT, f"no limit binds up to {MOST_MW:,.0f} MW. The grid above the net is not modelled."
@@ -88,8 +85,15 @@ class HostingCapacity:
             table.limit == NO_CONVERGENCE, "the power flow or a control finds no solution before any limit is reached."
         )
         is_lossy = table.lost_share > max(self.curtailed_share, _NOTABLE_SHARE) + 1e-6
-        by = "the dispatch, which curtails it with the sources, cuts" if self.kind == "load" else "its inverter loses"
+        by = "the dispatch, which curtails it with the sources, cuts"
+        by = by if self.kind == "load" else "its inverter's law or the dispatch takes"
         note(is_lossy, f"{by} up to {100 * table.lost_share.max():.3g} % of the newcomer's energy.")
+        unkept = np.array([each.unkept_steps for each in found])
+        note(
+            unkept > 0,
+            f"curtailing cannot keep the limits in up to {unkept.max():,} of the steps, "
+            "because the newcomer has left a tap or a store elsewhere.",
+        )
         return notes
 
 

@@ -23,6 +23,7 @@ class Capacity(NamedTuple):
     p_mw: float
     cause: Cause
     lost_share: float
+    unkept_steps: int = 0  # in which not even switching it off keeps the limits
 
 
 class _Verdict(NamedTuple):
@@ -106,7 +107,8 @@ def _guess(standing: Standing, searches: list[_Search]) -> list[list[float]]:
     while (is_wide := np.isfinite(high) & (low < (1 - TOLERANCE / 8) * high - LEAST_MW / 8 / host.peak)).any():
         narrow(np.where(is_wide, (low + high) / 2, 0.0))
     if host.has_memory:
-        return [[(1 - TOLERANCE / 3) * a, (1 + TOLERANCE / 3) * b] for a, b in zip(low, high, strict=True)]
+        sides = zip((1 - TOLERANCE / 3) * low, (1 + TOLERANCE / 3) * high, strict=True)
+        return [[below, above] if above < np.inf else [most_mw] for below, above in sides]
     # Without memory, what breaks a limit on some steps does so on the horizon.
     sizes_mw = np.where(np.isinf(high), 0.0, high)
     for search, size_mw, verdict in zip(searches, sizes_mw, _verdicts(standing, trials, sizes_mw), strict=True):

@@ -44,8 +44,8 @@ def _search(
     sizes_mw, unfinished, rounds = np.minimum(sizes_mw, most_mw), set(range(len(firm))), 0
     while unfinished:
         curtailing, rounds = Curtailing(standing, trials, sizes_mw), rounds + 1
-        parts = [(room.mw, room.number, room.seen.given_mw, room.seen.failed) for room in curtailing.curtailed()]
-        room_mw, numbers, given_mw, failed = map(np.concatenate, zip(*parts, strict=True))
+        parts = [(r.mw, r.number, r.is_unkept, r.seen.given_mw, r.seen.failed) for r in curtailing.curtailed()]
+        room_mw, numbers, is_unkept, given_mw, failed = map(np.concatenate, zip(*parts, strict=True))
         for lane in sorted(unfinished):
             size_mw, offered_mw = sizes_mw[lane], curtailing.offered_mw[:, lane]
             given = np.where(failed[:, lane], 0.0, given_mw[:, lane])
@@ -56,7 +56,7 @@ def _search(
                 step, number, cause = trials.steps[cut_mw.argmax()], numbers[cut_mw.argmax(), lane], best[lane].cause
                 if cut_mw.any():
                     cause = trials.failure(-1, step) if number == FAILED else standing.cause(step, number)
-                best[lane] = Capacity(size_mw, cause, lost_share)
+                best[lane] = Capacity(size_mw, cause, lost_share, int(is_unkept[:, lane].sum()))
             low, aim = best[lane].p_mw, size_mw * _scale_for(share, offered_mw, given, cut_mw > 0)
             is_near = low == size_mw and aim <= (1 + 2 * tolerance) * low
             if is_near or low >= min((1 - tolerance) * high[lane] - LEAST_MW, most_mw):

@@ -15,6 +15,7 @@ FAILED = -1  # in place of a limit's number
 
 _TOLERANCE = 2e-4  # of the room
 _SECANTS = 8  # after which every other try halves the range
+_TRIES_OF_ZERO = (2, 5)  # if nothing has fitted yet, and the secant is of no use
 _LOOK_AHEAD = 16  # steps
 _GROWTH = 3.0
 
@@ -24,6 +25,7 @@ class Room(NamedTuple):
 
     mw: np.ndarray
     number: np.ndarray  # of the limit that binds
+    is_unkept: np.ndarray  # even with no power
     seen: Seen  # at `mw`
 
 
@@ -37,6 +39,7 @@ class Curtailing:
     def __init__(self, standing: Standing, trials: Trials, sizes_mw: np.ndarray) -> None:
         self._standing, self._trials, self._has_memory = standing, trials, standing.host.has_memory
         self._sizes_mw = trials.begin(sizes_mw)
+        self._small_mw = standing.host.first_guess_mw(trials.buses)
         self._last_mw = self._sizes_mw * standing.host.peak / 2
         #: By step and lane.
         self.offered_mw = trials.shape * trials.present * self._sizes_mw
@@ -49,7 +52,7 @@ class Curtailing:
             seen = self._trials.follow(block)
             if not (seen.is_suspect | seen.failed).any():
                 offered_mw = self.offered_mw[block.start : block.stop]
-                yield Room(offered_mw, np.zeros(offered_mw.shape, int), seen)
+                yield Room(offered_mw, np.zeros(offered_mw.shape, int), np.zeros(offered_mw.shape, bool), seen)
                 continue
             run.restore(saved)
             yield from (room for _, room in self._solved(block, is_capped=True))
@@ -84,7 +87,7 @@ class Curtailing:
         trials, own, count = self._trials, slice(rows.start, rows.stop), self._trials.count
         most = (self.offered_mw[own] if is_capped else MOST_MW * trials.present[own])[:, :count]
         low, high, numbers = np.zeros(most.shape), np.full(most.shape, np.inf), np.zeros(most.shape, int)
-        trial = most.copy() if is_capped else np.minimum(self._last_mw[:count] + LEAST_MW, most)
+        trial = most.copy() if is_capped else np.minimum(np.maximum(self._last_mw[:count], self._small_mw), most)
         at, lanes = np.nonzero(np.ones(most.shape))
         saved, spread, last, tries = trials.run.save(), np.minimum(np.arange(LANES), count - 1), None, 0
         while True:
@@ -114,7 +117,9 @@ class Curtailing:
             is_done = is_near | (below >= most[at, lanes]) | (below >= (1 - _TOLERANCE) * above - LEAST_MW)
             aim, tries = (1 - _TOLERANCE / 2) * crossing, tries + 1
             is_usable = (below < aim) & (aim < above) & (tries <= _SECANTS or tries % 2 == 1)
-            fallback = np.where(np.isinf(above), np.inf, (below + above) / 2 * ((below > 0) | (tries != _SECANTS // 2)))
+            fallback = np.where(
+                np.isinf(above), np.inf, (below + above) / 2 * ((below > 0) | (tries not in _TRIES_OF_ZERO))
+            )
             reach = np.minimum(most[at, lanes], np.where(np.isinf(above), _GROWTH * below, np.inf))
             trial[at, lanes] = np.where(is_done, below, np.minimum(np.where(is_usable, aim, fallback), reach))
             if (is_done & fits).all():
@@ -123,7 +128,7 @@ class Curtailing:
             trials.run.restore(saved)
         is_bound = (trial[-1] < most[-1]) | (not is_capped)
         self._last_mw[:count] = np.where(is_bound, trial[-1], self._last_mw[:count])
-        return Room(trial[:, spread], numbers[:, spread], seen)
+        return Room(trial[:, spread], numbers[:, spread], high[:, spread] == 0, seen)
 
 
 def _first_crossing(

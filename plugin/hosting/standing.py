@@ -1,6 +1,8 @@
 """The net without a newcomer: the limits that it breaks already, and the steps at which it has the least room."""
 
-from collections import defaultdict
+from collections.abc import Collection
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -25,6 +27,11 @@ def steps_leading_to(host: Host, steps: np.ndarray, moves: np.ndarray) -> np.nda
 def have_moved(taps: np.ndarray) -> np.ndarray:
     """By step and lane, from their positions by step, tap and lane. The first step counts, since it sets them."""
     return np.count_nonzero(np.diff(taps, axis=0, prepend=np.nan), axis=1) > 0
+
+
+class _Breach(NamedTuple):
+    worst_step: int
+    steps: list[np.ndarray]
 
 
 class Standing:
@@ -65,32 +72,41 @@ class Standing:
 
     def cause(self, step: int, number: int) -> Cause:
         """From the number of a limit."""
-        return Cause(*self._limits_at(step)[number], int(step), bool(self._allowance[step, number]))
+        limit = self._limits_at(step)[number]
+        return Cause(*limit, int(step), limit in self._broken)
 
     def _limits_at(self, step: int) -> list[tuple[str, str]]:
         of_step = self.host.topology.of_step
         return self._limits[0 if of_step is None else of_step[step]]
 
-    def notes(self) -> list[str]:
-        """One for each kind of limit that is broken already."""
-        broken, worst, steps = self._allowance.tocoo(), defaultdict(list), defaultdict(list)
-        of_step = self.host.topology.of_step
+    @cached_property
+    def _broken(self) -> dict[tuple[str, str], _Breach]:
+        """By limit and place, the worst first."""
+        broken, of_step, found = self._allowance.tocoo(), self.host.topology.of_step, dict[tuple[str, str], _Breach]()
         keys = broken.col + (0 if of_step is None else of_step[broken.row] * broken.shape[1])
         order = np.lexsort((-broken.data, keys))
-        for entries in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(order) else ():
-            step, number = broken.row[entries[0]], broken.col[entries[0]]
-            limit, where = self._limits_at(step)[number]
-            worst[limit].append((broken.data[entries[0]], where, step))
-            steps[limit].append(broken.row[entries])
+        groups = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(order) else []
+        for entries in sorted(groups, key=lambda entries: -broken.data[entries[0]]):
+            step = int(broken.row[entries[0]])
+            limit = self._limits_at(step)[broken.col[entries[0]]]
+            found.setdefault(limit, _Breach(step, [])).steps.append(broken.row[entries])
+        return found
+
+    def notes(self) -> list[str]:
+        """One for each kind of limit that is broken already."""
         notes = []
-        for limit, found in worst.items():
-            found.sort(key=lambda entry: -entry[0])
-            places, count = list(dict.fromkeys(entry[1] for entry in found)), len(np.unique(np.hstack(steps[limit])))
-            more = f" and {len(places) - _MOST_NAMED} more" * (len(places) > _MOST_NAMED)
-            what = f"breaks {limit} at {', '.join(places[:_MOST_NAMED])}{more}"
+        for limit in dict.fromkeys(name for name, _ in self._broken):
+            places = {where: breach for (name, where), breach in self._broken.items() if name == limit}
+            count = len(np.unique(np.hstack([steps for breach in places.values() for steps in breach.steps])))
+            what = f"has {limit}" if "dispatch" in places else f"breaks {limit} at {first_few(places)}"
             notes.append(
-                f"Without a newcomer, the net {f'has {limit}' if places == ['dispatch'] else what} "
-                f"in {count:,} step{'s' * (count != 1)}, most at {self.host.clock.name(found[0][2])}. "
+                f"Without a newcomer, the net {what} in {count:,} step{'s' * (count != 1)}, "
+                f"most at {self.host.clock.name(next(iter(places.values())).worst_step)}. "
                 "That counts only where the newcomer makes it worse."
             )
         return notes
+
+
+def first_few(names: Collection[object]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+    return ", ".join(map(str, list(names)[:_MOST_NAMED])) + more

@@ -55,7 +55,7 @@ class Trials:
     """A newcomer at each of these buses, each in a lane of its own; over the horizon, or over some `steps` of it."""
 
     def __init__(self, host: Host, buses: np.ndarray, steps: np.ndarray | None = None) -> None:
-        self.host, self.count = host, len(buses)
+        self.host, self.buses, self.count = host, buses, len(buses)
         self.steps = np.arange(host.clock.steps) if steps is None else steps
         self.shape = host.shape[self.steps, None]
         buses = in_batches(buses)[0].tolist()

@@ -46,7 +46,7 @@ class Stock:
             for _ in range(30):
                 given_mw = min(p_mw, np.sqrt(size_mw**2 - q_mvar**2)) if self.curve else p_mw
                 net.sgen[["p_mw", "q_mvar"]] = self.sign * given_mw, q_mvar
-                pp.runpp(net, numba=False, lightsim2grid=False)
+                pp.runpp(net, numba=False, lightsim2grid=False, recycle={"bus_pq": True, "trafo": True, "gen": False})
                 if not self.curve:
                     return
                 miss = size_mw * np.interp(net.res_bus.vm_pu[self.bus], *np.transpose(self.curve)) - q_mvar

@@ -177,3 +177,26 @@ def test_only_a_net_with_branches_and_a_bus_of_the_table_are_taken():
         ph.hosting_capacity(feeder(sections=0))
     with pytest.raises(ph.InputError, match="buses of the table"):
         ph.hosting_capacity(feeder(), 3).envelope(2)
+
+
+def test_a_step_that_no_curtailment_can_keep_is_counted():
+    """By day the plant takes the tap down, where it stays for the evening's load."""
+    net = substation(km=7.0)
+    net.trafo["vkr_percent"] = 6.0
+    drive(net, "load", "p_mw", net.load.index, [0.0, 1.0])
+    regulate(net, low_pu=0.96, high_pu=1.003)
+    ph.set_limits(net, min_vm_pu=0.945)
+    found = ph.hosting_capacity(net, 3, profile=[1, 0], curtailed_share=0.1)
+    assert "breaks" not in " ".join(found.notes) and "cannot keep the limits in up to 1 of the steps" in found.notes[-1]
+    assert found.envelope(3).iloc[0] == pytest.approx(0.9 * found.table.p_mw[3], rel=5e-3)
+
+
+def test_a_dispatch_that_keeps_limits_does_not_make_room():
+    net = with_days(feeder())
+    ph.create_pv(net, 3, 3.0, profile="sun")
+    SelfConsumption(net)
+    expected = ph.hosting_capacity(net, profile="sun").table
+    SelfConsumption(net, keep_limits=True, curtailment="least_energy")
+    found = ph.hosting_capacity(net, profile="sun")
+    pd.testing.assert_frame_equal(found.table, expected)
+    assert "without keep_limits" in " ".join(found.notes)
