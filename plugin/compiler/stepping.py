@@ -43,7 +43,7 @@ class SteppedRun(Run):
         # The loop copies the first lane of a slot. Seen as slots of one lane each, the same memory shows them all.
         flat = copy.copy(self.packed)
         flat.memory = self.packed.memory.reshape(1, -1, 1)
-        self._flat = None if numba.config.DISABLE_JIT else Compiled(job, flat)
+        self._flat = None if numba.config.DISABLE_JIT else Compiled(job, flat, self.outlook)
 
     def save(self) -> np.ndarray:
         return self.packed.memory.copy()
