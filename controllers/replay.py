@@ -1,5 +1,7 @@
 """The controller that replays a solved schedule."""
 
+from typing import Any
+
 import numpy as np
 
 from pandahybrid.controllers.dispatch import Dispatch
@@ -38,7 +40,8 @@ class Replay(Dispatch):
             if name in assets and (own := assets[name].values()[parameter]) != value:
                 raise InputError(f"the schedule is for {key} = {value}, but the net has {own}; set it there first")
         plan, islanded = schedule.for_replay()
-        super().__init__(net, "optimal", in_service=in_service, order=order, level=level, islanded=islanded)
+        options: dict[str, Any] = {"islanded": islanded, "keep_limits": plan.keeps_limits or None}
+        super().__init__(net, "optimal", in_service=in_service, order=order, level=level, **options)
         self.plan = plan.stored()
 
     def report(self) -> dict[str, float]:

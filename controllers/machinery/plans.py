@@ -1,5 +1,6 @@
 """What a net's controller follows: its rules, a plan that it holds, or one that is made for it."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -8,9 +9,10 @@ from pandahybrid.compiler.driver import Run
 from pandahybrid.controllers.machinery.catalogue import find_rule
 from pandahybrid.controllers.machinery.stepper import Stepper, rehearse
 from pandahybrid.engine.language import Link
+from pandahybrid.scheduling.limits.rounds import plan_within_limits
 from pandahybrid.scheduling.model.problem import Series
 from pandahybrid.scheduling.nets.following import PlanRules
-from pandahybrid.scheduling.nets.options import is_optimal
+from pandahybrid.scheduling.nets.options import is_optimal, keeps_limits
 from pandahybrid.scheduling.nets.planning import Block, Plan, make_plan
 from pandahybrid.scheduling.solving.horizons import Periods
 from pandahybrid.system.assembly import Networks, assemble
@@ -38,6 +40,14 @@ def foreseen_losses_mw(system: System, values: Values, years_gone: int) -> Serie
     return np.where(failed_step < 0, LOSS_MARGIN * losses_mw, 0.0).round(5)
 
 
+def planning(system: System, values: Values, networks: Networks, years_gone: int) -> Callable[..., Plan]:
+    """What makes this design's plan, from the options of `make_plan`."""
+    if networks is Networks.ALL and keeps_limits(system, values):
+        return partial(plan_within_limits, system, values, years_gone)
+    losses_mw = foreseen_losses_mw(system, values, years_gone) if networks is Networks.ALL else 0.0
+    return partial(make_plan, assemble(system, values, 1, networks, years_gone), losses_mw=losses_mw)
+
+
 def stepper_for(system: System, conditions: Design, years_gone: int) -> Stepper:
     """For a run in which pandapower and pandapipes solve the nets."""
     values = system.values(conditions)
@@ -48,7 +58,7 @@ def stepper_for(system: System, conditions: Design, years_gone: int) -> Stepper:
         return Stepper(job, outlook=rehearse(job, compiled())) if needs_rehearsal else Stepper(job)
     if plan := stored_plan(system):
         return Stepper(job, PlanRules(job, plan))
-    solve = partial(make_plan, compiled(), may_shed=True, losses_mw=foreseen_losses_mw(system, values, years_gone))
+    solve = partial(planning(system, values, Networks.ALL, years_gone), may_shed=True)
 
     def fill(first: int, steps: int) -> Block:
         return solve(periods=Periods([first], steps, 1.0)).blocks[0]

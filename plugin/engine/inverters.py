@@ -102,6 +102,11 @@ def _limit_battery(plant: Plant, law: Inverter, battery: Store) -> None:
     plant.batteries.can_discharge_mw += discharge_mw - battery.can_discharge_mw
     plant.batteries.can_charge_mw += charge_mw - battery.can_charge_mw
     battery.can_discharge_mw, battery.can_charge_mw = discharge_mw, charge_mw
+    if plant.has.plan:  # its own set-point gives way too, until the plan is asked again
+        change_mw = clip(battery.own_mw, -discharge_mw, charge_mw) - battery.own_mw
+        battery.own_mw += change_mw
+        plant.batteries.own_mw += change_mw
+        plant.batteries.wanted_mw += change_mw
 
 
 @inlined

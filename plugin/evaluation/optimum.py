@@ -17,16 +17,19 @@ from pandahybrid.evaluation.evaluator import Evaluator
 from pandahybrid.evaluation.scheduled import running_cost
 from pandahybrid.evaluation.simulating import simulate
 from pandahybrid.evaluation.simulation import Simulation
-from pandahybrid.scheduling.nets.options import OPTIONS, horizon_kind, is_optimal
+from pandahybrid.scheduling.nets.options import OPTIONS, horizon_kind, is_optimal, keeps_limits
 from pandahybrid.scheduling.nets.planning import Plan, Replayable
-from pandahybrid.system.system import find_dispatcher, snapshot, split_key
+from pandahybrid.system.system import System, find_dispatcher, snapshot, split_key
 from pandahybrid.typedefs import Design, Settings
 
 Horizon: TypeAlias = Literal["auto", "whole", "rolling", "periods"]
 
 
 class OptimalSchedule(Simulation, Replayable):
-    """A simulation of the least-cost dispatch, as planned: with the heat net's tables, and no power flow."""
+    """A simulation of the least-cost dispatch, as planned: with the heat net's tables, and no power flow.
+
+    One that keeps the net's limits has the power flow too.
+    """
 
     _as_planned = True
 
@@ -77,7 +80,7 @@ class OptimalSchedule(Simulation, Replayable):
         return f"Schedule of {len(self.timeseries):,} steps: cost {self.cost:,.2f}, {state}, gap {self.gap:.3%}"
 
 
-_OPTION_NAMES = ("islanded", *OPTIONS)
+_OPTION_NAMES = ("islanded", "keep_limits", *OPTIONS)
 _refuses_unknown_options = refusing_unknown("option of a schedule", _OPTION_NAMES)
 
 
@@ -88,6 +91,7 @@ def schedule(
     *,
     year: int = 1,
     islanded: bool | None = None,
+    keep_limits: bool | None = None,
     horizon: Horizon | None = None,
     window_hours: float | None = None,
     look_ahead_hours: float | None = None,
@@ -98,8 +102,9 @@ def schedule(
 ) -> OptimalSchedule:
     """The least-cost dispatch of the net's assets with perfect foresight. The net is left as it is.
 
-    `design` and `year` are as for `simulate`. `islanded` is by default as the net's
-    controller has it. The other options are those of the rule "optimal":
+    `design` and `year` are as for `simulate`. With `keep_limits`, the schedule keeps the net's voltage and
+    loading limits and foresees its losses; a limit that cannot be kept draws a warning. That and `islanded` are
+    by default as the net's controller has them. The other options are those of the rule "optimal":
 
     horizon
         "whole", "rolling" or "periods". "auto" rolls only if there are on/off decisions over a long horizon.
@@ -114,15 +119,20 @@ def schedule(
     unserved cannot be met.
     """
     evaluator = _with_foresight(net, _given(locals()))
-    return OptimalSchedule(evaluator.system, evaluator.checked(design or {}), _path(evaluator), year)
+    checked = evaluator.checked(design or {})
+    found = OptimalSchedule(evaluator.system, checked, _path(evaluator.system, checked), year)
+    if found._plan.keeps_limits and found.kpis["violation_hours"]:
+        warn(found._what_is_not_kept())
+    return found
 
 
 def _given(arguments: Settings) -> Settings:
     return {name: arguments[name] for name in _OPTION_NAMES if arguments.get(name) is not None}
 
 
-def _path(evaluator: Evaluator) -> str:
-    return "all" if evaluator.system.piping and not evaluator.system.topology.has_branches else "none"
+def _path(system: System, design: Design) -> str:
+    has_only_pipes = system.piping and not system.topology.has_branches
+    return "all" if has_only_pipes or keeps_limits(system, system.values(design)) else "none"
 
 
 def _with_foresight(net: Net, options: Settings) -> Evaluator:
@@ -138,7 +148,7 @@ def _with_foresight(net: Net, options: Settings) -> Evaluator:
 
 @dataclass(frozen=True)
 class Regret:
-    """What a rule costs over perfect foresight, both on one bus and over the same steps."""
+    """What a rule costs over perfect foresight, over the same steps: both on one bus, or both within the limits."""
 
     rule: Simulation
     optimum: Simulation
@@ -173,18 +183,21 @@ def regret(
     net: Net,
     design: Design | None = None,
     *,
+    keep_limits: bool | None = None,
     horizon: Horizon | None = None,
     window_hours: float | None = None,
     look_ahead_hours: float | None = None,
     gap: float | None = None,
     time_limit_s: float | None = None,
 ) -> Regret:
-    """Simulate the net's rule and the optimum for the same design. The options are those of `schedule`."""
+    """Simulate the net's rule and the optimum for the same design. The options are those of `schedule`.
+
+    With `keep_limits`, by default as the net's controller has it, both keep the limits on the AC power flow.
+    """
     options = _given(locals())
     if horizon_kind(options) == "periods":
         raise InputError("a rule and the optimum are compared on the same terms: give no periods")
-    design = design or {}
-    by_rule = simulate(net, design, network="none")
+    design = {**(design or {}), **({} if keep_limits is None else {"dispatch.keep_limits": keep_limits})}
     # The rules and their parameters mean nothing to the optimum.
     shared = {
         key: value
@@ -192,8 +205,10 @@ def regret(
         if key not in RULE_KEYS and (split_key(key)[0] != "dispatch" or split_key(key)[1] in DISPATCH)
     }
     evaluator = _with_foresight(net, options)
-    optimum = evaluator.simulate(shared, with_networks=False)
-    economics = evaluator.system.values(evaluator.checked(shared))["economics"]
+    values = evaluator.system.values(evaluator.checked(shared))
+    on_the_net, economics = keeps_limits(evaluator.system, values), values["economics"]
+    by_rule = simulate(net, design, network="all" if on_the_net else "none")
+    optimum = evaluator.simulate(shared, with_networks=on_the_net)
     for unserved, price in (
         ("unserved_mwh", "unserved_price_per_kwh"),
         ("ev_unserved_mwh", "unserved_price_per_kwh"),
@@ -201,4 +216,6 @@ def regret(
     ):
         if not economics[price] and by_rule.kpis.get(unserved, 0.0) > optimum.kpis.get(unserved, 0.0) + 1e-6:
             warn(f"the rule has more {unserved} than the optimum, and that costs nothing; set {price} to compare them")
+    if by_rule.kpis.get("violation_hours", 0.0) > optimum.kpis.get("violation_hours", 0.0):
+        warn("the rule breaks the net's limits for longer than the optimum does, and that costs nothing")
     return Regret(by_rule, optimum)

@@ -3,21 +3,20 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
-from pandahybrid.controllers.machinery.plans import foreseen_losses_mw, stored_plan
+from pandahybrid.controllers.machinery.plans import planning, stored_plan
 from pandahybrid.economics.ledger import Ledger, draw_up
 from pandahybrid.elements.roles import SUPPLYING
-from pandahybrid.engine.acting import rewire
 from pandahybrid.engine.language import Link
-from pandahybrid.engine.step import run_step
 from pandahybrid.errors import SimulationError
 from pandahybrid.evaluation.baseline import candidates, doing_nothing
 from pandahybrid.evaluation.years import Year, not_converged, watched_year
-from pandahybrid.scheduling.nets.following import PlanRules
-from pandahybrid.scheduling.nets.options import horizon_of
-from pandahybrid.scheduling.nets.planning import Plan, ignored_settings, make_plan
+from pandahybrid.scheduling.nets.following import follow
+from pandahybrid.scheduling.nets.options import horizon_of, keeps_limits, option
+from pandahybrid.scheduling.nets.planning import Plan, ignored_settings
 from pandahybrid.scheduling.nets.translation import Translation
 from pandahybrid.system.assembly import Assembly, Networks, assemble
 from pandahybrid.system.inventory import Values
@@ -40,29 +39,17 @@ def plan_of(
 ) -> Plan:
     if plan := stored_plan(system):
         return plan
-    losses_mw = foreseen_losses_mw(system, values, year - 1) if networks is Networks.ALL else 0.0
-    job = assemble(system, values, 1, networks, year - 1)
-    return make_plan(job, may_shed=may_shed, threads=threads, losses_mw=losses_mw)
+    return planning(system, values, networks, year - 1)(may_shed=may_shed, threads=threads)
 
 
 def watch_plan(job: Assembly, plan: Plan, links: Sequence[Link]) -> Iterator[np.ndarray]:
     """Run the plan, and yield these fields as they stand after each of its steps, in blocks of steps."""
-    plant, planned, steps = job.plant, PlanRules(job, plan), plan.steps
-    wirings, wired = [each.prepared(for_python=True) for each in job.wirings.each], None
-    plant.use_plain_floats()
-    for first in range(0, len(steps), _WATCHED_STEPS):
+    flow, steps = job.plant.flow, follow(job, plan)
+    for _ in range(0, len(plan.steps), _WATCHED_STEPS):
         rows = []
-        for step in steps[first : first + _WATCHED_STEPS]:
-            now = job.inputs[step].tolist()
-            planned.enter(step, now)
-            wiring = wirings[0 if job.wirings.of_step is None else job.wirings.of_step[step]]
-            if wiring[1] and wiring is not wired:
-                rewire(plant, wiring[1])
-                wired = wiring
-            run_step(plant, step, now, planned.rules, *wiring)
-            if plant.flow.failed:
-                raise not_converged(job.system, step, job.blamed(plant.flow.culprit))
-            planned.leave()
+        for step in islice(steps, _WATCHED_STEPS):
+            if flow.failed:
+                raise not_converged(job.system, step, job.blamed(flow.culprit))
             rows.append([link.value for link in links])
         yield np.array(rows, float)
 
@@ -110,7 +97,10 @@ def running_cost(system: System, values: Values, totals: Totals) -> float:
 
 def schedule_notes(system: System, values: Values, plan: Plan | None = None) -> list[str]:
     notes = ignored_settings(system, values)
-    if system.topology.has_branches:
+    if plan and plan.keeps_limits:
+        if plan.status == "optimal" and plan.gap > option(values["dispatch"], "gap"):
+            notes.append(f"Making the schedule hold on the net has left it with a gap of {plan.gap:.2%}.")
+    elif system.topology.has_branches and (plan or not keeps_limits(system, values)):
         notes.append(
             "The schedule is made on one bus: it foresees no kvar, voltages, loadings, outages or exact losses."
         )

@@ -21,6 +21,7 @@ def check_schedule(problem, schedule):
     cost = sum(_supply(problem, supply, schedule, balance) for supply in problem.supplies)
     cost += sum(_converter(problem, unit, schedule, balance) for unit in problem.converters)
     cost += sum(_store(problem, store, schedule, balance) for store in problem.stores)
+    cost += sum(_demand(problem, demand, schedule, balance) for demand in problem.demands)
     for carrier in problem.carriers:
         flows = schedule.balance(carrier.name)
         unserved, dumped = np.asarray(flows.get("unserved", 0.0)), -np.asarray(flows.get("dumped", 0.0))
@@ -30,7 +31,18 @@ def check_schedule(problem, schedule):
         within(flows.sum(axis=1), 0, 0)
         price = 0 if carrier.unserved_price_per_mwh is None else carrier.unserved_price_per_mwh
         cost += np.sum(unserved * price + dumped * carrier.dump_price_per_mwh) * problem.step_h
-    assert schedule.costs.to_numpy().sum() == pytest.approx(cost, rel=1e-6, abs=1e-3)
+    delays = sum(d.delay_price_per_mwh * schedule.p_mw[d.name].sum() * problem.step_h for d in problem.demands)
+    booked = schedule.costs.drop(columns="beyond limits", errors="ignore").to_numpy().sum()
+    assert booked == pytest.approx(cost, rel=1e-6, abs=1e-3 + delays)
+    for limit in (limit for limit in problem.limits if limit.price_per_mwh is None):
+        within(sum(schedule.flows_mw[key] * weight for key, weight in limit.weights.items()), -np.inf, limit.upper_mw)
+
+
+def _demand(problem, demand, schedule, balance):
+    p = schedule.p_mw[demand.name].to_numpy()
+    within(p, 0, demand.max_mw)
+    balance[demand.carrier] -= p
+    return schedule.missed_mwh[demand.name].sum() * (demand.unserved_price_per_mwh or 0)
 
 
 def _supply(problem, supply, schedule, balance):

@@ -3,10 +3,10 @@
 import numpy as np
 
 from pandahybrid.errors import InputError
-from pandahybrid.scheduling.model.checks import DEMAND, DUMPED, UNSERVED
+from pandahybrid.scheduling.model.checks import BEYOND_LIMITS, DEMAND, DUMPED, UNSERVED
 from pandahybrid.scheduling.model.commitment import add_converter
 from pandahybrid.scheduling.model.linear import Expression, Floats, Program, summed
-from pandahybrid.scheduling.model.problem import Carrier, FlexibleDemand, Problem, Storage, Supply
+from pandahybrid.scheduling.model.problem import Carrier, FlexibleDemand, FlowLimit, Problem, Storage, Supply
 
 
 class Formulation:
@@ -37,6 +37,8 @@ class Formulation:
             self.flows_mw |= {(carrier, unit.name): flow for carrier, flow in terms.flows_mw.items()}
             if terms.on is not None:
                 self.on[unit.name] = terms.on
+                running = terms.on.columns[self._per_step(unit.must_run) > 0]
+                self.program.lower[running] = self.program.upper[running]
         for store in problem.stores:
             self._add_store(store)
             if with_levels:
@@ -45,6 +47,8 @@ class Formulation:
             self._add_flexible(demand)
         for carrier in problem.carriers:
             self._add_balance(carrier, elastic)
+        for limit in problem.limits:
+            self._add_limit(limit)
         if not elastic:
             for trade in self.trades:
                 self._forbid_resale(*trade)
@@ -147,14 +151,31 @@ class Formulation:
             due_mwh[0] += due_mwh[-1]
             stay, due_mwh, lasts = stay % stay[-1], due_mwh[:-1], lasts[:-1]
         due_mwh, may_miss_mwh = due_mwh.clip(0), np.zeros(steps)
-        possible_mwh = np.bincount(stay, demand.max_mw * step_h) if demand.unserved_price_per_mwh is None else 0.0
-        may_miss_mwh[lasts] = (due_mwh - possible_mwh).clip(0)
-        p_mw, missed_mwh = program.variables(steps, upper=demand.max_mw), program.variables(steps, upper=may_miss_mwh)
+        floor_mw = np.minimum(demand.floor_mw, demand.max_mw)
+        assured_mwh = np.bincount(stay, (demand.max_mw if demand.unserved_price_per_mwh is None else floor_mw) * step_h)
+        may_miss_mwh[lasts] = (due_mwh - assured_mwh).clip(0)
+        at_floor = (np.bincount(stay, self._per_step(demand.keeps_floor)) > 0) & (may_miss_mwh[lasts] > 0)
+        p_mw = program.variables(steps, floor_mw * at_floor[stay], demand.max_mw)
+        missed_mwh = program.variables(steps, upper=may_miss_mwh)
         program.equal_sums(p_mw * step_h + missed_mwh, stay, due_mwh)
         self.flows_mw[demand.carrier, demand.name], self.p_mw[demand.name] = -p_mw, p_mw
         self.missed_mwh[demand.name] = missed_mwh
         self.costs[demand.name] = missed_mwh * (demand.unserved_price_per_mwh or 0.0)
         self.costs[demand.name] += p_mw * (delay * demand.delay_price_per_mwh * step_h)
+
+    def _add_limit(self, limit: FlowLimit) -> None:
+        is_limited = np.isfinite(limit.upper_mw)
+        if not len(steps := np.flatnonzero(is_limited)):
+            return
+        flows = (self.flows_mw[key][steps] * self._per_step(weight)[steps] for key, weight in limit.weights.items())
+        total_mw = summed([Expression(np.zeros(len(steps))), *flows])
+        if limit.price_per_mwh is not None:
+            beyond_mw = self.program.variables(len(steps))
+            total_mw -= beyond_mw
+            charged_mw = (beyond_mw[(np.cumsum(is_limited) - 1).clip(0)] - limit.excused_mw) * is_limited
+            cost = charged_mw * (limit.price_per_mwh * self.problem.step_h)
+            self.costs[BEYOND_LIMITS] = cost + self.costs.get(BEYOND_LIMITS, 0.0)
+        self.program.require(total_mw, upper=limit.upper_mw[steps])
 
     def _add_balance(self, carrier: Carrier, elastic: bool) -> None:
         program, steps, step_h = self.program, self.problem.steps, self.problem.step_h

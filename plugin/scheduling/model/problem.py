@@ -103,6 +103,7 @@ class Converter:
     ramp_up_mw_per_h: float = inf
     ramp_down_mw_per_h: float = inf
     history: History | None = History()
+    must_run: bool | NDArray[np.bool_] = False
 
     @property
     def flows(self) -> list[Flow]:
@@ -157,7 +158,8 @@ class FlexibleDemand:
     They matter where the problem's first or last step cuts a stay. But if the first step is one that `repeats`,
     and the problem is whole days long, those two pieces are one stay, and the schedule divides it.
 
-    A stay's last step costs `delay_price_per_mwh` more than its first.
+    A stay's last step costs `delay_price_per_mwh` more than its first. No price lets a stay get less than
+    `floor_mw` would give it. One that has a step that `keeps_floor` takes at least that power throughout.
     """
 
     name: str
@@ -171,6 +173,8 @@ class FlexibleDemand:
     behind_mwh: float = 0.0  # its usual course, before the first step
     unserved_price_per_mwh: float | None = None
     delay_price_per_mwh: float = 0.0
+    floor_mw: Series = 0.0
+    keeps_floor: bool | NDArray[np.bool_] = False
 
     def stay_numbers(self) -> NDArray[np.intp]:
         """For each step. A step with no stay counts as one that asks for nothing."""
@@ -180,6 +184,20 @@ class FlexibleDemand:
         """Whether its first and last stays are two pieces of one."""
         days = len(self.stays_on) * step_h / 24
         return bool(np.ravel(self.repeats)[0] and abs(days - round(days)) < 1e-6 and not self.stays_on[:-1].all())
+
+
+@dataclass(frozen=True, eq=False)
+class FlowLimit:
+    """At each step, a weighted sum of flows stays within `upper_mw`, which is infinite where there is no limit.
+
+    The flows are named by carrier and asset, and count into the carrier. With a price, the sum may go beyond;
+    `excused_mw` of that is then taken off the cost, so that what is known to be unavoidable does not hide a gap.
+    """
+
+    weights: Mapping[tuple[str, str], Series]
+    upper_mw: NDArray[np.float64]
+    price_per_mwh: float | None = None
+    excused_mw: Series = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,6 +213,7 @@ class Problem:
     _: KW_ONLY
     step_h: float = 1.0
     month: int | NDArray[np.integer] = 0
+    limits: Sequence[FlowLimit] = ()
 
     def window(self, start: int, stop: int) -> "Problem":
         """The same problem on the steps from `start` up to `stop`."""

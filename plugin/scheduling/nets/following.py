@@ -7,6 +7,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from pandahybrid.engine.acting import rewire
 from pandahybrid.engine.charging import forget_cars
 from pandahybrid.engine.heat import after_chp_mw, plan_heat
 from pandahybrid.engine.inputs import ASKED_MWH, BEYOND_MWH, HOURS_AFTER, MONTH_ENDS
@@ -14,10 +15,18 @@ from pandahybrid.engine.language import ENDLESS, Link, Record
 from pandahybrid.engine.power import net_load_mw
 from pandahybrid.engine.records import AS_PLANNED, Car, Charger, Heater
 from pandahybrid.engine.state import SOLVER_NOISE_MW, TINY_MW, Fleet, Plant, Stores
-from pandahybrid.engine.step import Rules
+from pandahybrid.engine.step import Rules, run_step
 from pandahybrid.engine.units import clip, commit, load_in_merit_order
 from pandahybrid.errors import InputError
-from pandahybrid.scheduling.nets.planning import FIRST_PIECE, LAST_PIECE, Block, Plan, car_column
+from pandahybrid.scheduling.nets.planning import (
+    FIRST_PIECE,
+    LAST_PIECE,
+    LOSSES_COLUMN,
+    Block,
+    Plan,
+    car_column,
+    cut_columns,
+)
 from pandahybrid.system.assembly import Assembly
 
 
@@ -59,6 +68,9 @@ class PlanRules:
         plant = job.plant
         plant.has.plan, plant.heaters.take_surplus = True, 0.0
         plant.grid.wanted_export_mw, self._early_dump_mw = ENDLESS, float(plant.surplus.early_dump_mw)
+        self._keeps_limits, self._cuts = plan.keeps_limits, cut_columns(job) if plan.keeps_limits else {}
+        if plan.keeps_limits:  # where power goes matters, so a dump load takes only what is planned for it
+            self._early_dump_mw = 0.0
         for charger in plant.chargers.units:
             charger.charging = AS_PLANNED
 
@@ -82,6 +94,10 @@ class PlanRules:
         for charger in self._job.plant.chargers.units:
             for number, car in enumerate(charger.cars):
                 self._enter_stay(charger, car, car_column(self._names[id(charger)], number), now, is_last)
+        for column, source in self._cuts.items():
+            source.own_cut_mw = self._columns[column][self._row] if column in self._columns else 0.0
+        if self._keeps_limits and self._job.plant.has.network:  # a poorer first guess could start a machine
+            self._job.plant.flow.losses_mw = self._columns[LOSSES_COLUMN][self._row]
         self._last_step = step
 
     def leave(self) -> None:
@@ -213,7 +229,8 @@ class PlanRules:
             gap_mw = self._follow_with_starts(plant)
         curtailed_mw = min(self._curtailed_mw(plant), surplus.wanted_mw) + max(-gap_mw, 0.0)
         surplus.wanted_mw += max(-gap_mw, 0.0)
-        if plant.has.network and not plant.has.grid:  # what would be spilled is kept against later losses
+        # What would be spilled is kept against later losses, unless the plan has foreseen them.
+        if plant.has.network and not plant.has.grid and not self._keeps_limits:
             surplus.wanted_mw = max(-_take_up(-surplus.wanted_mw, _storage(batteries)), 0.0)
         surplus.early_dump_mw = max(self._early_dump_mw, surplus.wanted_mw - curtailed_mw)
         batteries.wanted_mw = batteries.own_mw = sum(store.own_mw for store in batteries.units)
@@ -226,6 +243,23 @@ class PlanRules:
         plant.gensets.follows, plant.chps.follows = float(taker is plant.gensets), float(taker is plant.chps)
         batteries.follows = float(taker in batteries.units)
         return True
+
+
+def follow(job: Assembly, plan: Plan) -> Iterator[int]:
+    """Run the plan on the job's own plant, and yield each step once it is done."""
+    plant, planned = job.plant, PlanRules(job, plan)
+    wirings, wired = [each.prepared(for_python=True) for each in job.wirings.each], None
+    plant.use_plain_floats()
+    for step in plan.steps:
+        now = job.inputs[step].tolist()
+        planned.enter(step, now)
+        wiring = wirings[0 if job.wirings.of_step is None else job.wirings.of_step[step]]
+        if wiring[1] and wiring is not wired:
+            rewire(plant, wiring[1])
+            wired = wiring
+        run_step(plant, step, now, planned.rules, *wiring)
+        planned.leave()
+        yield step
 
 
 def _sum_heaters(plant: Plant) -> None:

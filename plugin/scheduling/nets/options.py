@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pandahybrid.elements.parameters import Effect, Form, Parameter, by_name
+from pandahybrid.elements.settings import curtailment_of
 from pandahybrid.elements.timeseries import Clock
 from pandahybrid.errors import InputError
 from pandahybrid.scheduling.model.problem import Problem
 from pandahybrid.scheduling.solving.horizons import Periods, Rolling
+from pandahybrid.system.inventory import Values
+from pandahybrid.system.system import System
 
 
 def _option(name: str, doc: str, default: Any = None, **more: Any) -> Parameter:
@@ -45,6 +48,11 @@ def is_optimal(rule: Any) -> bool:
     return getattr(rule, "function", None) is optimal
 
 
+def keeps_limits(system: System, values: Values) -> bool:
+    """Whether a schedule is to keep the net's limits, and the net has any."""
+    return bool(curtailment_of(values["dispatch"])) and system.topology.has_branches
+
+
 def option(dispatch: Mapping[str, Any], name: str) -> Any:
     return OPTIONS[name].default if dispatch.get(name) is None else dispatch[name]
 
@@ -66,7 +74,8 @@ def horizon_of(dispatch: Mapping[str, Any], clock: Clock, problem: Problem) -> P
         return periods_of(dispatch, clock)
     # Without on/off decisions, a year is one linear program that solves in seconds.
     easy = not any(unit.switched or unit.curves for unit in problem.converters)
-    if kind == "whole" or (kind == "auto" and easy and clock.steps <= 40_000):
+    is_small = clock.steps <= 40_000 and clock.steps * len(problem.supplies) <= 400_000
+    if kind == "whole" or (kind == "auto" and easy and is_small):
         return None
     window, ahead = (_steps(dispatch, name, clock) for name in ("window_hours", "look_ahead_hours"))
     return Rolling(window, ahead) if window + ahead < clock.steps else None

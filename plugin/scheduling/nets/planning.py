@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pandahybrid.elements import roles
 from pandahybrid.elements.nets import FORMAT, check_format
 from pandahybrid.elements.roles import Role
+from pandahybrid.engine.records import Source
 from pandahybrid.errors import InputError, unknown
 from pandahybrid.scheduling.model.checks import DUMPED, UNSERVED
 from pandahybrid.scheduling.model.problem import Converter, FlexibleDemand, Problem, Series, Supply
-from pandahybrid.scheduling.nets.options import horizon_of, option
+from pandahybrid.scheduling.nets.options import horizon_of, keeps_limits, option
 from pandahybrid.scheduling.nets.translation import (
     GRID,
     HEAT,
@@ -37,6 +39,7 @@ from pandahybrid.typedefs import Setting
 
 SHEDDING_MARKUP = 100.0  # times the dearest MWh: the price at which load that has none is shed
 FIRST_PIECE, LAST_PIECE = 1.0, 2.0  # in a plan's columns: the steps of a stay that the ends of a block cut in two
+LOSSES_COLUMN = "losses_mw"  # of a plan that was made on the net
 
 # A search meets the same problem again: as each design's baseline, at other purchase prices, and as its winner.
 _recent: dict[bytes, SolvedSchedule] = {}
@@ -71,6 +74,10 @@ class Plan:
     @property
     def weights(self) -> np.ndarray:
         return np.concatenate([np.full(len(block.steps), block.weight) for block in self.blocks])
+
+    @property
+    def keeps_limits(self) -> bool:
+        return LOSSES_COLUMN in self.blocks[0].columns
 
     @property
     def gap(self) -> float:
@@ -118,6 +125,13 @@ class Replayable(abc.ABC):
         """What `Replay` takes: the plan, and whether it is for an island."""
 
 
+def cut_columns(job: Assembly) -> dict[str, Source]:
+    """The plants that a plan can curtail one by one, by the name of its column for each."""
+    assets = {f"{a.name}.cut_mw": job.records[a.name] for a in job.system.in_role(Role.SOURCE, roles.POWER)}
+    rows = job.system.curtailable(job.values)
+    return assets | {f"sgen {row} cut_mw": job.existing[row] for row in job.existing if row in rows}
+
+
 def car_column(charger: str, car: int) -> str:
     """How the plan's columns for one car of a charger begin."""
     return f"{charger}.car_{car}"
@@ -135,19 +149,42 @@ def make_plan(
 
     `losses_mw` is added to the electric load.
     """
-    dispatch, problem = job.values["dispatch"], Translation(job, losses_mw).problem().rounded()
-    horizon = periods or horizon_of(dispatch, job.system.clock, problem)
-    if isinstance(horizon, Periods):
-        problem = _as_period(problem)
-    effort = {name: option(dispatch, name) for name in ("gap", "time_limit_s")}
-    try:
-        schedule = _solved(problem, horizon, effort, threads)
-    except InfeasibleError as error:
-        if not may_shed:
-            when = f". The first is {job.system.clock.name(error.steps[0])}" if error.steps else ""
-            raise InfeasibleError(f"{error}{when}", error.carrier, error.steps) from None
-        schedule = _solved(_sheddable(problem), horizon, effort, threads)
-    return Plan(list(_blocks(job, problem, schedule, horizon)), schedule.blocks)
+    problem = Translation(job, losses_mw).problem()
+    planner = Planner(job, periods or horizon_of(job.values["dispatch"], job.system.clock, problem), may_shed, threads)
+    return planner.plan(*planner.solve(problem))
+
+
+@dataclass(frozen=True)
+class Planner:
+    """How the problems of one design are solved. `gap` is by default the one asked for."""
+
+    job: Assembly
+    horizon: Periods | Rolling | None
+    may_shed: bool
+    threads: int | None
+    gap: float | None = None
+
+    def solve(self, problem: Problem) -> tuple[Problem, SolvedSchedule]:
+        """The problem as it was solved in the end, and its schedule."""
+        problem, dispatch = problem.rounded(), self.job.values["dispatch"]
+        if isinstance(self.horizon, Periods):
+            problem = _as_period(problem)
+        effort = {
+            "gap": option(dispatch, "gap") if self.gap is None else self.gap,
+            "time_limit_s": option(dispatch, "time_limit_s"),
+        }
+        try:
+            return problem, _solved(problem, self.horizon, effort, self.threads)
+        except InfeasibleError as error:
+            if not self.may_shed:
+                when = f". The first is {self.job.system.clock.name(error.steps[0])}" if error.steps else ""
+                raise InfeasibleError(f"{error}{when}", error.carrier, error.steps) from None
+        problem = _sheddable(problem)
+        return problem, _solved(problem, self.horizon, effort, self.threads)
+
+    def plan(self, problem: Problem, schedule: SolvedSchedule, own: Mapping[str, np.ndarray] | None = None) -> Plan:
+        """`own` are further columns, or ones to take the place of the usual."""
+        return Plan(list(_blocks(self.job, problem, schedule, self.horizon, own or {})), schedule.blocks)
 
 
 def _solved(
@@ -174,13 +211,18 @@ def _as_period(problem: Problem) -> Problem:
     )
 
 
-def _sheddable(problem: Problem) -> Problem:
-    prices = [np.abs(supply.price_per_mwh).max() for supply in problem.supplies]
-    prices += [carrier.unserved_price_per_mwh or 0.0 for carrier in problem.carriers]
+def dearest_mwh(problem: Problem) -> float:
+    """Of all that can be bought, sold or made."""
+    prices = [np.abs(price).max() for s in problem.supplies for price in (s.price_per_mwh, s.export_price_per_mwh)]
     for unit in problem.converters:
         hourly = unit.start_cost + unit.no_load_cost_per_h + sum(max(c.flow_mw) for c in unit.curves)
         prices.append(unit.cost_per_mwh + hourly / (np.max(unit.max_mw) or 1.0))
-    price = SHEDDING_MARKUP * float(max(*prices, 1.0))
+    return float(max(prices))
+
+
+def _sheddable(problem: Problem) -> Problem:
+    unserved = (carrier.unserved_price_per_mwh or 0.0 for carrier in problem.carriers)
+    price = SHEDDING_MARKUP * float(max(dearest_mwh(problem), *unserved, 1.0))
     carriers = [
         replace(carrier, unserved_price_per_mwh=carrier.unserved_price_per_mwh or price)
         if carrier.name in (POWER, HEAT)
@@ -209,7 +251,9 @@ def _pieces(demand: FlexibleDemand, step_h: float) -> np.ndarray:
     return np.select([stay == 0, stay == stay[-1]], [FIRST_PIECE, LAST_PIECE]) * demand.is_cycle(step_h)
 
 
-def _blocks(job: Assembly, problem: Problem, schedule: SolvedSchedule, horizon: object) -> Iterator[Block]:
+def _blocks(
+    job: Assembly, problem: Problem, schedule: SolvedSchedule, horizon: object, given: Mapping[str, np.ndarray]
+) -> Iterator[Block]:
     steps, labels = schedule.p_mw.index.to_numpy(), {a.label: name for name, a in job.system.assets.items()}
 
     def flow(carrier: str, asset: str) -> np.ndarray:
@@ -227,6 +271,7 @@ def _blocks(job: Assembly, problem: Problem, schedule: SolvedSchedule, horizon: 
         "unserved_mw": flow(POWER, UNSERVED),
         "heat_dumped_mw": unused(HEAT, SOLAR_HEAT) - flow(HEAT, DUMPED),
         "heat_unserved_mw": flow(HEAT, UNSERVED),
+        **given,
     }
     for label in schedule.on.columns.intersection(list(labels)):
         columns[f"{labels[label]}.on"] = schedule.on[label].to_numpy(float)
@@ -270,7 +315,10 @@ def ignored_settings(system: System, values: Values) -> list[str]:
         return [f"{name}.{field}" for name, field in own if values[name].get(field) is not None]
 
     notes = []
-    unheeded += [f"{name}.min_p_mw" for name in system.assets if np.any(values[name].get("min_p_mw"))]
+    if keeps_limits(system, values):
+        unheeded += ["curtailment"] * (dispatch["curtailment"] is not None)
+    else:
+        unheeded += [f"{name}.min_p_mw" for name in system.assets if np.any(values[name].get("min_p_mw"))]
     if unheeded := unheeded + given("priority", "schedule"):
         notes.append(f"The schedule goes by cost alone, and ignores {', '.join(unheeded)}.")
     if worn := given("life_cycles", "life_hours", "converter_unit_kva"):

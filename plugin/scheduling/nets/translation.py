@@ -6,7 +6,7 @@ and a rule face the same system.
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from pandahybrid.elements.roles import Role
 from pandahybrid.elements.stays import is_mid_stay
 from pandahybrid.engine.heat import heat_load_mw, heat_of_chp_mw
 from pandahybrid.engine.inputs import ASKED_MWH, BEYOND_MWH, HOURS_AFTER, MONTH_ENDS, PLUGGED_HOURS, STAY_QUANTITIES
-from pandahybrid.engine.language import ENDLESS
+from pandahybrid.engine.language import ENDLESS, Link
 from pandahybrid.engine.power import firm_load_mw
 from pandahybrid.engine.state import Plant
 from pandahybrid.engine.step import begin_step
@@ -47,9 +47,10 @@ DELAY_PER_MWH = 1e-3  # has a car charge early where that costs no more, which l
 CAR_SHARE = 0.9999  # of the price of unserved energy, so that a car goes without before the load does
 
 
-def offers(job: Assembly) -> dict[str, np.ndarray]:
-    """What each step brings, whatever is dispatched. A heater's COP is "<name>.cop"."""
-    plant, heaters = copy.deepcopy((job.plant, {a.name: job.records[a.name] for a in _heaters(job)}))
+def offers(job: Assembly, more: Mapping[str, Link] | None = None) -> dict[str, np.ndarray]:
+    """What each step brings, whatever is dispatched, with `more` of the plant's fields. A COP is "<name>.cop"."""
+    cops = {f"{asset.name}.cop": Link(job.records[asset.name], "cop") for asset in _heaters(job)}
+    plant, links = copy.deepcopy((job.plant, {**cops, **(more or {})}))
     plant.use_plain_floats()
     for group in (plant.batteries, plant.heat_stores, plant.gensets, plant.chps, plant.chargers):
         group.units = []
@@ -59,9 +60,8 @@ def offers(job: Assembly) -> dict[str, np.ndarray]:
     for step, now in enumerate(job.inputs.tolist()):
         begin_step(plant, step, now)
         power = firm_load_mw(plant), plant.sources.available_mw, plant.grid.import_price, plant.grid.export_price
-        rows.append([*power, heat_load_mw(plant), plant.collectors.fed_mw, *(h.cop for h in heaters.values())])
-    keys = [*names, *(f"{name}.cop" for name in heaters)]
-    return dict(zip(keys, np.array(rows, float).T, strict=True))
+        rows.append([*power, heat_load_mw(plant), plant.collectors.fed_mw, *(at.value for at in links.values())])
+    return dict(zip([*names, *links], np.array(rows, float).T, strict=True))
 
 
 def car_label(charger: Asset, car: int) -> str:
