@@ -30,6 +30,8 @@ class Element(ABC):
     table: str
     actions: tuple[str, ...]
     ends: tuple[str, str]  # the columns
+    #: The KPIs whose broken limits point at it.
+    relieves: tuple[str, ...] = ("violation_hours", "max_loading_percent", "min_vm_pu", "max_vm_pu", "losses_mwh")
     has_length = True
     #: Whether those that work side by side must be of one type.
     must_match = False

@@ -16,6 +16,7 @@ from pandahybrid.elements.nets import Net, is_multinet, members, power_net, read
 from pandahybrid.errors import InputError
 
 SECTION = "reinforcement"
+MEASURES = "measures"  # the column of a search that has them
 _CHANGED_TABLES = (*ELEMENTS, "switch", "controller")
 
 

@@ -43,4 +43,4 @@ def builds_anything(system: System, design: Design) -> bool:
         sizes = [key for key in asset.kind.parameters if is_size(system, name, key)]
         if is_built(system, values, name) if name in new else any(values[name][k] != nothing[name][k] for k in sizes):
             return True
-    return False
+    return system.unreinforced is not None

@@ -256,7 +256,10 @@ def setup_of(simulation: Simulation) -> Setup:
     return Setup(simulation._system, simulation._design)
 
 
-def with_design(simulation: Simulation, design: dict[str, Setting]) -> Simulation:
-    """The same system with another design. The stock solvers take minutes, so their run is not repeated."""
+def without_measures(simulation: Simulation, design: dict[str, Setting]) -> Simulation:
+    """Another design in the same system, as it was before a search reinforced it.
+
+    The stock solvers take minutes, so their run is not repeated.
+    """
     network = "all" if simulation.network == "reference" else simulation.network
-    return type(simulation)(simulation._system, design, network, simulation.year)
+    return type(simulation)(simulation._system.unreinforced or simulation._system, design, network, simulation.year)

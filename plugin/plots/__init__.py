@@ -2,6 +2,7 @@
 
 from pandahybrid.plots.costs import cash_flow, cost_by_asset, cumulative_saving
 from pandahybrid.plots.hosting import hosting_map
+from pandahybrid.plots.measures import loading_change, measure_map
 from pandahybrid.plots.network import net_map
 from pandahybrid.plots.operation import (
     dispatch,
@@ -26,6 +27,8 @@ __all__ = [
     "heat_temperatures",
     "hosting_map",
     "loading",
+    "loading_change",
+    "measure_map",
     "monthly_energy",
     "net_map",
     "outage_hours",

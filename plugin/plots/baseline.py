@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 from pandahybrid.errors import InputError, SimulationError
 from pandahybrid.evaluation.baseline import builds_anything, doing_nothing
 from pandahybrid.evaluation.saving import saving_of
-from pandahybrid.evaluation.simulation import Simulation, setup_of, with_design
+from pandahybrid.evaluation.simulation import Simulation, setup_of, without_measures
 from pandahybrid.plots.snapshot import Simulated, simulation_of
 from pandahybrid.plots.words import listing, term
 
@@ -42,7 +42,7 @@ def _compare(design: Simulation) -> Baseline:
     if not builds_anything(*setup):
         return Baseline(None, "This design builds nothing new, so it is the same as doing nothing.")
     try:
-        nothing = with_design(design, doing_nothing(*setup))
+        nothing = without_measures(design, doing_nothing(*setup))
     except (SimulationError, InputError) as error:
         return Baseline(None, f"Doing nothing has no cost to compare with, because {str(error).rstrip('.')}.")
 

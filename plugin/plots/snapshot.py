@@ -1,11 +1,13 @@
 """The inputs behind a result. Figures and the report reach them through here alone."""
 
+from contextlib import suppress
 from typing import TypeAlias, cast
 
 from pandahybrid.elements.assets import Asset
+from pandahybrid.elements.measures import MEASURES
 from pandahybrid.elements.roles import PLANT, Role
 from pandahybrid.elements.settings import read_heat_network
-from pandahybrid.errors import InputError
+from pandahybrid.errors import InputError, SimulationError
 from pandahybrid.evaluation import Evaluator
 from pandahybrid.evaluation.baseline import is_built, is_size
 from pandahybrid.evaluation.simulation import Simulation, setup_of
@@ -13,6 +15,8 @@ from pandahybrid.scheduling.hubs.result import HubSchedule
 from pandahybrid.sizing.fronts import Front
 from pandahybrid.sizing.problem.criteria import Limit
 from pandahybrid.sizing.problem.variables import Variable
+from pandahybrid.sizing.reinforcing.entries import Offer
+from pandahybrid.sizing.reinforcing.model import ReinforcedModel
 from pandahybrid.sizing.results.sizing import Sizing, designs_tried
 from pandahybrid.system.inventory import Values
 from pandahybrid.system.system import System, split_key
@@ -44,7 +48,13 @@ def limits_of(result: Simulated) -> list[Limit]:
 
 
 def variables_of(sizing: Sizing) -> dict[str, Variable]:
-    return dict(designs_tried(sizing).problem.space.variables)
+    return {key: own for key, own in designs_tried(sizing).problem.space.variables.items() if key != MEASURES}
+
+
+def offers_of(sizing: Sizing) -> list[Offer]:
+    """The catalogue, if the search had one."""
+    model = designs_tried(sizing).problem.model
+    return model.catalogue.offers if isinstance(model, ReinforcedModel) else []
 
 
 def at_top_of_range(sizing: Sizing) -> list[str]:
@@ -70,6 +80,9 @@ class Inputs:
     def of(cls, result: Operated) -> "Inputs":
         """A search has its inputs even if its design cannot be simulated."""
         if isinstance(result, Sizing):
+            if len(result.measures):
+                with suppress(SimulationError):
+                    return cls(*setup_of(result.simulation))
             problem = designs_tried(result).problem
             return cls(cast(Evaluator, problem.model).system, result.design | problem.fixed)
         return cls(*setup_of(simulation_of(result)))

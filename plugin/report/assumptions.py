@@ -3,20 +3,22 @@
 import inspect
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields
 
 from pandahybrid.checks import is_number
 from pandahybrid.elements.parameters import Parameter
 from pandahybrid.elements.settings import CONDITIONS, DISPATCH, ECONOMICS
 from pandahybrid.plots.designs import objective_of
 from pandahybrid.plots.operation import has_values
-from pandahybrid.plots.snapshot import variables_of
-from pandahybrid.plots.words import asset_name, listing, number, plain, term
+from pandahybrid.plots.snapshot import offers_of, variables_of
+from pandahybrid.plots.words import asset_name, listing, number, plain, sentence_case, term
 from pandahybrid.report import markup as m
 from pandahybrid.report.markup import Html, Section
 from pandahybrid.report.subject import Subject, bound_in_words
 from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.sizing import Choice, Schedule, Sizing, Steps, Units
 from pandahybrid.sizing.problem.variables import Variable
+from pandahybrid.sizing.reinforcing.entries import Offer
 from pandahybrid.typedefs import Setting, Settings
 
 _MOST_CHOICES = 12
@@ -48,14 +50,23 @@ def assumptions(subject: Subject) -> Section:
         general.append(("Limits", m.facts((term(limit.kpi).name, bound_in_words(limit)) for limit in subject.limits)))
     if subject.sizing is not None and subject.sizing.evaluations > 1:
         general.append(("Search", m.facts(_search(subject.sizing))))
-        ranges = variables_of(subject.sizing).items()
-        general.append(("Variables", m.facts((term(key).title, _range(variable)) for key, variable in ranges)))
+        if ranges := variables_of(subject.sizing).items():
+            general.append(("Variables", m.facts((term(key).title, _range(variable)) for key, variable in ranges)))
     assets = [(_heading(name, kind.name), _parameters(inputs.given(name))) for name, kind in inputs.kinds.items()]
     caption = "What was given, with the design's values in place. Anything else has its documented default."
     blocks = [m.tag("div.panel", m.groups(general))]
     if assets:
         blocks.append(m.panel("Assets", m.groups(assets), caption=caption))
+    if offers := offers_of(subject.sizing) if subject.sizing else []:
+        blocks.append(m.panel("Catalogue", m.groups(map(_offer, offers))))
     return Section("Assumptions", blocks, True)
+
+
+def _offer(offer: Offer) -> tuple[str, Html]:
+    given = {f.name: value for f in fields(offer) if (value := getattr(offer, f.name)) != f.default and f.repr}
+    heading = f"{sentence_case(given.pop('element'))}: {given.pop('action').replace('_', ' ')}"
+    typed = [("Type", given.pop("std_type"))] if offer.std_type else []
+    return heading, m.facts([*typed, *_rows({k: list(v) if isinstance(v, tuple) else v for k, v in given.items()})])
 
 
 def _heading(name: str, kind: str) -> Html:
@@ -117,7 +128,8 @@ def _search(sizing: Sizing) -> Iterator[tuple[str, str]]:
     weights = [f"{number(abs(weight))} × {term(kpi).name}" for kpi, weight in sizing.objective.items()]
     yield "Minimised" if goal.sign > 0 else "Maximised", listing(weights) if len(weights) > 1 else objective.name
     enumerated = sizing.optimizer == "enumerate"
-    yield "Method", "every design" if enumerated else f"{sizing.optimizer}, seed {sizing.seed}"
+    every = "every design that could win" if offers_of(sizing) else "every design"
+    yield "Method", every if enumerated else f"{sizing.optimizer}, seed {sizing.seed}"
     yield "Designs tried", f"{sizing.evaluations:,}"
     yield "Search time", f"{number(sizing.search_seconds, 2)} s"
 

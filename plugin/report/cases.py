@@ -17,6 +17,11 @@ _HEADLINE = (
     *("npc", "npc_std", "annual_cost", "investment", "lcoe", "simple_payback_years", "lpsp", "renewable_share"),
     *("solar_heat_share", "heat_unserved_mwh", "fuel_l", "emissions_t", "min_vm_pu", "max_loading_percent"),
 )
+_OF_MEASURES = ("measures", "measures_cost")
+_REMEDY = (
+    *(*_OF_MEASURES, "investment", "annual_operating_cost", "npc", "above_cheapest"),
+    *("network_curtailed_mwh", "max_curtailed_share", "ev_unserved_mwh", "losses_mwh", "violation_hours"),
+)
 _MOST_SIDE_BY_SIDE = 8
 _MOST_BARS = 30
 
@@ -29,13 +34,15 @@ def side_by_side(cases: pd.DataFrame) -> Section:
     cases = cases.reset_index(drop=True)
     figures = [key for key in cases.columns[2:] if key not in ("folder", FAILED_STEP) and _says_something(cases[key])]
     minor = [key for key in figures if str(key).removesuffix("_std") in KPIS and key not in _HEADLINE]
+    figures = [key for key in figures if key not in _OF_MEASURES]
     linked = "folder" in cases
     blocks = [
+        _remedies(cases),
         m.panel(
             "Designs and headline figures",
             _table(cases, ["feasible", *(key for key in figures if key not in minor)]),
             caption="A case's name opens its own report, which lies in a folder beside this page." * linked,
-        )
+        ),
     ]
     if "annual_operating_cost" in figures and len(cases) <= _MOST_BARS:
         blocks.append(
@@ -44,6 +51,18 @@ def side_by_side(cases: pd.DataFrame) -> Section:
     if minor:
         blocks.append(m.folded("All other figures", _table(cases, minor)))
     return Section("The cases", blocks)
+
+
+def _remedies(cases: pd.DataFrame) -> Html:
+    """Where some case reinforces the net: what each spends, and how far it is from the cheapest that works."""
+    if not {*_OF_MEASURES, "npc"} <= set(cases):
+        return m.NOTHING
+    npc = cases["npc"].astype(float)
+    table = cases.assign(above_cheapest=(npc - npc[cases["feasible"]].min()).where(cases["feasible"]))
+    keys = [key for key in _REMEDY if key in table and (key == "above_cheapest" or _says_something(table[key]))]
+    table = table.loc[npc.mask(~cases["feasible"]).sort_values(kind="stable").index]
+    caption = "The cheapest first. The investment includes the measures. Cases may differ in prices and limits."
+    return m.panel("The remedies", _table(table, ["feasible", *keys]), caption=caption)
 
 
 def _says_something(column: pd.Series) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pandahybrid import plots
+from pandahybrid.elements.measures import MEASURES
 from pandahybrid.plots.designs import MOST_DOTS, Designs, objective_of
 from pandahybrid.plots.search import swept_inputs
 from pandahybrid.plots.words import counted, in_sentence, listing, number, sentence_case, term
@@ -14,6 +15,7 @@ from pandahybrid.report import markup as m
 from pandahybrid.report.charts import chart
 from pandahybrid.report.frames import frame_table
 from pandahybrid.report.markup import Html, Section
+from pandahybrid.report.measures import differences
 from pandahybrid.report.subject import Subject, bound_in_words
 from pandahybrid.sizing import Comparison, Explanation, Front, Sizing, Sweep
 from pandahybrid.sizing.problem.criteria import Limit
@@ -104,6 +106,7 @@ def _rejected(subject: Subject, sizing: Sizing, explanation: Explanation) -> Htm
         changes = [m.tag("div", f"{term(key).name} {term(key)._replace(digits=4).say(found[key])}") for key in keys]
         schedules = [key.rpartition("[")[0] for key in found.index if key.endswith("]") and found[key] != chosen[key]]
         changes += [m.tag("div", f"Another {term(key).name}") for key in dict.fromkeys(schedules)]
+        changes += differences(found[MEASURES], chosen[MEASURES]) if MEASURES in found else []
         fault = sentence_case(listing(subject.breaches(sizing.designs.loc[row])) or found["why"])
         saving = [number(found["saving"] * designs.objective.factor)] * (sizing.feasible and not subject.is_compromise)
         where = m.tag("div.caption", sentence_case(found["where"]))

@@ -10,10 +10,11 @@ from pandahybrid.plots import theme
 from pandahybrid.plots.baseline import unserved, unserved_in_words
 from pandahybrid.plots.designs import objective_of
 from pandahybrid.plots.network import element_name
-from pandahybrid.plots.snapshot import Inputs, at_top_of_range, is_uncertain
+from pandahybrid.plots.snapshot import Inputs, at_top_of_range, is_uncertain, offers_of
 from pandahybrid.plots.words import asset_name, counted, in_sentence, listing, number, plain, rounded, term
 from pandahybrid.report import markup as m
 from pandahybrid.report.markup import Html, Section
+from pandahybrid.report.measures import in_brief
 from pandahybrid.report.subject import Subject
 from pandahybrid.sizing.results.sizing import Sizing, designs_tried
 from pandahybrid.system.system import split_key
@@ -42,6 +43,7 @@ def _verdict(subject: Subject) -> Html:
             tried = f"None of the {sizing.evaluations:,} designs tried keeps every limit. In the nearest,"
             cause = f"{tried if sizing.evaluations > 1 else 'In this design,'} {subject.failure or breaches}."
         advice = "A wider range, another asset or a looser limit may give a design that works."
+        advice *= not offers_of(sizing)  # whose reason has its own
         head = "No feasible design" if sizing.evaluations > 1 else "This design is not feasible"
         return m.tag("div.verdict.bad", m.tag("b", head), m.paragraph(cause, sizing.doubt or advice))
 
@@ -62,6 +64,7 @@ def _verdict(subject: Subject) -> Html:
         best = f"{'lowest' if goal.sign > 0 else 'highest'} {in_sentence(objective.name)}"
         found = f"Of the {_among(sizing, ' designs')}, this is the feasible one with the {best}."
     head, comparison = _against_nothing(subject)
+    found = f"{found} {in_brief(subject)}".rstrip()
     return m.tag(
         "div.verdict",
         m.tag("b", head),

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from pandahybrid.elements.kinds import INVERTER_CONTROL, KINDS
 from pandahybrid.errors import InputError, unknown
-from pandahybrid.study.document import Table, check_keys, text_of
+from pandahybrid.study.document import Table, check_keys, entry_name, text_of
 from pandahybrid.study.folder import CASES, OUTPUTS, folder_stem
 
 MAX_CASES = 1000
@@ -26,6 +26,7 @@ SECTIONS = (
     "hub",
 )
 NET_LIMITS = "net_limits"  # a list of tables, of which a later one wins
+REINFORCE = "reinforce"  # a list of tables, each of which has a name or gets one
 _LISTED = ChainMap(KINDS, {INVERTER_CONTROL.name: INVERTER_CONTROL})  # sections whose entries have names
 _ABOUT = ("format", "title", "description")
 _OF_THE_NET = ("net", "profiles", "heat_network", "dispatch", NET_LIMITS, INVERTER_CONTROL.name)
@@ -34,13 +35,16 @@ _CASE_KEYS = ("name", "description", "without", "design_from")
 
 def tidied(document: Table) -> Table:
     """The study without its cases: each section a table, and each kind a list of tables that have names."""
-    check_keys(document, (*_ABOUT, *SECTIONS, NET_LIMITS, *_LISTED, "case"), "section")
+    check_keys(document, (*_ABOUT, *SECTIONS, NET_LIMITS, REINFORCE, *_LISTED, "case"), "section")
     study = {key: text_of(document, key) for key in ("title", "description")}
     tables: Table = {key: _section(document, key) for key in SECTIONS if key in document}
     if "sweep" in tables:
         tables["sweep"] = dict(_flat(tables["sweep"]))
     if NET_LIMITS in document:
         tables[NET_LIMITS] = entries(document, NET_LIMITS)
+    if REINFORCE in document:
+        numbered = enumerate(entries(document, REINFORCE), start=1)
+        tables[REINFORCE] = [{"name": entry_name(number, False)} | entry for number, entry in numbered]
     for kind in filter(_LISTED.__contains__, document):
         tables[kind] = [
             {"name": kind if number == 1 else f"{kind}_{number}"} | entry
@@ -101,6 +105,9 @@ def overridden(study: Table, case: Table) -> tuple[Table, set[str]]:
         if key == NET_LIMITS:
             study[key] = [*study.get(key, []), *entries({key: value}, key)]
             continue
+        if key == REINFORCE:
+            _extend_catalogue(study.setdefault(key, []), entries({key: value}, key))
+            continue
         if key in SECTIONS:
             changes = _section({key: value}, key)
             targets = [(key, study.setdefault(key, {}), dict(_flat(changes)) if key == "sweep" else changes)]
@@ -111,11 +118,20 @@ def overridden(study: Table, case: Table) -> tuple[Table, set[str]]:
         elif key in names:
             raise InputError(f"{key} is an asset; name one of its parameters, as in {key}.count = ...", keys=[key])
         else:
-            raise unknown("asset or section", key, [*names, *SECTIONS, NET_LIMITS, *_CASE_KEYS])
+            raise unknown("asset or section", key, [*names, *SECTIONS, NET_LIMITS, REINFORCE, *_CASE_KEYS])
         for name, target, changes in targets:
             _merge(target, changes)
             own |= {f"{name}.{parameter}" for parameter in changes}
     return study, own
+
+
+def _extend_catalogue(catalogue: list[Table], given: list[Table]) -> None:
+    """An entry with the name of one of the study's changes that one."""
+    for number, entry in enumerate(given, start=1):
+        if known := [own for own in catalogue if own["name"] == entry.get("name")]:
+            known[0].update(entry)
+        else:
+            catalogue.append({"name": entry_name(number, True)} | entry)
 
 
 def _entry_for(study: Table, kind: str, changes: Table) -> tuple[str, Table, Table]:
@@ -141,18 +157,21 @@ def _merge(target: Table, changes: Table) -> None:
 def _leave_out(study: Table, name: object) -> None:
     if not isinstance(name, str):
         raise InputError(f"without takes names of assets, sections or keys, not {name!r}", keys=["without"])
-    for kind, entry in assets_of(study):
+    offers = [(REINFORCE, entry) for entry in study.get(REINFORCE, ())]
+    for kind, entry in (*assets_of(study), *offers):
         if entry["name"] == name:
             study[kind].remove(entry)
             return
     holders = {entry["name"]: entry for _, entry in assets_of(study)}
     holders |= {key: study[key] for key in SECTIONS if key in study}
-    if name in holders or (name == NET_LIMITS and name in study):
+    if name in holders or (name in (NET_LIMITS, REINFORCE) and name in study):
         del study[name]
         return
     keys = {path: place for owner, table in holders.items() for path, place in _paths(owner, table)}
     if name not in keys:
-        raise unknown("asset, section or key", name, [*holders, *keys]).under("without", "without")
+        raise unknown("asset, section or key", name, [*holders, *keys, *(entry["name"] for _, entry in offers)]).under(
+            "without", "without"
+        )
     table, key = keys[name]
     del table[key]
 

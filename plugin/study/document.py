@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -157,17 +158,24 @@ class CaseSource:
         return None
 
 
+def entry_name(number: int, is_of_case: bool) -> str:
+    """Of an entry that has none, from 1 in its list."""
+    return f"entry {number}" + " of the case" * is_of_case
+
+
 def _keyed_lines(text: str) -> Iterator[_Line]:
     blocks: list[tuple[list[str], list[tuple[int, str]]]] = [([""], [])]
     for number, line in enumerate(text.split("\n"), start=1):
         if header := _HEADER.match(line):
             blocks.append((_parts(header[1]), []))
         blocks[-1][1].append((number, line))
-    cases = -1
+    cases, met = -1, Counter[tuple[int | None, str]]()
     for path, lines in blocks:
         cases += path == ["case"]
         case = cases if path[0] == "case" else None
         names = re.findall(r"""^\s*name\s*=\s*["'](.*?)["']""", "\n".join(line for _, line in lines), re.M)
+        met[case, path[-1]] += 1
+        names = names or [entry_name(met[case, path[-1]], case is not None)] * (path[-1] == "reinforce")
         owners = {*path, *(names if path != ["case"] else ())}
         for number, line in lines:
             if _HEADER.match(line):

@@ -32,6 +32,7 @@ OUTPUTS = (
     "convergence.csv",
     "sweep.csv",
     HOSTING,
+    "measures.csv",
 )
 
 

@@ -5,8 +5,9 @@ from typing import NotRequired, TypedDict
 
 import pandas as pd
 
+from pandahybrid.elements.measures import Measure
 from pandahybrid.report.page import Part
-from pandahybrid.typedefs import Design
+from pandahybrid.typedefs import Design, Setting
 
 
 class Findings(TypedDict):
@@ -29,6 +30,7 @@ class Findings(TypedDict):
     verification: NotRequired[dict[str, float]]
     enumerated_optimum: NotRequired[float | None]
     hosting: NotRequired[dict[str, float]]
+    measures: NotRequired[list[dict[str, Setting]]]
     # Of a hub:
     status: NotRequired[str]
     gap: NotRequired[float]
@@ -52,6 +54,7 @@ class Outcome:
     parts: list[Part]  # of the report
     shown: list[str]  # paragraphs for the terminal
     texts: dict[str, str] = field(default_factory=dict)  # by file name
+    measures: list[Measure] = field(default_factory=list)  # that its net has
 
 
 def no_solution(cause: str) -> Outcome:

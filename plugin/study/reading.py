@@ -10,6 +10,7 @@ from pandahybrid.errors import InputError, about, unknown
 from pandahybrid.sizing.problem.variables import Variable
 from pandahybrid.study import built_in, cases, counts, profiles, system
 from pandahybrid.study.document import CaseSource, Table, read_document, text_of
+from pandahybrid.study.reinforcing import read_catalogue
 from pandahybrid.typedefs import Setting
 
 _HUB_SECTIONS = ("title", "description", "profiles", "hub", "front")
@@ -20,6 +21,7 @@ class Case:
     """One case of a study: `size(case.net, case.variables, case.limits, **case.search)` runs it.
 
     The net holds one value of each variable. A study of an energy hub has None for its net.
+    A catalogue is in `search`, under "reinforce".
     """
 
     name: str
@@ -92,7 +94,7 @@ def _read_case(base: Table, override: Table, source: CaseSource, known: dict[str
             if (key := repr(sections["profiles"])) not in known:
                 known[key] = profiles.read_section(sections["profiles"], source)
             frame = known[key]
-    net, variables = None, dict[str, Variable]()
+    net, variables, catalogue = None, dict[str, Variable](), {}
     if "hub" in sections:
         with source.at(""):
             if stray := sorted(sections.keys() - _HUB_SECTIONS | override.keys() & {"design_from"}):
@@ -102,12 +104,15 @@ def _read_case(base: Table, override: Table, source: CaseSource, known: dict[str
                 )
     else:
         net, variables = system.build(sections, frame, source)
+        if cases.REINFORCE in sections:
+            with source.at("", cases.REINFORCE):
+                catalogue = {cases.REINFORCE: read_catalogue(sections, sections[cases.REINFORCE], net)}
     return WrittenCase(
         source.case_name,
         net,
         variables,
         sections.get("limits", {}),
-        sections.get("search", {}),
+        sections.get("search", {}) | catalogue,
         sections,
         source,
         frame,

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias, cast
 import pandas as pd
 
 from pandahybrid import __version__
+from pandahybrid.elements.measures import Measure
 from pandahybrid.errors import HybridWarning, SimulationError
 from pandahybrid.report import render
 from pandahybrid.sizing.running.workers import ExecutorOption
@@ -28,6 +29,7 @@ from pandahybrid.versions import installed_versions
 SUMMARY_FORMAT = 1
 
 _Work: TypeAlias = Searches | HostingWork | HubSchedules
+_Chosen: TypeAlias = tuple[Design | None, list[Measure]]
 
 _LIBRARIES = ("pandapower", "pandapipes", "numba", "numpy", "scipy", "pandas", "pvlib", "highspy")
 _HEADLINE_KPIS = ("npc", "annual_cost", "lcoe", "lpsp", "renewable_share", "emissions_t", "cost", "eens")
@@ -68,7 +70,7 @@ def run_study(
 
     said: set[str] = set()
     summaries: dict[str, Summary] = {}
-    designs: dict[str, Design | None] = {}
+    designs: dict[str, _Chosen] = {}
     with staging(out) as stage:
         for number, (name, case) in enumerate(cases.items(), start=1):
             say(f"\nCase {number} of {len(cases)}: {name}\n" if name else "")
@@ -80,7 +82,7 @@ def run_study(
             said.update(case.profile_notes)  # the cases share them
             outcome.summary["warnings"] = list(dict.fromkeys([*shared_warnings, *warned[name], *later]))
             summaries[name] = _write_case(stage / folders[name], title, case, outcome)
-            designs[name] = outcome.design
+            designs[name] = outcome.design, outcome.measures
         if "" not in cases:
             say(f"\n{_write_overview(stage, title, cases, summaries, folders)}")
     say(f"\nThe outputs are in {out}. Open {out / REPORT}")
@@ -95,13 +97,14 @@ def _planned(case: WrittenCase, resources: Mapping[str, object]) -> _Work:
     return HubSchedules(case)
 
 
-def _solved(case: WrittenCase, work: _Work, designs: dict[str, Design | None]) -> Outcome:
+def _solved(case: WrittenCase, work: _Work, designs: dict[str, _Chosen]) -> Outcome:
     try:
         with case.source.at():
             if case.design_from and isinstance(work, Searches):
-                if (design := designs[case.design_from]) is None:
+                design, measures = designs[case.design_from]
+                if design is None:
                     raise SimulationError(f"case {case.design_from!r} has no design to take")
-                work.take_design(design)
+                work.take_design(design, measures)
             outcome = work.solve()
     except SimulationError as error:
         outcome = no_solution(str(error))
@@ -154,6 +157,9 @@ def _write_overview(
     designs = pd.DataFrame([{key: str(v) if isinstance(v, list) else v for key, v in row.items()} for row in rows])
     hosting = [{f"hosting_{key}": mw for key, mw in s.get("hosting", {}).items()} for s in summaries.values()]
     kpis = pd.DataFrame([s["kpis"] | own for s, own in zip(summaries.values(), hosting, strict=True)], dtype=object)
+    if any("measures" in summary for summary in summaries.values()):
+        taken = [summary.get("measures", []) for summary in summaries.values()]
+        kpis = kpis.assign(measures=list(map(len, taken)), measures_cost=[sum(m["cost"] for m in own) for own in taken])
     about = next(iter(cases.values())).sections["description"]
     heads = pd.DataFrame({"case": list(summaries), "feasible": [s["feasible"] for s in summaries.values()]})
     table = pd.concat([heads, designs, kpis], axis=1).assign(folder=list(folders.values())).infer_objects()
@@ -161,7 +167,9 @@ def _write_overview(
     parts = [("The cases", table), *([("About this study", about)] if about else [])]
     (folder / REPORT).write_text(render(title, *parts), "utf-8")
     brief = (
-        table.filter(["case", "feasible", *scalar, *_HEADLINE_KPIS, *_HEADLINE_HOSTING]).set_index("case").map(_rounded)
+        table.filter(["case", "feasible", *scalar, "measures_cost", *_HEADLINE_KPIS, *_HEADLINE_HOSTING])
+        .set_index("case")
+        .map(_rounded)
     )
     return min(brief.T.to_string(), brief.to_string(), key=lambda text: text.index("\n"))  # the narrower
 

@@ -2,11 +2,12 @@
 
 import copy
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from pandahybrid.elements.assets import read_assets
+from pandahybrid.elements.measures import Measure, built_measures, measure_table, with_measures
 from pandahybrid.errors import SimulationError
 from pandahybrid.sizing import Choice, Comparison, Front, Sizing, Sweep, compare_optimizers, front
 from pandahybrid.sizing.best_design import size_call
@@ -18,6 +19,7 @@ from pandahybrid.sizing.problem.space import label
 from pandahybrid.sizing.problem.variables import Variables
 from pandahybrid.sizing.searching.plan import CheckedCall, prepare
 from pandahybrid.sizing.sweeps import sweep_call
+from pandahybrid.study.cases import REINFORCE
 from pandahybrid.study.document import Table, check_keys
 from pandahybrid.study.hosting import HostingWork
 from pandahybrid.study.nets import to_json
@@ -60,7 +62,7 @@ class Searches:
         case = self._case
         sections, at, problem = case.sections, case.source.at, (self._model, variables, case.limits)
         with at("search"):
-            check_keys(case.search, _SEARCH_KEYS)
+            check_keys(sections.get("search", {}), _SEARCH_KEYS)
 
         def options(*without: str, **changes: object) -> SearchOptions:
             merged = case.search | changes | dict(self._resources)
@@ -73,8 +75,8 @@ class Searches:
                 check_keys(sections["front"], own := _own_keywords(front), "key of [front]")
                 design = front_call(*problem, options("objective"), **own | sections["front"])
         else:
-            with at("limits", "search"):
-                design = size_call(*problem, options())
+            with at("limits", "search", *[REINFORCE] * (REINFORCE in sections)):
+                design = size_call(*problem, options(), case.search.get(REINFORCE))
         if "compare" in sections:
             unused = ("optimizer", "verify", "max_reruns", "checkpoint")
             with at("compare"):
@@ -94,8 +96,12 @@ class Searches:
                 if call is not None:
                     prepare(call.problem, call.plan)
 
-    def take_design(self, design: Design) -> None:
-        """Hold another case's design, except where this case has its own say."""
+    def take_design(self, design: Design, measures: Sequence[Measure]) -> None:
+        """Hold another case's design and measures, except where this case has its own say."""
+        if lacking := measures[len(built_measures(self._case.net)) :]:
+            unbuilt = [replace(m, index=None) if m.action == "new_line" else m for m in lacking]
+            self._case = replace(self._case, net=with_measures(self._case.net, unbuilt))
+            self._model = snapshot(self._case.net)
         case = self._case
         owners = {"dispatch", "economics", *(a.name for a in read_assets(case.net) if a.in_service)}
         held = {
@@ -169,6 +175,10 @@ class Searches:
         outcome = Outcome(
             summary, found.design, tables, [found], [repr(replace(found, notes=[]))], {"net.json": to_json(net)}
         )
+        outcome.measures = built_measures(net)
+        if outcome.measures or REINFORCE in self._case.sections:
+            tables["measures.csv"] = table = measure_table(outcome.measures)
+            summary["measures"] = table.to_dict("records")
         if self._hosting:
             self._hosting.add_to(outcome, net)
         return outcome

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pandapower.topology import connected_components, create_nxgraph
 
+from pandahybrid.elements.branches import controlled_rows
 from pandahybrid.elements.nets import Net
 from pandahybrid.errors import warn
 from pandahybrid.system.injections import Injections
@@ -38,12 +39,7 @@ def _named(table: str, rows: list[int]) -> str:
 
 def _moved(net: Net, table: str, tap: str = "tap") -> np.ndarray:
     """For each row, whether a controller in service sets its position."""
-    rows: list[int] = []
-    for controller in net.controller.object[net.controller.in_service.astype(bool)]:
-        sets_it = str(getattr(controller, "variable", "tap_pos")) == f"{tap}_pos"  # a tap controller names none
-        if sets_it and isinstance(element := getattr(controller, "element", None), str) and element == table:
-            rows += np.atleast_1d(getattr(controller, "element_index", [])).tolist()
-    return net[table].index.isin(rows)
+    return net[table].index.isin(controlled_rows(net, table, f"{tap}_pos"))
 
 
 def _dead_taps(net: Net) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from pandahybrid.elements.measures import Works
+from pandahybrid.elements.measures import MEASURES, Works
 from pandahybrid.elements.nets import Net
 from pandahybrid.errors import InputError, SimulationError
 from pandahybrid.evaluation import Evaluator
@@ -11,7 +11,7 @@ from pandahybrid.sizing.options import SearchOptions
 from pandahybrid.sizing.problem.criteria import Limits
 from pandahybrid.sizing.problem.variables import Variables
 from pandahybrid.sizing.reinforcing.entries import CatalogueLike
-from pandahybrid.sizing.reinforcing.model import MEASURES, ReinforcedModel, runnable
+from pandahybrid.sizing.reinforcing.model import ReinforcedModel, runnable
 from pandahybrid.sizing.reinforcing.search import ReinforcingSearch
 from pandahybrid.sizing.reinforcing.space import PackageSpace
 from pandahybrid.sizing.results.sizing import Sizing, designs_tried, with_works
@@ -61,7 +61,7 @@ def _completed(found: Sizing, search: ReinforcingSearch, model: ReinforcedModel)
 def _why_not(found: Sizing, search: ReinforcingSearch, model: ReinforcedModel) -> str:
     """If a limit of the network is what stays broken."""
     breaches = designs_tried(found).breaches(found.best_row)
-    if not breaches.keys() & {FAILED_STEP, *model.NETWORK_KPIS}:
+    if model.frozen or not breaches.keys() & {FAILED_STEP, *model.NETWORK_KPIS}:
         return ""
     try:
         places = [found.simulation.locate(kpi) for kpi in breaches]

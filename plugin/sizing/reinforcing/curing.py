@@ -57,11 +57,11 @@ class Curing:
             misses += best[0] == 0 and found > best
             best = min(best, found)
             prices = self._prices(picks, changes, estimate)
-            hope = _HOPE if len(tried) <= _MOST_SURVEYS // 2 or best[0] == 0 else 0.0
+            hope = _HOPE if best[0] == 0 else _HOPE * (2 - len(tried))  # each miss makes it warier
             taken = _choose(estimate, prices, self._rules(picks, changes, tried), hope)
             if taken is None or (best[0] == 0 and cost + prices[taken].sum() >= best[1] - 1e-6):
                 break
-            expected = (estimate.excess + estimate.effects @ taken.astype(float)).clip(0).sum()
+            expected = (estimate.excess + _hoped(estimate, max(hope, 0.0)) @ taken.astype(float)).clip(0).sum()
             if (
                 0 < best[0] <= expected
                 or self.costs[list(picks := self._changed(picks, changes, taken))].sum() > ceiling
@@ -80,7 +80,7 @@ class Curing:
 
     def _around(self, picks: Picks, tolerance: Tolerance) -> tuple[list[Change], Estimate | None]:
         changes, (system, strains) = changes_from(self.catalogue, picks), self.look(picks)
-        if strains is None:
+        if not strains:
             return changes, None
         each = [Linearised(system, self.catalogue, picks, strain, tolerance).estimate(changes) for strain in strains]
         excess, effects, losses_mw, buses = zip(*each, strict=True)
@@ -110,11 +110,15 @@ class Curing:
         return tuple(sorted({*picks, *chosen.values()} - dropped - {AS_IT_IS}))
 
 
+def _hoped(estimate: Estimate, hope: float) -> scipy.sparse.csr_array:
+    return estimate.effects - hope * abs(estimate.effects)
+
+
 def _choose(estimate: Estimate, prices: np.ndarray, rules: LinearConstraint, hope: float) -> np.ndarray | None:
     """The cheapest changes that keep the limits, or else come nearest. Readings join as they prove to matter."""
     if not len(prices):
         return None
-    effects = _SCALE * (estimate.effects - hope * abs(estimate.effects))
+    effects = _SCALE * _hoped(estimate, hope)
     excess, rows, taken = _SCALE * estimate.excess, np.zeros(0, int), np.zeros(len(prices))
     while True:
         beyond = excess + effects @ taken

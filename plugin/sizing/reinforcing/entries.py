@@ -1,7 +1,7 @@
 """The entries of a catalogue, as the planner writes them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
@@ -36,13 +36,14 @@ _KEYS_OF_ACTION = {
     "new_line": ("from_bus", "to_bus", "length_km", "opens"),
     "tap_changer": ("vm_set_pu", "tap_step_percent", "tap_steps"),
 }
-KEYS = (*_COMMON_KEYS, *(key for keys in _KEYS_OF_ACTION.values() for key in keys))
+KEYS = ("name", *_COMMON_KEYS, *(key for keys in _KEYS_OF_ACTION.values() for key in keys))
 
 
 @dataclass(frozen=True)
 class Offer:
     """A checked entry."""
 
+    label: str = field(repr=False)
     element: str
     action: str
     std_type: str | None = None
@@ -61,8 +62,9 @@ class Offer:
     tap_steps: int | None = None
 
 
-def entry_label(position: int) -> str:
-    return f"reinforce[{position}]"
+def entry_label(position: int, entry: object) -> str:
+    name = entry.get("name") if isinstance(entry, Mapping) else None
+    return f"reinforce {name!r}" if isinstance(name, str) else f"reinforce[{position}]"
 
 
 def read_offers(net: Net, given: CatalogueLike) -> list[Offer]:
@@ -72,19 +74,21 @@ def read_offers(net: Net, given: CatalogueLike) -> list[Offer]:
         raise InputError(f"reinforce must be a list of entries like {example}, not {given!r}", keys=["reinforce"])
     offers = []
     for position, entry in enumerate(entries):
+        label = entry_label(position, entry)
         try:
-            offers.append(_read_offer(net, entry))
+            offers.append(_read_offer(net, entry, label))
         except InputError as error:
-            raise error.under(entry_label(position), owner=entry_label(position)) from None
+            raise error.under(label, owner=label) from None
     return offers
 
 
-def _read_offer(net: Net, entry: object) -> Offer:
+def _read_offer(net: Net, entry: object, label: str) -> Offer:
     if not isinstance(entry, Mapping):
         raise InputError(f"an entry is a dict with element, action, std_type and a price, not {entry!r}")
     for key in entry:
         one_of("key", key, KEYS)
     given = {key: value for key, value in entry.items() if not (pd.api.types.is_scalar(value) and pd.isna(value))}
+    given.pop("name", None)
     element, action = _element_and_action(given)
     if stray := [key for key in given if key not in (*_COMMON_KEYS, *_KEYS_OF_ACTION.get(action, ()))]:
         raise InputError(f"{stray[0]} does not go with the action {action!r}", keys=stray)
@@ -107,7 +111,7 @@ def _read_offer(net: Net, entry: object) -> Offer:
             raise InputError(str(error).removeprefix("entry: "), keys=[key]) from None
     for key in given.keys() & {"index", "opens"}:
         given[key] = _rows(key, given[key], element.holder(net)[element.table], element.table)
-    return Offer(**given)
+    return Offer(label, **given)
 
 
 def _element_and_action(given: Settings) -> tuple[Element, str]:

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from pandahybrid.compiler.layout import LANES
+from pandahybrid.elements.branches import ELEMENTS
 from pandahybrid.elements.clock import HOURS_A_YEAR
 from pandahybrid.sizing.problem.criteria import ranked
 from pandahybrid.sizing.problem.definition import AFFORDABLE_SECONDS
@@ -21,6 +22,8 @@ _SPARED_SHARES = (0.0, 0.004, 0.015, 0.05, 0.12, 0.3)
 _BISECTIONS = 2
 _AT_A_TIME = 4  # cures or packages; fixed, so that threads and workers do not change the way
 _LEAST_ROUNDS = 2  # of each stage, however long they take
+_PATIENCE = 4  # rounds without a gain
+_NOTICEABLE = 1e-6  # of the objective
 _TRIED_IN_A_FEEDER = (2 / 3, 1.0, 1 / 3)  # of the dearest new line's cost
 
 _Task = tuple[np.ndarray, Picks]  # a design, and the package from which its cure starts
@@ -57,10 +60,13 @@ class LocalSearch:
         self._fit(*proofs.pair(proofs.best_of()), is_last=True)
 
     def _rounds(self, seconds: float) -> Iterator[None]:
-        stop, done = self._proofs.seconds + seconds, 0
-        while (done < _LEAST_ROUNDS or self._proofs.seconds < stop) and not self._proofs.is_full:
-            done += 1
+        """For about so much work, and only while the rounds gain."""
+        proofs, stop, done, idle = self._proofs, self._proofs.seconds + seconds, 0, 0
+        while (done < _LEAST_ROUNDS or proofs.seconds < stop) and idle < _PATIENCE and not proofs.is_full:
+            before = proofs.history[-1][1]
             yield
+            has_gained = proofs.history[-1][1] < before - _NOTICEABLE * abs(before)
+            done, idle = done + 1, 0 if has_gained else idle + 1
 
     # Designs
 
@@ -215,6 +221,15 @@ class LocalSearch:
             by_share |= zip(between, proofs.prove((design, each[0]) for each in answers).tolist(), strict=False)
         return np.array(list(by_share.values()))
 
+    def _relieving(self, row: int) -> list[int]:
+        """The options of the elements at which this row's broken limits point, the cheapest first."""
+        proofs = self._proofs
+        violations = proofs.problem.criteria.violations(proofs.archive.take(np.array([row])), True)
+        broken = {kpi for kpi, violation in violations.items() if violation[0] > 0}
+        elements = {name for name, element in ELEMENTS.items() if broken.intersection(element.relieves)}
+        order = np.argsort(proofs.costs, kind="stable").tolist()
+        return [pick for pick in order if self._catalogue.options[pick].measures[0].element in elements]
+
     def _polish(self) -> bool:
         """Try the best design with one measure fewer, or one that another cure chose. False if all were tried."""
         proofs, catalogue = self._proofs, self._catalogue
@@ -224,6 +239,7 @@ class LocalSearch:
             others += [catalogue.with_option(picks, pick) for pick in sorted(self._hints - set(picks))]
         else:  # the cure has weighed these already; a few show that none is spare
             others = others[:_AT_A_TIME]
+        others += [catalogue.with_option(picks, pick) for pick in self._relieving(best) if pick not in picks]
         room, points = proofs.room(design[None])[0], proofs.archive.points
         tried = {proofs.space.picks(point) for point in points[(points[:, :-1] == design).all(axis=1)]}
         others = [x for x in others if x not in tried and proofs.cost_of(x) < room and catalogue.keeps_supply(x)]

@@ -11,7 +11,7 @@ from pandahybrid.controllers import GridFirst
 from pandahybrid.digests import digest_of
 from pandahybrid.elements.assets import KIND_COLUMN
 from pandahybrid.elements.clock import HOURS_A_YEAR
-from pandahybrid.elements.measures import with_measures
+from pandahybrid.elements.measures import MEASURES, with_measures
 from pandahybrid.elements.nets import Net, power_net
 from pandahybrid.elements.settings import curtailment_of
 from pandahybrid.elements.timeseries import known_profiles, set_profiles
@@ -28,7 +28,6 @@ from pandahybrid.system.system import System, find_dispatcher, snapshot
 from pandahybrid.threads import available_cores, in_threads
 from pandahybrid.typedefs import Columns, Design
 
-MEASURES = "measures"  # the design variable
 KEEP_LIMITS = "dispatch.keep_limits"
 
 
@@ -66,6 +65,7 @@ class ReinforcedModel:
         if not plain.has_network:
             raise InputError("the net has no line or transformer to reinforce", keys=["reinforce"])
         self.plain, self.catalogue = plain, Catalogue(plain.system.net, catalogue)
+        self.system, self._last = plain.system, (Picks(), plain)
         self.notes, self.frozen, self.has_network = plain.notes + notes, plain.frozen, plain.has_network
         self.MORE_IS_BETTER, self.NETWORK_KPIS = plain.MORE_IS_BETTER, plain.NETWORK_KPIS
         self.has_cost, self.affects_dispatch, self.check = plain.has_cost, plain.affects_dispatch, plain.check
@@ -79,13 +79,16 @@ class ReinforcedModel:
         return digest_of(self.plain.fingerprint, self.catalogue.offers, [o.strands for o in self.catalogue.options])
 
     def evaluator(self, picks: Picks) -> Evaluator:
-        """Of the net with these measures. It is read anew, and not kept, since it holds the year's inputs."""
+        """Of the net with these measures. Only the last is kept, since each holds the year's inputs."""
         if not picks:
             return self.plain
+        if (last := self._last)[0] == picks:
+            return last[1]
         reinforced, system = copy.copy(self.plain), self.plain.system
         with repeating():
             reinforced.system = System(with_measures(system.net, self.catalogue.measures(picks)), system.dispatch)
         reinforced.system.unreinforced = system
+        self._last = picks, reinforced
         return reinforced
 
     def prepare(self, designs: Columns, with_networks: bool) -> None:

@@ -14,7 +14,7 @@ from pandahybrid.elements.limits import voltage_limits_pu
 from pandahybrid.elements.measures import Measure, with_measures
 from pandahybrid.elements.nets import Net, power_net
 from pandahybrid.errors import InputError
-from pandahybrid.sizing.reinforcing.entries import Offer, entry_label
+from pandahybrid.sizing.reinforcing.entries import Offer
 from pandahybrid.system.magnitudes import reference_buses
 
 _TAP_STEPS, _TAP_STEP_PERCENT = 4, 2.5  # where a transformer has no tap of its own
@@ -71,11 +71,11 @@ class OptionFinder:
 
     def options(self) -> list[Option]:
         found: list[Option] = []
-        for position, offer in enumerate(self._offers):
+        for offer in self._offers:
             try:
                 found += self._new_lines(offer) if offer.action == "new_line" else self._at_sites(offer)
             except InputError as error:
-                raise error.under(entry_label(position), owner=entry_label(position)) from None
+                raise error.under(offer.label, owner=offer.label) from None
         return list(dict.fromkeys(found))
 
     def _at_sites(self, offer: Offer) -> Iterator[Option]:

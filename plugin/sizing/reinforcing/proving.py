@@ -62,8 +62,10 @@ class Proofs:
         if not sum(map(len, each)):
             return np.zeros(0, np.intp)
         rows = archive.rows(np.concatenate(each), self.plan.budget - before)
-        self.seconds += sum(map(self.batch_seconds, np.unique(archive.points[before:, -1], return_counts=True)[1]))
         if len(archive) > before:
+            numbers, counts = np.unique(archive.points[before:, -1], return_counts=True)
+            is_read = before > 0 and numbers.tolist() == [archive.points[before - 1, -1]]
+            self.seconds += sum(map(self.batch_seconds, counts)) - is_read * self.batch_seconds(0)
             self.history.append((len(archive), float(self.scores(np.arange(len(archive))).min())))
         return rows
 
@@ -99,7 +101,7 @@ class Proofs:
         A network can also save, as by using up a surplus. So a multiple of the largest such gain is allowed for.
         """
         archive, best = self.archive, self.best_of()
-        if archive.violation[best] > 0 or not self.is_additive:
+        if archive.violation[best] > 0 or not self.is_additive or self.model.frozen:  # a re-run may fail the best
             return np.full(len(designs), np.inf)
         if len(new := archive.points[len(self._floors) :]):
             bought = [self.cost_of(self.space.picks(point)) for point in new]

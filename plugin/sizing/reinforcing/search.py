@@ -14,6 +14,7 @@ from pandahybrid.sizing.reinforcing.proving import Proofs
 from pandahybrid.sizing.searching.search import Search
 
 MOST_PACKAGES = 20_000  # that "enumerate" takes on
+_SECONDS_FOR_A_PROOF = AFFORDABLE_SECONDS / 4  # that the local search has found the optimum
 _FIRST_BATCH, _LARGEST_BATCH = 4, 32  # of packages
 
 
@@ -54,7 +55,8 @@ class ReinforcingSearch(Search):
             return False
         room = np.full(len(proofs.grid), np.inf) if is_first else proofs.room(proofs.grid)
         hopeful = max(int((room > 0).sum()), 1)
-        most = min(AFFORDABLE_SECONDS / proofs.batch_seconds(hopeful), (self.plan.budget - len(self.archive)) / hopeful)
+        seconds = AFFORDABLE_SECONDS if is_first or not np.isfinite(room).all() else _SECONDS_FOR_A_PROOF
+        most = min(seconds / proofs.batch_seconds(hopeful), (self.plan.budget - len(self.archive)) / hopeful)
         return self._has_at_most(int(most), room.max())
 
     def _has_at_most(self, count: int, below: float) -> bool:

@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from pandahybrid.elements.measures import MEASURES
 from pandahybrid.sizing.problem.space import Space
 from pandahybrid.sizing.problem.variables import Choice
 from pandahybrid.sizing.reinforcing.catalogue import Catalogue, Package, Picks
-from pandahybrid.sizing.reinforcing.model import MEASURES
 
 _PACKAGES_IN_CHUNK = 4  # each takes a reading of the net, and a batch of its own
 

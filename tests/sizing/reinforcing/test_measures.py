@@ -160,3 +160,9 @@ def test_a_cable_that_pays_by_its_losses_is_laid_without_a_violation(optimizer):
 def test_a_net_with_no_power_flow_is_cured_too():
     found = ph.size(street([150], km=0.6), {}, reinforce=[LAY | {"max_added": 3}], optimizer="de")
     assert found.designs.failed_step[0] == 0 and len(found.measures) == 2 and np.isfinite(found.kpis["npc"])
+
+
+@pytest.mark.slow
+def test_a_limit_that_no_element_has_points_at_measures_too():
+    found = ph.size(street([80, 2], km=0.05), {}, {"losses_mwh": 15}, reinforce=[SWAP], optimizer="de")
+    assert found.feasible and found.designs.losses_mwh[0] > 15 and ("line", 0, "replace") in taken(found)

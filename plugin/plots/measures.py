@@ -1,0 +1,108 @@
+"""Figures of a reinforced net: where the measures are, and what they do."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from pandahybrid.elements.limits import loading_limits_percent
+from pandahybrid.elements.measures import Measure, built_measures
+from pandahybrid.elements.settings import curtailment_of
+from pandahybrid.errors import InputError
+from pandahybrid.evaluation.simulation import Simulation, setup_of, without_measures
+from pandahybrid.plots import theme
+from pandahybrid.plots.geometry import geometry
+from pandahybrid.plots.network import (
+    HOVER,
+    OPEN,
+    element_name,
+    highest_loadings,
+    map_figure,
+    ring_trace,
+    route_trace,
+    supply_rows,
+)
+from pandahybrid.plots.snapshot import Inputs, Simulated, simulation_of
+from pandahybrid.plots.words import number
+
+#: By action: its name, its colour, and its mark.
+ACTIONS = {
+    "replace": ("Replaced", theme.SERIES[4], "square"),
+    "parallel": ("One more beside it", theme.ACCENT, "circle"),
+    "new_line": ("New line", theme.SERIES[3], "star"),
+    "tap_changer": ("Tap changer", theme.SERIES[2], "diamond-open"),
+}
+_MOST_BRANCHES = 16
+
+_BEFORE: "WeakKeyDictionary[Simulation, Simulation]" = WeakKeyDictionary()
+
+
+def before_measures(result: Simulated) -> Simulation:
+    """The same design in the net as it was, and with no limits kept, which would hide what the measures cure."""
+    if (after := simulation_of(result)) not in _BEFORE:
+        system, design = setup_of(after)
+        if system.unreinforced is None:
+            raise InputError("this figure needs a result of size in which measures were taken")
+        keeps = curtailment_of(system.values(design)["dispatch"])
+        _BEFORE[after] = without_measures(after, dict(design) | ({"dispatch.keep_limits": False} if keeps else {}))
+    return _BEFORE[after]
+
+
+def measure_map(result: Simulated) -> go.Figure:
+    """The net, with each measure marked by its action."""
+    net = Inputs.of(result).power
+    if not (measures := built_measures(net)):
+        raise InputError("this net has no measures to draw")
+    drawing = geometry(net)
+    route_of = {(branch.table, branch.index): route for branch, route in drawing.routes}
+    styles = {True: ("As it was", {"color": theme.FAINT, "width": 1.5}), False: ("Open", OPEN)}
+    traces = [
+        route_trace(name, routes, line)
+        for is_closed, (name, line) in styles.items()
+        if (routes := [route for branch, route in drawing.routes if branch.closed == is_closed])
+    ]
+    if len(supplies := supply_rows(net)):
+        traces.append(ring_trace("Grid", "square-open", drawing.places[supplies]))
+    for action, (name, colour, symbol) in ACTIONS.items():
+        if own := [m for m in measures if m.action == action and (m.element, m.index) in route_of]:
+            routes = [route_of[measure.element, int(measure.index or 0)] for measure in own]
+            x, y = np.array([route[len(route) // 2 - 1 :][:2].mean(axis=0) for route in routes]).T
+            marker = {"symbol": symbol, "size": 20 if action == "tap_changer" else 10, "color": colour}
+            traces += [
+                route_trace(name, routes, {"color": colour, "width": 4}).update(showlegend=False, legendgroup=action),
+                go.Scatter(name=name, x=x, y=y, mode="markers", marker=marker, legendgroup=action).update(
+                    text=list(map(_hover, own)), hovertemplate=HOVER
+                ),
+            ]
+    return map_figure("The measures", traces, drawing)
+
+
+def _hover(measure: Measure) -> str:
+    lines = measure.place.capitalize(), measure.std_type, f"costs {number(measure.cost)}"
+    return "<br>".join(map(theme.text, filter(None, lines)))
+
+
+def loading_change(result: Simulated) -> go.Figure:
+    """The highest loading before and after the measures, of the branches that have one and of the most loaded."""
+    net, sides = Inputs.of(result).power, {"Before": before_measures(result), "After": simulation_of(result)}
+    table = pd.DataFrame({name: pd.concat(highest_loadings(side)) for name, side in sides.items()}).dropna(how="all")
+    is_built = table.index.isin([(measure.element, measure.index) for measure in built_measures(net)])
+    first = np.lexsort((-table.max(axis=1), ~is_built))[:_MOST_BRANCHES]
+    table = table.iloc[first].sort_values("Before", ascending=False)
+    names = [theme.text(element_name(net, *branch)) for branch in table.index]
+    traces = [
+        go.Bar(name=name, y=names, x=table[name], orientation="h", marker_color=colour)
+        for name, colour in (("Before", theme.FAINT), ("After", theme.ACCENT))
+    ]
+    limits = [loading_limits_percent(net, kind)[index] for kind, index in table.index]
+    marker = {"symbol": "line-ns-open", "size": 18, "color": theme.BAD}
+    return theme.figure(
+        "Highest loading, before and after",
+        [*traces, go.Scatter(name="Limit", y=names, x=limits, mode="markers", marker=marker)],
+        140 + 26 * len(table),
+        barmode="group",
+        hovermode="y unified",
+        xaxis=theme.axis("Loading (%)", hoverformat=".1f", showgrid=True),
+        yaxis={"type": "category", "autorange": "reversed"},
+    )

@@ -1,0 +1,84 @@
+import pandapower as pp
+import pandas as pd
+import pytest
+from weak_nets import THICK, stock_year, street
+
+import pandahybrid as ph
+from pandahybrid.study import read_study
+
+STUDY = f"""\
+format = 1
+[net]
+file = "street.json"
+[profiles]
+file = "site.csv"
+
+[[reinforce]]
+name = "lay"
+element = "line"
+action = "parallel"
+std_type = "{THICK}"
+cost_per_km = 60000
+
+[[reinforce]]
+element = "line"
+action = "replace"
+std_type = "{THICK}"
+cost_per_km = 70000
+"""
+CASES = """
+[[case]]
+name = "both"
+[[case]]
+name = "replacing"
+without = ["lay"]
+[[case]]
+name = "bargain"
+[[case.reinforce]]
+name = "lay"
+cost_per_km = 1000
+[[case]]
+name = "held"
+design_from = "replacing"
+without = ["reinforce"]
+"""
+
+
+@pytest.fixture
+def write(project):
+    pp.to_json(street([120], km=0.1), str(project.folder / "street.json"))
+    return lambda more="", **replace: project.write(more, STUDY, replace)
+
+
+@pytest.mark.slow
+def test_the_measures_are_in_every_output(project, write):
+    write(CASES)
+    assert project.run() == 0
+    (measure,) = project.summary("both")["measures"]
+    assert list(measure.values())[:5] == ["line", 0, "parallel", THICK, 6000]
+    assert pd.read_csv(project.out / "both" / "measures.csv").to_dict("records") == [measure]
+    cases = pd.read_csv(project.out / "cases.csv")
+    assert cases.measures_cost.tolist() == cases.investment.tolist() == [6000, 7000, 100, 7000]
+    assert stock_year(pp.from_json(str(project.out / "held" / "net.json")), [(1.0, 1.0)])[0]
+    page = (project.out / "both" / "report.html").read_text("utf-8")
+    assert all(text in page for text in ("The measures", "before and after", "No measures", "Catalogue"))
+    assert "The remedies" in (project.out / "report.html").read_text("utf-8")
+
+
+def test_a_case_runs_in_python_as_it_is_written(write):
+    case = read_study(write(CASES))["replacing"]
+    assert ph.size(case.net, case.variables, case.limits, **case.search).measures.action.tolist() == ["replace"]
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        ("cost_per_km = -1", "line 18: reinforce 'entry 2': cost_per_km must be"),
+        ("", "line 16: reinforce 'entry 2': the price is missing"),
+        ("cost = 1\n[sweep]\neconomics.years = [1, 2]", "[sweep] cannot go with [[reinforce]]"),
+    ],
+    ids=["negative", "missing", "sweep"],
+)
+def test_a_slip_is_named_with_its_line(project, write, slip, message):
+    write(**{"cost_per_km = 70000": slip})
+    assert project.run() == 2 and message in project.complained
