@@ -9,7 +9,7 @@ import numpy as np
 from pandahybrid.checks import is_number
 from pandahybrid.economics.ledger import SYSTEM
 from pandahybrid.elements.kinds import STORED_KINDS
-from pandahybrid.kpis.catalogue import KPIS
+from pandahybrid.kpis.catalogue import KPIS, declared_kpi
 from pandahybrid.kpis.declaration import FLAG, Kpi
 
 NO_VALUE = "–"
@@ -89,8 +89,8 @@ def _of_kpi(kpi: Kpi) -> Term:
 def term(key: object) -> Term:
     """The name and unit of a KPI, a parameter or a design variable, mostly from the key's own words."""
     key = str(key)
-    if key in KPIS:
-        return _of_kpi(KPIS[key])
+    if declared := declared_kpi(key):
+        return _of_kpi(declared)
     if key in _OF_PIPE_CHECKS:
         return _OF_PIPE_CHECKS[key]
     if key in ("years", "economics.years"):

@@ -206,4 +206,5 @@ def test_keys_read_as_plain_words_with_units(key, value, said):
 
 
 def test_every_key_figure_has_a_name_of_its_own(village):
-    assert village.kpis.keys() - KPIS.keys() == {"failed_step"}
+    assert village.kpis.keys() - KPIS.keys() == {"failed_step", "pv.curtailed_share"}
+    assert term("pv.curtailed_share").title == "Curtailed share of pv (%)"
