@@ -1,5 +1,7 @@
 """A made-up district heating net of about 4 MW in northern Italy, and a year for it."""
 
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,8 +17,18 @@ _SPACING_M = 150.0
 _BRANCHES = {"west": (-1.0, 0.0), "north": (0.0, 1.0), "east": (1.0, 0.0)}
 # Along each branch: the nominal width of the pipe to a substation, and the substation's peak in kW.
 _SUBSTATIONS = ((100, 450), (100, 350), (80, 300), (65, 250))
-# PVGIS's typical year at 45° N, 8° E.
+
+_STAMPS = pd.date_range("2021-01-01", periods=8760, freq="h", tz="Etc/GMT-1", name="time")
+_HOUR = _STAMPS.hour.to_numpy()
+_SITE = (45.0, 8.0)  # degrees north and east
+# PVGIS's typical year at the site.
+_MONTHLY_GHI_KWH_PER_M2 = (47.8, 67.0, 118.6, 121.4, 149.8, 216.2, 205.2, 178.5, 135.5, 89.0, 60.6, 46.2)
 _MONTHLY_AIR_C = (5.2, 7.0, 8.7, 12.4, 17.0, 22.5, 21.9, 22.1, 20.2, 15.0, 6.3, 4.1)
+_LOW_SUN_W_PER_M2 = 50.0  # under a dimmer clear sky, a reading says little about the clouds
+_SCALING_ROUNDS = 20
+# From benchmarks/fit_district_heating.py.
+FITTED_SUMMER_SHARE = 0.01
+FITTED_HEATING_LIMIT_C = 12.3
 
 
 def district_heating() -> Any:
@@ -55,26 +67,64 @@ def district_heating() -> Any:
 
 
 def district_heating_profiles() -> pd.DataFrame:
-    """An hourly year in Central European Time: `temp_air` (°C), `heat_demand` (per unit) and `power_price` (per kWh).
+    """An hourly year in Central European Time, for a site at 45° N, 8° E.
 
-    The air follows the monthly means of PVGIS's typical year at 45° N, 8° E. Demand and price are modelled.
+    `temp_air` (°C) follows the monthly means of PVGIS's typical year there. `heat_demand` (per unit) and
+    `power_price` (per kWh) are modelled. `fitted_heat_demand` is the same model with the summer load and heating
+    limit that the study `solar-district-heating` fits to its paper. `measured_ghi` (W/m²) and `measured_temp_air`
+    (°C) have the weather of Greensboro, North Carolina, from NREL's TMY3 as pvlib ships it, brought to the site's
+    sun and monthly means.
     """
-    stamps = pd.date_range("2021-01-01", periods=8760, freq="h", tz="Etc/GMT-1", name="time")
-    hour, day = stamps.hour.to_numpy(), np.arange(len(stamps)) / 24
-
-    def peak(at_hour: float, width_hours: float) -> np.ndarray:
-        return np.exp(-(((hour - at_hour) / width_hours) ** 2))
-
-    mid_months = (np.arange(-1, 13) + 0.5) * 365 / 12
-    daily_c = PchipInterpolator(mid_months, np.pad(_MONTHLY_AIR_C, 1, "wrap"))(day)
-    daytime = (hour >= 5) & (hour < 22)
-    space_heat = np.maximum(17 - daily_c, 0) * (0.2 + 0.35 * daytime + 0.45 * peak(6, 2) + 0.3 * peak(18, 2.5))
-    hot_water = 0.07
     return pd.DataFrame(
         {
-            "temp_air": daily_c + 4 * np.cos(2 * np.pi * (hour - 15) / 24),
-            "heat_demand": hot_water + (1 - hot_water) * space_heat / space_heat.max(),
-            "power_price": 0.048 + 0.028 * peak(9, 2.5) + 0.036 * peak(19, 2.5),
+            "temp_air": _daily_air_c() + 4 * np.cos(2 * np.pi * (_HOUR - 15) / 24),
+            "heat_demand": heat_demand(summer_share=0.07, heating_limit_c=17.0),
+            "power_price": 0.048 + 0.028 * _peak(9, 2.5) + 0.036 * _peak(19, 2.5),
+            "fitted_heat_demand": heat_demand(FITTED_SUMMER_SHARE, FITTED_HEATING_LIMIT_C),
+            **_measured_weather(),
         },
-        stamps,
+        _STAMPS.copy(),
     )
+
+
+def heat_demand(summer_share: float, heating_limit_c: float) -> np.ndarray:
+    """Per unit of the peak: a flat summer load, and space heat by the degrees that the day is below the limit."""
+    daytime = (_HOUR >= 5) & (_HOUR < 22)
+    daily_shape = 0.2 + 0.35 * daytime + 0.45 * _peak(6, 2) + 0.3 * _peak(18, 2.5)
+    space_heat = np.maximum(heating_limit_c - _daily_air_c(), 0) * daily_shape
+    return summer_share + (1 - summer_share) * space_heat / space_heat.max()
+
+
+def _peak(at_hour: float, width_hours: float) -> np.ndarray:
+    return np.exp(-(((_HOUR - at_hour) / width_hours) ** 2))
+
+
+def _daily_air_c() -> np.ndarray:
+    mid_months = (np.arange(-1, 13) + 0.5) * 365 / 12
+    return PchipInterpolator(mid_months, np.pad(_MONTHLY_AIR_C, 1, "wrap"))(np.arange(len(_STAMPS)) / 24)
+
+
+@cache  # each case of a study asks anew
+def _measured_weather() -> dict[str, np.ndarray]:
+    """Greensboro's clouds before the site's sun. Hours match as they are: solar noon is 8 minutes apart."""
+    import pvlib
+
+    from pandahybrid.profiles import read_profiles
+
+    year = read_profiles(Path(pvlib.__file__).parent / "data" / "723170TYA.CSV")
+    month, steps = _STAMPS.month.to_numpy() - 1, np.arange(len(_STAMPS))
+
+    def clear_sky(stamps: pd.Index, latitude: float, longitude: float) -> np.ndarray:
+        place = pvlib.location.Location(latitude, longitude, altitude=0)
+        return place.get_clearsky(stamps + pd.Timedelta(minutes=30), "haurwitz")["ghi"].to_numpy()
+
+    site = year.attrs["site"]
+    clear_there, clear_here = clear_sky(year.index, site["latitude"], site["longitude"]), clear_sky(_STAMPS, *_SITE)
+    lit = clear_there > _LOW_SUN_W_PER_M2
+    ghi = clear_here * np.interp(steps, steps[lit], year["ghi"].to_numpy()[lit] / clear_there[lit])
+    for _ in range(_SCALING_ROUNDS):  # what the clear sky cuts off in one round, duller hours take up in the next
+        factor = 1000 * np.array(_MONTHLY_GHI_KWH_PER_M2) / np.bincount(month, ghi)
+        ghi = np.minimum(ghi * factor[month], clear_here)
+    air_c = year["temp_air"].to_numpy()
+    warmer_k = _MONTHLY_AIR_C - np.bincount(month, air_c) / np.bincount(month)
+    return {"measured_ghi": ghi, "measured_temp_air": air_c + warmer_k[month]}
