@@ -1,7 +1,8 @@
 """Assets as rows of the net's tables: read them, add them and change them."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,13 @@ from pandahybrid.elements import piped
 from pandahybrid.elements.kinds import STORED_KINDS
 from pandahybrid.elements.nets import Net, members, power_net, read_entry, rows_of, write_entry
 from pandahybrid.elements.parameters import Form, Parameter, checked_values, is_set, to_cell
-from pandahybrid.elements.roles import OWN_TABLE, Carriers, Kind, Role
+from pandahybrid.elements.roles import HEAT, OWN_TABLE, Carriers, Kind, Role
 from pandahybrid.errors import InputError, unknown
 from pandahybrid.typedefs import Setting, Settings
 
 KIND_COLUMN = "hybrid_kind"
 RESERVED_NAMES = ("dispatch", "economics", "conditions")
+PUMPS_APART = "heat_pumps_apart"  # in the net's entry. A net that was stored without it keeps its `boiler_heat_share`
 _SCALING = Parameter("scaling", "pandapower's own column")
 _TYPED_MVAR = Parameter("q_mvar", "pandapower's own column", low=-np.inf)
 _IN_SERVICE = Parameter("in_service", "pandapower's own column", form=Form.FLAG)
@@ -34,6 +36,7 @@ class Asset:
     in_service: bool = True
     scaling: float = 1.0
     typed_mvar: float = 0.0  # the `q_mvar` of its row, unless that is one of its parameters
+    counts_as_boiler: bool = False  # too: a heat pump of a net whose stored results count it so
 
     @property
     def kind(self) -> Kind:
@@ -59,17 +62,33 @@ def completed(kind: Kind, given: Settings, owner: str) -> dict[str, Setting]:
     values = {**kind.defaults, **given}
     for complete in kind.completions:
         complete(values, owner)
+    if values.get("node") is not None and values["junction"] is not None:
+        problem = "a junction puts it on the heat net, which serves the main node, so it takes no node"
+        raise InputError(f"{owner}: {problem}", owner=owner, keys=["node", "junction"])
     if values["repairs_per_year"] is None and is_set(values["failures_per_year"]):
         raise InputError(f"{owner}: failures_per_year needs repairs_per_year", owner=owner, keys=["failures_per_year"])
     return values
 
 
-def _rows(net: Net) -> Iterator[tuple[int, str, int, dict[str, Any]]]:
+def _tables(net: Net) -> Iterator[tuple[int, str, pd.DataFrame, list[bool]]]:
+    """Those that hold assets, each with its member's position, its name, and which of its rows are assets."""
     for position, member in enumerate(members(net)):
         for name, table in member.items():
-            if isinstance(table, pd.DataFrame) and KIND_COLUMN in table.columns:
-                marked = [isinstance(cell, str) and cell != "" for cell in table[KIND_COLUMN]]
-                yield from ((position, name, index, row) for index, row in rows_of(table, marked))
+            if isinstance(table, pd.DataFrame) and len(table.index) and KIND_COLUMN in table.columns:
+                yield position, name, table, [isinstance(c, str) and c != "" for c in table[KIND_COLUMN].tolist()]
+
+
+def _rows(net: Net) -> Iterator[tuple[int, str, int, dict[str, Any]]]:
+    for position, name, table, marked in _tables(net):
+        yield from ((position, name, index, row) for index, row in rows_of(table, marked))
+
+
+def _kinds_by_name(net: Net) -> dict[str, str]:
+    """Reads two columns alone, since a net may be given its assets by the thousand."""
+    found: dict[str, str] = {}
+    for _, _, table, marked in _tables(net):
+        found.update(compress(zip(map(str, table["name"].tolist()), table[KIND_COLUMN].tolist(), strict=True), marked))
+    return found
 
 
 def asset_from_row(kind: Kind, member: int, table: str, index: int, row: Mapping[str, Any]) -> Asset:
@@ -89,7 +108,7 @@ def _is_empty(cell: Setting) -> bool:
 
 def read_assets(net: Net) -> list[Asset]:
     """The net's assets, checked, those out of service included."""
-    read_entry(net, "assets")
+    are_pumps_apart = read_entry(net, "assets").get(PUMPS_APART)
     assets: dict[str, Asset] = {}
     junctions: dict[str, dict[str, int]] = {}
     for name, table, _, row in piped.linked_rows(net):
@@ -99,6 +118,8 @@ def read_assets(net: Net) -> list[Asset]:
             raise InputError(f"{table} {index}: {unknown('kind of asset', row[KIND_COLUMN], STORED_KINDS)}")
         row |= piped.junctions_of(table, row) | junctions.pop(row["name"], {})
         asset = asset_from_row(STORED_KINDS[row[KIND_COLUMN]], member, table, index, row)
+        if asset.kind.lifts_heat and not are_pumps_apart:
+            asset = replace(asset, counts_as_boiler=True)
         if assets.setdefault(asset.name, asset) is not asset:
             raise InputError(f"two assets are named {asset.name!r}; each needs a name of its own")
     return list(assets.values())
@@ -112,16 +133,20 @@ def check_bus(net: Net, values: Settings, owner: str) -> None:
 def add_asset(net: Net, kind: Kind, name: str | None, in_service: bool, given: Settings) -> int:
     """Check everything first, so that a refused asset leaves no trace."""
     power = power_net(net)
-    taken = {str(row["name"]): row[KIND_COLUMN] for *_, row in _rows(net)}
+    taken = _kinds_by_name(net)
     name = _free_name(kind, name, taken)
     owner = f"{kind.name} {name!r}"
+    if HEAT in kind.carriers and "node" in given and "node" not in kind.parameters:
+        problem = "takes no node: CHP units and their coolers follow the heat rule, which runs the main node alone"
+        raise InputError(f"{owner}: {problem}", owner=owner, keys=["node"])
     values, in_service = checked_values(kind.parameters, given, owner), _IN_SERVICE.checked(in_service, owner)
     completed(kind, values, owner)
     check_bus(net, values, owner)
     piped.check_junctions(net, kind.role, values, owner)
     if kind.role is Role.GRID and kind.name in taken.values():
         raise InputError(f"{owner}: the net has its grid terms already, and one set covers all external grids")
-    write_entry(net, "assets", {})  # marks the net with the format
+    marks = read_entry(net, "assets") | ({PUMPS_APART: True} if kind.lifts_heat else {})
+    write_entry(net, "assets", marks)  # and with the format
 
     table = kind.place.table if "bus" in values else OWN_TABLE
     holder, links = power, []
@@ -173,6 +198,6 @@ def write_cells(table: pd.DataFrame, index: Any, values: Settings) -> None:
         is_number = not isinstance(cell, str | bool | None)
         if column not in table.columns:
             table[column] = pd.Series(np.nan if is_number else None, table.index, float if is_number else object)
-        elif table[column].dtype != object and column != "bus":
+        elif table[column].dtype not in (object, float if is_number else object) and column != "bus":
             table[column] = table[column].astype(float if is_number else object)
-        table.loc[index, column] = cell
+        (table.at if np.ndim(index) == 0 else table.loc)[index, column] = cell

@@ -137,7 +137,11 @@ def boiler(values: Settings, given: Building) -> Heater:
 
 
 def heat_pump(values: Settings, given: Building) -> Heater:
-    return _heater(values, given, electric=True, efficiency=1.0, cop_column=given.column)
+    record = _heater(values, given, electric=True, efficiency=1.0, cop_column=given.column)
+    record.has_pauses = values["max_sink_temperature_c"] is not None
+    record.has_minimum, record.min_share = is_set(values["min_load_percent"]), values["min_load_percent"] / 100
+    record.mvar_per_mw = np.tan(np.arccos(values["power_factor"]))
+    return record
 
 
 def _heater(values: Settings, given: Building, **own: Numbers) -> Heater:

@@ -12,6 +12,7 @@ from pandahybrid.typedefs import Numbers, Setting
 
 DIESEL_KG_PER_L = 2.68
 GAS_KG_PER_KWH = 0.2
+MOST_CONDENSING = 1.3  # the higher heating value over the lower, of the wettest wood chips
 _LITRE_CURVE = ("fuel_l_per_kw_hour", "fuel_l_per_kwh")
 _DAILY_STAY = ("arrive_hour", "leave_hour", "energy_mwh")
 _EMISSIONS = ("emissions_kg_per_l", "emissions_kg_per_kwh_fuel", "emissions_kg_per_kwh")
@@ -76,6 +77,11 @@ def charge_within_bounds(values: dict[str, Setting], owner: str) -> None:
         )
 
 
+def backup_at_node(values: dict[str, Setting], owner: str) -> None:
+    problem = "backup_percent needs a node, since the heat rule sets the stores of the main one"
+    _require(values["backup_percent"] is None or values["node"] is not None, owner, problem, "backup_percent")
+
+
 def battery_power(values: dict[str, Setting], owner: str) -> None:
     if values["sn_mva"] is None:
         values["sn_mva"] = values["max_e_mwh"] * (1.0 if values["c_rate"] is None else values["c_rate"])
@@ -128,3 +134,4 @@ def boiler_fuel(values: dict[str, Setting], owner: str) -> None:
     _require(not fuel, owner, f"has a bus, so it is electric and takes no {' or '.join(fuel)}", "bus")
     if values["efficiency"] is None:
         values["efficiency"] = 0.99
+    _require(values["efficiency"] <= 1, owner, "is electric, so its efficiency is at most 1", "efficiency")

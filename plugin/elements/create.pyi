@@ -971,6 +971,7 @@ def create_boiler(
     return_junction: int | np.integer | None = None,
     gas_junction: int | np.integer | None = None,
     min_p_mw: float = 0.0,
+    node: str | int | None = None,
     capex_per_kw: float = 0.0,
     replacement_per_kw: float | None = None,
     salvage_per_kw: float | None = None,
@@ -998,7 +999,7 @@ def create_boiler(
     bus
         The bus of an electric boiler.
     efficiency
-        Heat over fuel energy or power.
+        Heat over power, or over the fuel's lower heating value, which a condensing boiler can exceed.
     fuel_l_per_kw_hour
         Litres per kW of rating and running hour.
     fuel_l_per_kwh
@@ -1031,6 +1032,8 @@ def create_boiler(
         The junction of a multinet's gas net that it draws its fuel from.
     min_p_mw
         Power that keeping the net's limits must leave it.
+    node
+        A heat balance apart from the main one, such as a house's, by any name.
     capex_per_kw
         Purchase price per kW.
     replacement_per_kw
@@ -1074,6 +1077,10 @@ def create_heat_pump(
     junction: int | np.integer | None = None,
     return_junction: int | np.integer | None = None,
     min_p_mw: float = 0.0,
+    max_sink_temperature_c: float | None = None,
+    min_load_percent: float = 0.0,
+    power_factor: float = 1.0,
+    node: str | int | None = None,
     capex_per_kw: float = 0.0,
     replacement_per_kw: float | None = None,
     salvage_per_kw: float | None = None,
@@ -1124,6 +1131,14 @@ def create_heat_pump(
         By default the one that plainly belongs to `junction`.
     min_p_mw
         Power that keeping the net's limits must leave it.
+    max_sink_temperature_c
+        Above this `sink_temperature_c`, it stands still.
+    min_load_percent
+        Least heat while it runs.
+    power_factor
+        Below 1, it draws reactive power.
+    node
+        A heat balance apart from the main one, such as a house's, by any name.
     capex_per_kw
         Purchase price per kW.
     replacement_per_kw
@@ -1164,6 +1179,8 @@ def create_thermal_storage(
     discharge_efficiency: float = 1.0,
     junction: int | np.integer | None = None,
     return_junction: int | np.integer | None = None,
+    node: str | int | None = None,
+    backup_percent: float | None = None,
     capex_per_kwh: float = 0.0,
     replacement_per_kwh: float | None = None,
     salvage_per_kwh: float | None = None,
@@ -1208,6 +1225,10 @@ def create_thermal_storage(
         Its supply junction in a multinet's heat net; by default it is at the central plant.
     return_junction
         By default the one that plainly belongs to `junction`.
+    node
+        A heat balance apart from the main one, such as a house's, by any name.
+    backup_percent
+        At a `node`: the charge that heaters keep; by default half of its range.
     capex_per_kwh
         Purchase price per kWh.
     replacement_per_kwh
@@ -1257,6 +1278,7 @@ def create_solar_thermal(
     incidence_b0: float = 0.1,
     junction: int | np.integer | None = None,
     return_junction: int | np.integer | None = None,
+    node: str | int | None = None,
     capex_per_m2: float = 0.0,
     replacement_per_m2: float | None = None,
     salvage_per_m2: float | None = None,
@@ -1319,6 +1341,8 @@ def create_solar_thermal(
         Its supply junction in a multinet's heat net; by default it is at the central plant.
     return_junction
         By default the one that plainly belongs to `junction`.
+    node
+        A heat balance apart from the main one, such as a house's, by any name.
     capex_per_m2
         Purchase price per m².
     replacement_per_m2
@@ -1353,6 +1377,7 @@ def create_heat_load(
     junction: int | np.integer | None = None,
     return_junction: int | np.integer | None = None,
     return_temperature_c: float = 45.0,
+    node: str | int | None = None,
     count: int | np.integer = 1,
     existing: bool = False,
     capex_per_unit: float = 0.0,
@@ -1380,6 +1405,8 @@ def create_heat_load(
         By default the one that plainly belongs to `junction`.
     return_temperature_c
         At a junction: of the water that it returns.
+    node
+        A heat balance apart from the main one, such as a house's, by any name.
     count
         Number of like units; multiplies every size.
     existing

@@ -86,6 +86,7 @@ JUNCTIONS = (
     _place("junction", "Its supply junction in a multinet's heat net; by default it is at the central plant"),
     _place("return_junction", "By default the one that plainly belongs to `junction`"),
 )
+NODE = shape("node", "A heat balance apart from the main one, such as a house's, by any name", None, form=Form.NAME)
 GAS_JUNCTION = _place("gas_junction", "The junction of a multinet's gas net that it draws its fuel from")
 
 COMMON = (

@@ -21,6 +21,7 @@ class Form(Flag):
 
     NUMBER = auto()
     PROFILE = auto()  # the name of one
+    NAME = auto()  # any text; a whole number stands for its digits
     FLAG = auto()
     WORD = auto()  # one of the parameter's choices
     LIST = auto()  # of numbers
@@ -60,6 +61,8 @@ class Parameter:
             value = self._parsed(value, owner)
         if isinstance(value, str):
             return self._checked_text(value, owner)
+        if Form.NAME in self.form and is_number(value) and float(value).is_integer():
+            return str(int(value))
         if Form.FLAG in self.form and isinstance(value, Real) and value in (0, 1):
             return bool(value)
         if Form.NUMBER in self.form and is_number(value):
@@ -93,6 +96,7 @@ class Parameter:
         words = {
             Form.NUMBER: "a number",
             Form.PROFILE: "the name of a profile",
+            Form.NAME: "a name",
             Form.FLAG: "true or false",
             Form.WORD: " or ".join(map(repr, self.choices)),
             Form.LIST: f"a list of {self.length or 'several'} numbers",
@@ -108,7 +112,7 @@ class Parameter:
             raise self._error(owner, f"must be {self.expected}, not {text!r}") from None
 
     def _checked_text(self, text: str, owner: str) -> str:
-        if text in self.choices or Form.PROFILE in self.form:
+        if text in self.choices or Form.PROFILE in self.form or (Form.NAME in self.form and text.strip()):
             return text
         raise self._error(owner, f"must be {self.expected}, not {text!r}")
 

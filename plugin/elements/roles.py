@@ -129,7 +129,14 @@ class Kind:
         """The parameters that decide its series over time."""
         shaping = (parameter for parameter in self.parameters.values() if Effect.SHAPE in parameter.effect)
         names = tuple(parameter.name for parameter in shaping if parameter not in INVERTER)
-        return (*names, "count") if self.role is Role.DEMAND else tuple(name for name in names if name != "bus")
+        if self.role is Role.DEMAND:
+            return (*names, "count")
+        return tuple(name for name in names if name not in ("bus", "node", "priority"))
+
+    @cached_property
+    def lifts_heat(self) -> bool:
+        """Whether it is a heat pump, whose series is its COP."""
+        return self.role is Role.CONVERTER and self.series is not None
 
     @cached_property
     def has_inverter(self) -> bool:

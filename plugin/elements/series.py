@@ -103,6 +103,17 @@ def collector_mw_per_m2(values: Settings, profiles: Profiles, owner: str) -> np.
 
 
 def heat_pump_cop(values: Settings, profiles: Profiles, owner: str) -> np.ndarray:
+    """0 while its sink is too hot."""
+    cop = _cop(values, profiles, owner)
+    if (most_c := values["max_sink_temperature_c"]) is None:
+        return cop
+    can_run = _temperature_c(values["sink_temperature_c"], profiles, owner) <= most_c + 1e-9
+    if not can_run.any():
+        warn(f"{owner} never runs, since its sink_temperature_c is always above its max_sink_temperature_c.")
+    return cop * can_run
+
+
+def _cop(values: Settings, profiles: Profiles, owner: str) -> np.ndarray:
     if isinstance(values["cop"], str):
         return profiles.get(values["cop"], owner, low=0.1)
     if values["cop"] is not None:

@@ -11,6 +11,7 @@ _TYPES = {
     "NUMBER": "float",
     "PROFILE": "str",
     "FLAG": "bool",
+    "NAME": "str | int",
     "LIST": "Iterable[float]",
     "POINTS": "Iterable[Iterable[float]]",
     "STAYS": "pd.DataFrame | Iterable[object]",

@@ -2,11 +2,13 @@
 
 from pandahybrid.engine import inputs
 from pandahybrid.engine.charging import advance_cars
+from pandahybrid.engine.heaters import book_heaters, book_node
 from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.language import anywhere, inlined, kernel, where
+from pandahybrid.engine.local_nodes import book_nodes
 from pandahybrid.engine.power import sheddable_mw
 from pandahybrid.engine.state import TINY_MW, Books, GridConnection, Plant
-from pandahybrid.engine.units import advance_machines, advance_stores, noise_mw, used_share
+from pandahybrid.engine.units import advance_machines, advance_stores, used_share
 
 
 @inlined
@@ -76,22 +78,14 @@ def _book_power(plant: Plant, now: Row) -> None:
 
 @kernel
 def _book_heat(plant: Plant) -> None:
-    heat, collectors = plant.heat, plant.collectors
-    if len(plant.heat_stores.units):
-        heat.losses_mw -= advance_stores(plant.heat_stores) / plant.step_hours
-    for store in plant.heat_stores.units:
-        heat.losses_mw += store.p_mw
+    book_node(plant, plant.heat, plant.heat_stores, plant.collectors)
+    if len(plant.nodes.units):
+        book_nodes(plant)
+    book_heaters(plant)
     advance_machines(plant.chps)
     for unit in plant.chps.units:
         unit.heat_sum += unit.heat_mw
-    for heater in plant.heaters.units:
-        heater.on = where(heater.heat_mw > noise_mw(plant), 1.0, 0.0)
-        heater.on_sum += heater.on
-        heater.heat_sum += heater.heat_mw
-    for field in collectors.units:
-        field.heat_sum += field.heat_mw
     plant.heat_rule.memory = plant.heat_rule.next_memory
-    heat.solar_dumped_mw = min(heat.dumped_mw, collectors.fed_mw + collectors.refused_mw)
 
 
 @inlined

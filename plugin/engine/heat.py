@@ -1,20 +1,22 @@
-"""The heat balance: solar heat and CHP first, heaters as needed, stores before anything is lost."""
+"""The heat side of a step. On the main node: solar heat and CHP first, and then its heaters and stores."""
 
 from pandahybrid.engine import inputs
+from pandahybrid.engine.heaters import (
+    after_stores_mw,
+    close_heat,
+    offer_collectors,
+    offer_heaters,
+    plan_heaters,
+    power_heaters,
+    sum_solar_heat,
+)
 from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.language import ENDLESS, inlined, kernel, where
+from pandahybrid.engine.local_nodes import close_node, offer_nodes, plan_nodes, power_nodes
 from pandahybrid.engine.pipes import read_pipes
 from pandahybrid.engine.records import Machine, Value
-from pandahybrid.engine.state import TINY_MW, Collectors, Plant
-from pandahybrid.engine.units import (
-    above_noise,
-    clip,
-    commit,
-    load_in_merit_order,
-    offer_machines,
-    offer_stores,
-    share_among_stores,
-)
+from pandahybrid.engine.state import TINY_MW, Plant
+from pandahybrid.engine.units import clip, commit, load_in_merit_order, offer_machines, offer_stores
 
 
 @inlined
@@ -22,19 +24,10 @@ def at_hour(schedule: list[Value], hour: float) -> float:
     return schedule[int(hour) % len(schedule)].value
 
 
-@inlined
-def sum_solar_heat(collectors: Collectors) -> None:
-    collectors.fed_mw = collectors.refused_mw = 0.0
-    for field in collectors.units:
-        collectors.fed_mw += field.fed_mw
-        collectors.refused_mw += field.heat_mw - field.fed_mw
-
-
 @kernel
 def offer_heat(plant: Plant, now: Row) -> None:
     plant.heat.demand_mw = plant.heat.factor * now[inputs.HEAT_DEMAND_MW]
-    for field in plant.collectors.units:
-        field.heat_mw = field.fed_mw = field.area_m2 * now[field.column]
+    offer_collectors(plant.collectors, now)
     if plant.pipes.column:
         read_pipes(plant.pipes, plant.collectors, now)
     sum_solar_heat(plant.collectors)
@@ -47,12 +40,16 @@ def offer_heat(plant: Plant, now: Row) -> None:
             entry = unit.schedule[0]
             planned = now[entry.column] if entry.column else at_hour(unit.schedule, now[inputs.HOUR])
             plant.chps.scheduled_mw += unit.max_mw * planned
-    for heater in plant.heaters.units:
-        heater.cop = heater.efficiency * (now[heater.cop_column] if heater.cop_column else 1.0)
+    offer_heaters(plant, plant.heat, now)
+    if len(plant.nodes.units):
+        offer_nodes(plant, now)
+        if not plant.has.plan:  # no rule has a say there
+            plan_nodes(plant)
 
 
 @inlined
 def heat_load_mw(plant: Plant) -> float:
+    """Of the main node."""
     return plant.heat.demand_mw + plant.pipes.losses_mw
 
 
@@ -66,8 +63,7 @@ def heat_of_chp_mw(unit: Machine) -> float:
 
 @inlined
 def after_chp_mw(plant: Plant) -> tuple[float, float, float]:
-    """Given what the CHP really does: what the heaters are to make, what the stores are to take, and what a plan
-    wants left unserved or, below zero, dumped."""
+    """What `after_stores_mw` gives for the main node, given what the CHP really does."""
     chps, stores = plant.chps, plant.heat_stores
     chp_heat_mw = 0.0
     for unit in chps.units:
@@ -77,12 +73,8 @@ def after_chp_mw(plant: Plant) -> tuple[float, float, float]:
     if not plant.has.plan:
         # Minimum load, ramps or a curve can make the CHP differ from the rule's sum; the store takes that up.
         storage_mw += chp_heat_mw - chps.heat_per_mw * clip(chps.wanted_mw, 0.0, chps.max_mw)
-    storage_mw = clip(storage_mw, -stores.can_discharge_mw, stores.can_charge_mw)
-    gap_mw = heat_load_mw(plant) + storage_mw - plant.collectors.fed_mw - chp_heat_mw
-    open_mw = 0.0
-    if plant.has.plan:
-        open_mw = clip(gap_mw - plant.heaters.own_heat_mw, -plant.heat.wanted_dump_mw, plant.heat.wanted_unserved_mw)
-    return gap_mw - open_mw, storage_mw, open_mw
+    lack_mw = heat_load_mw(plant) - plant.collectors.fed_mw - chp_heat_mw
+    return after_stores_mw(plant, plant.heat, stores, lack_mw, storage_mw)
 
 
 @inlined
@@ -110,46 +102,42 @@ def plan_heat(plant: Plant) -> None:
     _commit_chps(plant)
     heaters = plant.heaters
     gap_mw, storage_mw, _ = after_chp_mw(plant)
-    usable_mw = max(gap_mw + plant.heat_stores.can_charge_mw - storage_mw, 0.0)
-    rest_mw = gap_mw - heaters.own_heat_mw
-    wanted_mw = most_mw = 0.0
-    for heater in heaters.units:
-        heat_mw = clip(heater.own_heat_mw + rest_mw, 0.0, heater.rating_mw)
-        rest_mw -= heat_mw - heater.own_heat_mw
-        if heater.electric:
-            most_heat_mw = min(usable_mw, heater.rating_mw)
-            usable_mw -= most_heat_mw
-            wanted_mw += heat_mw / heater.cop
-            heater.most_mw = most_heat_mw / heater.cop
-            most_mw += heater.most_mw
-    heaters.wanted_mw = wanted_mw
-    heaters.room_mw = heaters.take_surplus * max(most_mw - wanted_mw, 0.0)
+    plan_heaters(plant, plant.heat, plant.heat_stores, gap_mw, storage_mw)
+    if plant.has.plan and len(plant.nodes.units):
+        plan_nodes(plant)
+    heaters.wanted_mw = plant.heat.wanted_mw + plant.nodes.wanted_mw
+    heaters.room_mw = plant.heat.room_mw + plant.nodes.room_mw
+    if plant.has.heating_kvar:
+        heaters.wanted_mvar = 0.0
+        for heater in heaters.units:
+            heaters.wanted_mvar += heater.wanted_mw * heater.mvar_per_mw
+
+
+@kernel
+def share_heating(plant: Plant, power_mw: float) -> None:
+    """Give each electric heater its part of this power, unless it holds a set-point, and its kvar."""
+    if not plant.keeping.is_holding:
+        if len(plant.nodes.units):
+            power_mw = power_nodes(plant, power_mw)
+        power_heaters(plant, plant.heat, power_mw)
+    if plant.has.heating_kvar:
+        plant.heaters.mvar = 0.0
+        for heater in plant.heaters.units:
+            heater.q_mvar = heater.p_mw * heater.mvar_per_mw
+            plant.heaters.mvar += heater.q_mvar
 
 
 @kernel
 def balance_heat(plant: Plant) -> None:
     """Close the heat balance around the power that the electric side could give to heating."""
-    heat, heaters, stores = plant.heat, plant.heaters, plant.heat_stores
-    gap_mw, storage_mw, open_mw = after_chp_mw(plant)
-    gap_mw -= heaters.own_heat_mw
-    power_mw = heaters.mw - heaters.own_mw
-    for heater in heaters.units:
-        if heater.electric:
-            if not plant.keeping.is_holding:
-                heater.p_mw = clip(heater.own_mw + power_mw, 0.0, heater.rating_mw / heater.cop)
-            heater.heat_mw = heater.p_mw * heater.cop
-            power_mw -= heater.p_mw - heater.own_mw
-            gap_mw -= heater.heat_mw - heater.own_heat_mw
-    for heater in heaters.units:
-        if not heater.electric:
-            heater.heat_mw = clip(heater.own_heat_mw + gap_mw, 0.0, heater.rating_mw)
-            gap_mw -= heater.heat_mw - heater.own_heat_mw
-    settled_mw = clip(storage_mw - gap_mw, -stores.can_discharge_mw, stores.can_charge_mw)
-    gap_mw += settled_mw - storage_mw + open_mw
-    share_among_stores(stores, settled_mw)
-    short_mw = above_noise(plant, gap_mw)
+    heat = plant.heat
+    share_heating(plant, plant.heaters.mw)
+    short_mw = close_heat(plant, heat, plant.heat_stores, after_chp_mw(plant), 0.0)
     heat.unserved_mw = min(short_mw, heat.demand_mw)
     heat.losses_mw = plant.pipes.losses_mw - (short_mw - heat.unserved_mw)
-    heat.dumped_mw = max(-gap_mw, 0.0) + plant.collectors.refused_mw
+    heat.dumped_mw += plant.collectors.refused_mw
     for pump in plant.pipes.pumps:
         pump.p_mw = plant.pipes.pump_mw * (1.0 - plant.load.shed_share)
+    for node in plant.nodes.units:
+        if node.burns_fuel:  # which a gas net may have to bring. The others can wait until the step is booked
+            close_node(plant, node)

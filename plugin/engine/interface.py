@@ -19,7 +19,7 @@ class Step(NamedTuple):
     load_mw: float
     """Loads, chargers, losses, pumps and electric heating, less the CHP's power."""
     load_mvar: float
-    """Reactive power of the loads and the losses."""
+    """Reactive power of the loads, the heat pumps and the losses."""
     heat_load_mw: float
     """Heat demand, with the pipes' losses."""
     renewable_mw: float
@@ -81,7 +81,7 @@ class Setpoints:
 
 @with_field_help
 class HeatStep(NamedTuple):
-    """One time step, as a heat rule sees it. Its stores are the thermal ones."""
+    """One time step, as a heat rule sees it. Its heat is that of the main node, and its stores the thermal ones."""
 
     heat_load_mw: float
     """Heat demand, with the pipes' losses."""
@@ -104,9 +104,9 @@ class HeatStep(NamedTuple):
     scheduled_chp_mw: float
     """Electric output that the CHP units' `schedule` asks for."""
     boiler_max_mw: float
-    """Rated heat of the boilers and heat pumps."""
+    """The most heat that the boilers and heat pumps can give in this step."""
     load_mw: float
-    """Electric load before heating and CHP: loads, losses, pumps, and what the chargers need."""
+    """Electric load before this node's heating and CHP: loads, losses, pumps, chargers and other nodes' heating."""
     renewable_mw: float
     """What PV, wind and the net's own static generators could give, before any curtailment."""
     battery_can_charge_mw: float
@@ -151,8 +151,8 @@ def soc_percent(stored_mwh: float, capacity_mwh: float) -> float:
 def observe(plant: Plant) -> Step:
     return Step(
         load_mw=net_load_mw(plant),
-        load_mvar=plant.load.mvar + plant.load.fixed_mvar + plant.flow.losses_mvar,
-        heat_load_mw=heat_load_mw(plant),
+        load_mvar=plant.load.mvar + plant.load.fixed_mvar + plant.flow.losses_mvar + plant.heaters.wanted_mvar,
+        heat_load_mw=heat_load_mw(plant) + plant.nodes.demand_mw,
         renewable_mw=plant.sources.available_mw,
         can_charge_mw=plant.batteries.can_charge_mw,
         can_discharge_mw=plant.batteries.can_discharge_mw,
@@ -203,8 +203,8 @@ def observe_heat(plant: Plant) -> HeatStep:
         chp_heat_per_mw=plant.chps.heat_per_mw,
         chps_running=plant.chps.were_running,
         scheduled_chp_mw=plant.chps.scheduled_mw,
-        boiler_max_mw=plant.heaters.max_heat_mw,
-        load_mw=firm_load_mw(plant) + plant.chargers.least_mw,
+        boiler_max_mw=plant.heat.can_mw,
+        load_mw=firm_load_mw(plant) + plant.chargers.least_mw + plant.nodes.wanted_mw,
         renewable_mw=plant.sources.available_mw,
         battery_can_charge_mw=plant.batteries.can_charge_mw,
         battery_can_discharge_mw=plant.batteries.can_discharge_mw,

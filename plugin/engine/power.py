@@ -4,7 +4,8 @@ from pandahybrid.engine import inputs
 from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.inverters import offer_inverters
 from pandahybrid.engine.language import inlined, where
-from pandahybrid.engine.state import TINY_MW, Plant, Stores
+from pandahybrid.engine.records import Stores
+from pandahybrid.engine.state import TINY_MW, Plant
 from pandahybrid.engine.units import (
     above_noise,
     clip,

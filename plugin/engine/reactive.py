@@ -1,5 +1,6 @@
 """Reactive power: who gives it, and what gives way when the kVA circles are full."""
 
+from pandahybrid.engine.heat import share_heating
 from pandahybrid.engine.inverters import set_kvar
 from pandahybrid.engine.language import anywhere, inlined, kernel, where
 from pandahybrid.engine.power import balance_power, firm_load_mw, share_cuts, sheddable_mw
@@ -13,6 +14,7 @@ RELIEF_TOLERANCE_MVAR = 1e-11
 @inlined
 def needed_mvar(plant: Plant) -> float:
     need = plant.load.mvar * (1.0 - plant.load.shed_share) + plant.load.fixed_mvar + plant.flow.losses_mvar
+    need += plant.heaters.mvar
     return need - plant.load.existing_mvar * (1.0 - plant.sources.curtailed_share) - plant.inverters.mvar
 
 
@@ -28,6 +30,8 @@ def follow_dispatch(plant: Plant) -> None:
 def measure_margin(plant: Plant) -> None:
     """Find each unit's room for kvar beside its present kW, and what is to spare in all."""
     follow_dispatch(plant)
+    if plant.has.heating_kvar and not plant.has.grid:  # with the surplus that `absorb_excess` will add
+        share_heating(plant, plant.heaters.mw + min(plant.surplus.excess_mw, plant.heaters.room_mw))
     inverters_mvar = machines_mvar = 0.0
     for source in plant.sources.units:
         if source.gives_kvar:

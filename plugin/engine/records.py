@@ -77,6 +77,18 @@ class Store(Unit):
     peak_mw: float
 
 
+class Stores(Record):
+    units: list[Store]
+    capacity_mwh: float
+
+    can_charge_mw: float
+    can_discharge_mw: float
+    stored_mwh: float
+    wanted_mw: float
+    own_mw: float
+    follows: float  # 1 if this group takes up a change in the losses
+
+
 class Kink(Record):
     """Where a piecewise-linear curve changes its slope."""
 
@@ -125,17 +137,24 @@ class Heater(Unit):
     """It turns fuel or power into heat."""
 
     electric: bool
-    cop_column: int
+    has_minimum: bool
+    has_pauses: bool  # at the steps at which its column is 0
+    cop_column: int  # of a heat pump
+    rank_column: int  # if its place in the merit order changes with time
     rating_mw: float
     efficiency: float  # multiplies the column, if there is one
+    min_share: float  # of its rating, while it runs
     min_mw: float  # of power, which limit keeping must leave it
+    mvar_per_mw: float
 
     cop: float
-    most_mw: float  # of power, whose heat could be used
+    can_mw: float  # the most heat that it can give in this step
+    rank: float
     own_heat_mw: float  # its own set-point
-    own_mw: float  # and the power for that
+    wanted_mw: float  # of power
+    room_mw: float  # for more power, whose heat could be used
     heat_mw: float
-    on: float
+    on: float  # the share of the step in which it runs
 
     on_sum: float
     heat_sum: float

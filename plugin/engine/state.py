@@ -1,22 +1,9 @@
 """The state of a design, grouped by job. Within a group: what is given, then what a step makes of it."""
 
+from pandahybrid.engine.heat_state import Collectors, Heat, Heaters, LocalNodes
 from pandahybrid.engine.language import Link, Record
 from pandahybrid.engine.net_records import BusRow, Lever, Regulator, Submatrix, Tap, TapLaw, TapLevel, Winding
-from pandahybrid.engine.records import (
-    Bus,
-    Charger,
-    Collector,
-    Dump,
-    Heater,
-    Inverter,
-    Machine,
-    Outage,
-    Ramps,
-    Source,
-    Store,
-    Unit,
-    Value,
-)
+from pandahybrid.engine.records import Bus, Charger, Dump, Inverter, Machine, Outage, Ramps, Source, Stores, Unit, Value
 
 TINY_MW = 1e-9  # Less than this is rounding: it starts no generator and is no unserved load.
 SOLVER_NOISE_MW = 5e-7  # The same, where the set-points come from a solver.
@@ -28,6 +15,7 @@ class Features(Record):
     grid: bool
     network: bool
     heat: bool
+    heating_kvar: bool
     pipes: bool
     chargers: bool
     inverters: bool  # with a law
@@ -93,18 +81,6 @@ class Inverters(Record):
 
     limited_mw: float  # what the laws keep the sources from giving
     mvar: float
-
-
-class Stores(Record):
-    units: list[Store]
-    capacity_mwh: float
-
-    can_charge_mw: float
-    can_discharge_mw: float
-    stored_mwh: float
-    wanted_mw: float
-    own_mw: float
-    follows: float  # 1 if this group takes up a change in the losses
 
 
 class Fleet(Record):
@@ -258,40 +234,6 @@ class Keeping(Record):
     exchange_mw: float  # what the reference buses give
 
 
-class Heat(Record):
-    """The heat node."""
-
-    factor: float
-    max_dump_mw: float
-
-    demand_mw: float
-    wanted_dump_mw: float  # even where a heater could give less, or a store take it
-    wanted_unserved_mw: float
-    unserved_mw: float
-    dumped_mw: float
-    solar_dumped_mw: float
-    losses_mw: float
-
-
-class Heaters(Record):
-    units: list[Heater]  # in merit order
-    max_heat_mw: float
-    take_surplus: float
-
-    own_heat_mw: float
-    own_mw: float
-    wanted_mw: float  # electric, as the next two
-    room_mw: float
-    mw: float
-
-
-class Collectors(Record):
-    units: list[Collector]
-
-    fed_mw: float
-    refused_mw: float
-
-
 class Pipes(Record):
     column: int  # 0 where pandapipes itself gives their state
     feed_levels: int
@@ -342,11 +284,12 @@ class Plant(Record):
     keeping: Keeping
     outages: list[Outage]
 
-    heat: Heat
+    heat: Heat  # the main node, to which the CHP units, these stores and collectors, and the pipes belong
     chps: Fleet
     heaters: Heaters
     heat_stores: Stores
     collectors: Collectors
     pipes: Pipes
+    nodes: LocalNodes
 
     books: Books

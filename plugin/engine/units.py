@@ -3,8 +3,8 @@
 from math import sqrt
 
 from pandahybrid.engine.language import ENDLESS, inlined, where
-from pandahybrid.engine.records import Source
-from pandahybrid.engine.state import SOLVER_NOISE_MW, TINY_MW, Fleet, Plant, Stores
+from pandahybrid.engine.records import Source, Stores
+from pandahybrid.engine.state import SOLVER_NOISE_MW, TINY_MW, Fleet, Plant
 
 
 @inlined

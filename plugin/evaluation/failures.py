@@ -9,14 +9,16 @@ import pandas as pd
 from pandahybrid.checks import Range, number
 from pandahybrid.compiler.driver import Run
 from pandahybrid.controllers.machinery.catalogue import find_rule
+from pandahybrid.elements.assets import Asset
 from pandahybrid.elements.clock import HOURS_A_YEAR
-from pandahybrid.elements.roles import HEAT, POWER, SUPPLYING, Role
+from pandahybrid.elements.roles import HEAT, POWER, SUPPLYING, Carriers, Role
 from pandahybrid.engine.circuits import NO_WIRINGS
+from pandahybrid.engine.heat_state import Heat
 from pandahybrid.engine.inputs import COMMON_COLUMNS, DEMAND_MW
 from pandahybrid.engine.job import Job
 from pandahybrid.engine.language import ENDLESS, Link, Record
 from pandahybrid.engine.records import NOWHERE, Collector, Heater, Machine, Source, Store
-from pandahybrid.engine.state import Plant
+from pandahybrid.engine.state import TINY_MW, Plant
 from pandahybrid.errors import InputError
 from pandahybrid.evaluation.scheduled import watch_plan
 from pandahybrid.reliability.indices import FailingUnit, adequacy_of_designs, store_capacity_mw
@@ -34,9 +36,11 @@ _WATCHED: dict[type[Record], tuple[str, ...]] = {
     Source: ("available_mw",),
     Store: ("rested_mwh", "p_mw"),
     Collector: ("fed_mw",),
+    Heater: ("can_mw",),
+    Heat: ("demand_mw",),
 }
 _POWER_LOADS = ("load.mw", "load.fixed_mw", "pipes.pump_mw", "chargers.least_mw")
-_HEAT_LOADS = ("heat.demand_mw", "pipes.losses_mw")
+_PIPE_LOSSES = "pipes.losses_mw"
 
 
 def adequacy_names(system: System) -> list[str]:
@@ -63,7 +67,7 @@ class Operation:
             assemble, system, values, 1, Networks.PIPES if with_pipes else Networks.NONE, year - 1, True
         )
         self.job = job = self._make()
-        links = [job.plant.link(path) for path in (*_POWER_LOADS, *_HEAT_LOADS)]
+        links = [job.plant.link(path) for path in (*_POWER_LOADS, _PIPE_LOSSES)]
         for record in job.plant.members():
             links += [Link(record, field) for field in _WATCHED.get(type(record), ())]
         rows = np.concatenate(list(watch_plan(job, plan, links) if plan else Run(job, may_trace=False).watch(links)))
@@ -72,35 +76,46 @@ class Operation:
         self._weights = plan.weights if plan else np.ones(len(rows))
 
     def adequacy(self) -> Totals:
-        """For a year."""
-        job, found = self.job, {}
+        """For a year. Of the heat nodes, the worst gives the hours, and all together the energy."""
+        job = self.job
         existing_mw = sum(self._series[source, "available_mw"] for source in job.existing.values())
-        loads_mw = {"": self._sum_of(_POWER_LOADS) - existing_mw}
+        load_mw = self._sum_of(_POWER_LOADS) - existing_mw
+        hours, mwh = self._shortfall(POWER, job.system.assets.values(), load_mw)
+        found = {"lole_h": hours, "eens_mwh": mwh}
         if job.plant.has.heat:
-            loads_mw["heat_"] = self._sum_of(_HEAT_LOADS)
-        for side, load_mw in loads_mw.items():
-            units, totals = self._units(side, float(np.max(load_mw))), np.zeros(2)
-            for weight in np.unique(self._weights):
-                rows = self._weights == weight
-                part = [
-                    FailingUnit(mw, down, None if profile is None else profile[rows]) for mw, down, profile in units
-                ]
-                short = adequacy_of_designs(part, load_mw[rows], step_h=job.step_hours)
-                totals += weight * job.system.clock.year_factor * np.concatenate([short.lole_h, short.eens_mwh])
-            found[f"{side}lole_h"], found[f"{side}eens_mwh"] = totals
+            loads_mw: dict[str | None, np.ndarray] = {
+                name: self._series[node.heat, "demand_mw"] for name, node in job.nodes.items()
+            }
+            main_mw = self._series[job.plant.heat, "demand_mw"] - sum(loads_mw.values())
+            loads_mw[None] = main_mw * (main_mw > TINY_MW) + self._sum_of([_PIPE_LOSSES])
+            by_node = job.system.heat_assets_by_node(job.values)
+            each = np.array([self._shortfall(HEAT, assets, loads_mw[node]) for node, assets in by_node.items()])
+            found |= {"heat_lole_h": each[:, 0].max(), "heat_eens_mwh": each[:, 1].sum()}
         return found
+
+    def _shortfall(self, carrier: Carriers, assets: Iterable[Asset], load_mw: np.ndarray) -> np.ndarray:
+        """The hours and the energy that these assets are expected to lack."""
+        units, totals = self._units(carrier, assets, float(np.max(load_mw))), np.zeros(2)
+        for weight in np.unique(self._weights):
+            rows = self._weights == weight
+            part = [FailingUnit(mw, down, None if profile is None else profile[rows]) for mw, down, profile in units]
+            short = adequacy_of_designs(part, load_mw[rows], step_h=self.job.step_hours)
+            totals += weight * self.job.system.clock.year_factor * np.concatenate([short.lole_h, short.eens_mwh])
+        return totals
 
     def _sum_of(self, paths: Iterable[str]) -> np.ndarray:
         links = [self.job.plant.link(path) for path in paths]
         return np.sum([self._series[link.record, link.field] for link in links], axis=0)
 
-    def _units(self, side: str, peak_mw: float) -> list[tuple[float, float, np.ndarray | None]]:
+    def _units(
+        self, carrier: Carriers, among: Iterable[Asset], peak_mw: float
+    ) -> list[tuple[float, float, np.ndarray | None]]:
         """Capacity, unavailability and profile. The `count` units of an asset fail each on its own."""
         job, plant = self.job, self.job.plant
-        assets = [asset for asset in job.system.assets.values() if asset.kind.supplies(HEAT if side else POWER)]
+        assets = [asset for asset in among if asset.kind.supplies(carrier)]
         assets = [asset for asset in assets if asset.role is not Role.GRID or plant.has.grid]
         units: list[tuple[float, float, np.ndarray | None]] = []
-        if plant.has.grid and not side and not job.system.in_role(Role.GRID):
+        if plant.has.grid and carrier is POWER and not job.system.in_role(Role.GRID):
             units.append((max(peak_mw, 0.0), 0.0, None))
         # A store has to bridge a failure of the others.
         hold_h = _mean_repair_h(job.values[a.name] for a in assets if not isinstance(job.records.get(a.name), Store))
@@ -116,9 +131,10 @@ class Operation:
                 case Source() | Collector():
                     profile = self._series[record, _WATCHED[type(record)][0]]
                 case Machine():
-                    total_mw = record.full_heat_mw if side else record.max_mw
+                    total_mw = record.full_heat_mw if carrier is HEAT else record.max_mw
                 case Heater():
                     total_mw = record.rating_mw
+                    profile = 1.0 * (self._series[record, "can_mw"] > 0) if record.has_pauses else None
                 case _:
                     total_mw = min(plant.grid.max_import_mw, max(peak_mw, 0.0) * own["count"])
             count = int(own["count"]) if down else 1

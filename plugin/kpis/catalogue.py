@@ -20,6 +20,7 @@ _FURTHER_TOTALS = {
     "timed_purchases_k": Total(Over.ENERGY, "grid.timed_purchases", measured_with="grid"),  # per kWh × MWh: thousands
     "timed_sales_k": Total(Over.ENERGY, "grid.timed_sales", measured_with="grid"),
     "heating_mwh": Total(Over.ENERGY, "heaters.mw", "heat"),
+    "ambient_heat_mwh": Total(Over.ENERGY, "heaters.ambient_mw", "heat"),
     "pump_mwh": Total(Over.ENERGY, "pipes.pump_mw", "heat", "pipes"),
     "cut_off_mwh": Total(Over.ENERGY, "load.cut_off_mw", "switching"),
     "extra_demand_mwh": Total(Over.ENERGY, "flow.extra_demand_mw", "varying_draw"),
@@ -117,10 +118,13 @@ KPIS = {kpi.name: kpi for kpi in (
         formulas.solar_heat_share, needs="heat", more_is_better=True),
     Kpi("chp_heat_share", "CHP share of heat", "%", HEAT, "Of the heat that is not dumped",
         formulas.chp_heat_share, needs="heat", more_is_better=True),
-    Kpi("boiler_heat_share", "Boiler and heat pump share", "%", HEAT, "Of the heat that is not dumped",
+    Kpi("heat_pump_heat_share", "Heat pump share of heat", "%", HEAT, "Of the heat that is not dumped",
+        formulas.heat_pump_heat_share, needs="heat", more_is_better=True),
+    Kpi("boiler_heat_share", "Boiler share of heat", "%", HEAT, "Of the heat that is not dumped; fuelled or electric",
         formulas.boiler_heat_share, needs="heat"),
     Kpi("efficient_district_heating", "Efficient by Directive 2012/27/EU", FLAG, HEAT,
-        "1 if half the heat is solar, three quarters cogenerated, or half a mix of both",
+        "1 if half the heat is renewable, three quarters cogenerated, or half a mix of both. Renewable is solar heat, "
+        "and what heat pumps give beyond their power",
         formulas.efficient_district_heating, needs="heat", more_is_better=True),
     Kpi("chp_hours", "CHP running time", _HOURS, FUEL, "Summed over CHP units",
         lambda year: year.sum_of("hours", Role.MACHINE, BOTH), needs="heat"),

@@ -45,8 +45,22 @@ def chp_heat_share(year: Accounts) -> Numbers:
     return ratio(np.maximum(year.sum_of("heat_mwh", Role.MACHINE, BOTH) - dumped_mwh, 0.0), _useful_heat_mwh(year))
 
 
-def boiler_heat_share(year: Accounts) -> Numbers:
+def _pumped_mwh(year: Accounts) -> Numbers:
+    return sum(year[f"{name}.heat_mwh"] for name, asset in year.assets.items() if asset.kind.lifts_heat)
+
+
+def _heater_share(year: Accounts) -> Numbers:
     return np.maximum(1 - solar_heat_share(year) - chp_heat_share(year), 0.0) * (_useful_heat_mwh(year) > 0)
+
+
+def heat_pump_heat_share(year: Accounts) -> Numbers:
+    return _heater_share(year) * ratio(_pumped_mwh(year), year.sum_of("heat_mwh", Role.CONVERTER))
+
+
+def boiler_heat_share(year: Accounts) -> Numbers:
+    if any(asset.counts_as_boiler for asset in year.assets.values()):
+        return _heater_share(year)
+    return _heater_share(year) - heat_pump_heat_share(year)
 
 
 def is_efficient_district_heating(renewable_share: Numbers, cogenerated_share: Numbers) -> Numbers:
@@ -56,4 +70,7 @@ def is_efficient_district_heating(renewable_share: Numbers, cogenerated_share: N
 
 
 def efficient_district_heating(year: Accounts) -> Numbers:
-    return 1.0 * is_efficient_district_heating(solar_heat_share(year), chp_heat_share(year))
+    renewable = solar_heat_share(year)
+    if any(asset.kind.lifts_heat for asset in year.assets.values()):
+        renewable = renewable + heat_pump_heat_share(year) * ratio(year["ambient_heat_mwh"], _pumped_mwh(year))
+    return np.where(np.isnan(renewable), np.nan, is_efficient_district_heating(renewable, chp_heat_share(year)))

@@ -16,6 +16,7 @@ from pandahybrid.elements.roles import BOTH, HEAT, POWER, Carriers, Role
 from pandahybrid.elements.settings import curtailment_of
 from pandahybrid.engine.acting import units_in_order
 from pandahybrid.engine.circuits import NO_WIRINGS, Wirings
+from pandahybrid.engine.heat_state import LocalNode
 from pandahybrid.engine.inputs import PIPE_QUANTITIES
 from pandahybrid.engine.inverters import reads_voltage
 from pandahybrid.engine.job import Job
@@ -24,12 +25,13 @@ from pandahybrid.engine.keeping.levers import units_with_levers
 from pandahybrid.engine.language import ENDLESS
 from pandahybrid.engine.records import NOWHERE, Source, Unit, Value
 from pandahybrid.engine.rules import Rule
-from pandahybrid.engine.state import Fleet, Plant, Stores
+from pandahybrid.engine.state import Fleet, Plant
 from pandahybrid.errors import InputError
 from pandahybrid.system.books import Entry, open_books
 from pandahybrid.system.columns import InputColumns, grid_prices, grid_terms
 from pandahybrid.system.controls import Controls
 from pandahybrid.system.factoring import OrderedNet
+from pandahybrid.system.heat_nodes import HeatNodes
 from pandahybrid.system.inventory import Values, shape_key
 from pandahybrid.system.keeping import add_levers, feed_of, linear_net, with_levers
 from pandahybrid.system.system import System
@@ -61,6 +63,7 @@ class Assembly(Job):
     values: Values
     records: dict[str, Any]  # by the asset's name; each is of the type that its role has
     existing: dict[int | None, Source]  # the net's own static generators: some by row, and the rest as one
+    nodes: dict[str, LocalNode]  # of heat, but for the main one
     bus_of: dict[Unit, int]
     nets: Sequence[OrderedNet]  # by wiring, if the engine solves the power flow
     controls: list[str]  # by the number of a flow's `culprit`
@@ -88,6 +91,7 @@ class _Assembler:
         self.bus_of: dict[Unit, int] = {}
         self.columns = InputColumns(system, values)
         self.records: dict[str, Any] = {}
+        self.nodes: dict[str, LocalNode] = {}
         self.plant = Plant(step_hours=system.clock.step_hours)
 
     def finish(self, designs: int, detail: bool) -> Assembly:
@@ -133,6 +137,7 @@ class _Assembler:
             values=self.values,
             records=self.records,
             existing=existing,
+            nodes=self.nodes,
             bus_of=self.bus_of,
             nets=nets,
             controls=controls.labels,
@@ -153,6 +158,7 @@ class _Assembler:
         has.fixed |= has.varying_draw
         asks_kvar = has.grid and self.values["dispatch"]["rule"].reads("q_mvar")
         has.kvar = has.network or has_kvar or asks_kvar or any(law.sets_kvar for law in inverters)
+        has.kvar |= has.heating_kvar and not has.grid
         sharing = (unit for group in (plant.batteries, plant.sources) for unit in group.units if unit.gives_kvar)
         plant.kvar.inverter_mva = sum(unit.sn_mva for unit in sharing)
         counts_converters = any(self.values[name].get("converter_unit_kva") is not None for name in self.system.assets)
@@ -232,10 +238,6 @@ class _Assembler:
         self.records |= {asset.name: self._build(asset) for asset in assets}
         return [self.records[asset.name] for asset in assets]
 
-    def _add_stores(self, stores: Stores, carriers: Carriers) -> None:
-        stores.units = self._units(Role.STORE, carriers)
-        stores.capacity_mwh = sum(store.capacity_mwh for store in stores.units)
-
     def _add_fleet(self, fleet: Fleet, carriers: Carriers) -> None:
         fleet.units = self._units(Role.MACHINE, carriers)
         fleet.has_timers = any(has_timers(self.values[a.name]) for a in self.system.in_role(Role.MACHINE, carriers))
@@ -254,7 +256,8 @@ class _Assembler:
 
     def _add_dispatchables(self) -> None:
         plant = self.plant
-        self._add_stores(plant.batteries, POWER)
+        plant.batteries.units = self._units(Role.STORE, POWER)
+        plant.batteries.capacity_mwh = sum(battery.capacity_mwh for battery in plant.batteries.units)
         self._add_fleet(plant.gensets, POWER)
         plant.chargers.units = self._units(Role.FLEXIBLE_DEMAND, POWER)
         plant.surplus.dumps = self._units(Role.DUMP, POWER)
@@ -284,17 +287,17 @@ class _Assembler:
 
     def _add_heat(self) -> None:
         plant, chps, heaters = self.plant, self.plant.chps, self.plant.heaters
-        plant.heat.factor = self.values["conditions"]["demand_factor"]
         self._add_fleet(chps, BOTH)
         for asset in self.system.in_role(Role.MACHINE, BOTH):
             self.records[asset.name].schedule = self._schedule(asset)
         full_heat_mw, max_mw = sum(unit.full_heat_mw for unit in chps.units), sum(unit.max_mw for unit in chps.units)
         chps.heat_per_mw = full_heat_mw / np.maximum(max_mw, 1e-300)
-        self._add_stores(plant.heat_stores, HEAT)
-        heaters.units = self._units(Role.CONVERTER, BOTH)
-        heaters.max_heat_mw = sum(heater.rating_mw for heater in heaters.units)
+        for role, carriers in ((Role.STORE, HEAT), (Role.CONVERTER, BOTH), (Role.SOURCE, HEAT)):
+            self._units(role, carriers)
+        self.nodes = HeatNodes(self.system, self.values, self.columns, self.records).add_to(plant)
+        plant.heat.factor = self.values["conditions"]["demand_factor"]
+        plant.has.heating_kvar = any(is_set(heater.mvar_per_mw) for heater in heaters.units)
         heaters.take_surplus = 1.0 * self.values["dispatch"]["surplus_to_heat"]
-        plant.collectors.units = self._units(Role.SOURCE, HEAT)
         coolers = [self._build(asset).rating_mw for asset in self.system.in_role(Role.DUMP, HEAT)]
         plant.heat.max_dump_mw = sum(coolers) if coolers else ENDLESS
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable
 
 import numpy as np
 
+from pandahybrid.elements.assets import Asset
 from pandahybrid.elements.roles import HEAT, Role
 from pandahybrid.elements.series import split_price
 from pandahybrid.engine import inputs
@@ -21,6 +22,11 @@ def grid_prices(system: System, values: Values) -> list[Setting]:
     """Of import and of export."""
     terms = grid_terms(system, values)
     return [terms.get(f"{way}_price_per_kwh", 0.0) for way in ("import", "export")]
+
+
+def heat_demand_mw(system: System, values: Values, loads: list[Asset]) -> np.ndarray:
+    each = (values[load.name]["count"] * load.scaling * system.series(load, values) for load in loads)
+    return sum(each, np.zeros(system.clock.steps))
 
 
 class InputColumns:
@@ -78,8 +84,8 @@ class InputColumns:
             columns[column] = split_price(price, system.profiles, "grid")[1]
         columns[inputs.MONTH_ENDS] = _month_weights(system)
         columns[inputs.HEAT_DEMAND_MW] = system.piping.plain_demand_mw if system.piping else 0.0
-        for asset in system.in_role(Role.DEMAND, HEAT):
-            columns[inputs.HEAT_DEMAND_MW] += values[asset.name]["count"] * asset.scaling * system.series(asset, values)
+        on_main_node = [asset for asset in system.in_role(Role.DEMAND, HEAT) if values[asset.name].get("node") is None]
+        columns[inputs.HEAT_DEMAND_MW] += heat_demand_mw(system, values, on_main_node)
         return columns + 0.0  # no negative zeros
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from pandahybrid.elements.assets import Asset
 from pandahybrid.elements.clock import Profiles
 from pandahybrid.elements.nets import Net
-from pandahybrid.elements.roles import Carriers, Role
+from pandahybrid.elements.roles import HEAT, Carriers, Role
 from pandahybrid.typedefs import Setting, Settings
 
 T = TypeVar("T")
@@ -46,6 +46,14 @@ class Inventory:
         for asset in self.assets.values():
             for carriers in (asset.kind.carriers, None):
                 found.setdefault((asset.role, carriers), []).append(asset)
+        return found
+
+    def heat_assets_by_node(self, values: Values) -> dict[str | None, list[Asset]]:
+        """The main node is None, and comes first."""
+        found: dict[str | None, list[Asset]] = {None: []}
+        for name, asset in self.assets.items():
+            if HEAT in asset.kind.carriers:
+                found.setdefault(values[name].get("node"), []).append(asset)
         return found
 
     def series(self, asset: Asset, values: Values) -> np.ndarray:

@@ -48,7 +48,8 @@ def _unit_fields(record: Record, carriers: Carriers) -> dict[str, str]:
         case Machine():
             return power | {"on": "on", "made_mw": "made_mw"} | ({"heat_mw": "heat_mw"} if HEAT in carriers else {})
         case Heater():
-            return ({"p_mw": "p_mw"} if record.electric else {}) | {"heat_mw": "heat_mw", "on": "on"}
+            drawn = power if record.mvar_per_mw else {"p_mw": "p_mw"} if record.electric else {}
+            return drawn | {"heat_mw": "heat_mw", "on": "on"}
         case Collector():
             return {"heat_mw": "heat_mw"}
         case Unit():
@@ -81,6 +82,7 @@ def probes_of(job: Assembly) -> dict[str, Link]:
         if (record := job.records.get(name)) is not None:
             fields = _unit_fields(record, asset.kind.carriers)
             probes |= {f"{name}.{column}": Link(record, field) for column, field in fields.items()}
+    probes |= {f"{name}.heat_unserved_mw": Link(node.heat, "unserved_mw") for name, node in job.nodes.items()}
     for row, source in job.existing.items():
         probes |= {_of_sgen(row, field): Link(source, field) for field in ("p_mw", "q_mvar")}
     for feature, fields in _COLUMNS.items():

@@ -21,6 +21,7 @@ from pandahybrid.errors import InputError, warn
 from pandahybrid.system import topology
 from pandahybrid.system.cautions import cautions
 from pandahybrid.system.drivers import TABLES, VARIABLES, Series, find_drivers, is_dispatcher, product
+from pandahybrid.system.heat_cautions import heat_cautions
 from pandahybrid.system.injections import Injections
 from pandahybrid.system.inventory import Inventory, Values, shape_key
 from pandahybrid.system.laws import Laws
@@ -223,6 +224,7 @@ class System(Inventory):
             some = ", ".join(cut_off[:5]) + (f" and {len(cut_off) - 5} more" if len(cut_off) > 5 else "")
             self.notes.append(f"Not connected to an ext_grid, and left out as pandapower does: {some}.")
         self.notes += cautions(self.power, injections)
+        self.notes += heat_cautions(self, self.own_values, pipe_net(self.net) is not None)
 
 
 def _is_size(cell: object) -> bool:

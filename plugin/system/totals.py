@@ -36,11 +36,12 @@ def read_totals(job: Assembly, packed: Packed | None = None) -> Totals:
     values = packed.read(links).T if packed else np.array([link.value for link in links])
     totals = dict(zip(names, (values * factors).T, strict=True))
     totals |= {name: entry.source for name, entry in job.totals.items() if name not in totals}
-    demand_sum, heat_sum, fixed_sum, _ = system.remember(("sums", id(job.inputs)), lambda: _sums(job.inputs))
+    demand_sum, column_sums, fixed_sum, _ = system.remember(("sums", id(job.inputs)), lambda: _sums(job.inputs))
     totals["demand_mwh"] = hours * demand_sum * plant.load.factor
     totals["demand_mwh"] = totals["demand_mwh"] + sum(
         totals.get(name, 0.0) for name in ("pump_mwh", "cut_off_mwh", "extra_demand_mwh")
     )
+    heat_sum = column_sums[[HEAT_DEMAND_MW, *(node.column for node in plant.nodes.units)]].sum()
     totals["heat_demand_mwh"] = hours * heat_sum * plant.heat.factor
     totals["fixed_generation_mwh"] = hours * fixed_sum
     for asset in system.in_role(Role.DEMAND, POWER):
@@ -82,8 +83,8 @@ def _sources(job: Assembly, hours: float) -> Iterator[tuple[str, Link, float]]:
                 yield f"{name}.above_{number}_mwh", Link(kink, "above_sum"), hours
 
 
-def _sums(inputs: np.ndarray) -> tuple[float, float, float, np.ndarray]:
+def _sums(inputs: np.ndarray) -> tuple[float, np.ndarray, float, np.ndarray]:
     """The inputs come last, so that their id stays theirs for as long as this is remembered."""
     generation = (-inputs[:, FIXED_MW]).clip(min=0)
     demand = inputs[:, DEMAND_MW].clip(min=0)  # a step of net feed-in does not cancel another's demand
-    return demand.sum(), inputs[:, HEAT_DEMAND_MW].sum(), generation.sum(), inputs
+    return demand.sum(), inputs.sum(axis=0), generation.sum(), inputs

@@ -85,7 +85,9 @@ def open_levers(plant: Plant) -> None:
         _open(levers[number], -charger.p_mw, -charger.most_mw, -charger.floor_mw)
         number += 1
     for heater in plant.heaters.units:
-        _open(levers[number], -heater.p_mw, -plant.heaters.take_surplus * heater.most_mw, -heater.min_mw)
+        most_mw = plant.heaters.take_surplus * (heater.wanted_mw + heater.room_mw)
+        _open(levers[number], -heater.p_mw, -most_mw, -heater.min_mw)
+        levers[number].mvar_per_mw = heater.mvar_per_mw
         number += 1
     made_mw = plant.sources.available_mw + plant.batteries.can_discharge_mw + plant.gensets.max_mw + plant.chps.max_mw
     for dump in plant.surplus.dumps:

@@ -16,12 +16,13 @@ from pandahybrid.scheduling.model.problem import FlowLimit, Problem, Supply
 from pandahybrid.scheduling.nets.planning import LOSSES_COLUMN, SHEDDING_MARKUP, cut_columns, dearest_mwh
 from pandahybrid.scheduling.nets.translation import (
     GRID,
-    HEAT,
     POWER,
     RENEWABLES,
     WEAR_PER_MWH,
     Translation,
     car_label,
+    heat_carrier,
+    is_heat,
     offers,
 )
 from pandahybrid.scheduling.solving.result import SolvedSchedule
@@ -125,12 +126,12 @@ class Statement:
     def heating_floors_mw(self, schedule: SolvedSchedule) -> dict[str, np.ndarray]:
         """By label, the power that an electric heater is to have, in the steps in which heat goes short."""
         job, found = self.job, {}
-        short_mw = schedule.flows_mw.get((HEAT, UNSERVED))
-        for asset in job.system.in_role(Role.CONVERTER) if short_mw is not None else ():
-            heater = job.records[asset.name]
-            if heater.electric and heater.min_mw > 0 and heater.rating_mw > 0:
+        for asset in job.system.in_role(Role.CONVERTER):
+            heater, short_mw = job.records[asset.name], schedule.flows_mw.get((heat_carrier(job, asset), UNSERVED))
+            if short_mw is not None and heater.electric and heater.min_mw > 0 and heater.rating_mw > 0:
                 steps = short_mw.index.to_numpy()
-                usable_mw = np.minimum(schedule.p_mw[asset.label] + short_mw, heater.rating_mw).to_numpy()
+                can_mw = self._found[f"{asset.name}.can_mw"][steps]
+                usable_mw = np.minimum(schedule.p_mw[asset.label] + short_mw, can_mw).to_numpy()
                 floor_mw = np.minimum(heater.min_mw, usable_mw / self._found[f"{asset.name}.cop"][steps])
                 found[asset.label] = np.where(short_mw > SOLVER_NOISE_MW, floor_mw, 0.0)
         return found
@@ -157,7 +158,7 @@ class Statement:
             supplies.append(
                 Supply(LAST_RESORT, POWER, max_mw=self._load_mw.clip(0) + most_lost_mw, price_per_mwh=price)
             )
-        prices |= {POWER: None, HEAT: prices.get(HEAT) or self._going_without_price}
+        prices |= {POWER: None} | {name: prices[name] or self._going_without_price for name in filter(is_heat, prices)}
         carriers = [replace(carrier, unserved_price_per_mwh=prices[carrier.name]) for carrier in solved.carriers]
         cars, price = self._cars(), self._going_without_price / 2
         demands = [

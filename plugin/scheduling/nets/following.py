@@ -7,14 +7,16 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from pandahybrid.elements.roles import Role
 from pandahybrid.engine.acting import rewire
 from pandahybrid.engine.charging import forget_cars
 from pandahybrid.engine.heat import after_chp_mw, plan_heat
+from pandahybrid.engine.heat_state import Heat
 from pandahybrid.engine.inputs import ASKED_MWH, BEYOND_MWH, HOURS_AFTER, MONTH_ENDS
 from pandahybrid.engine.language import ENDLESS, Link, Record
 from pandahybrid.engine.power import net_load_mw
-from pandahybrid.engine.records import AS_PLANNED, Car, Charger, Heater
-from pandahybrid.engine.state import SOLVER_NOISE_MW, TINY_MW, Fleet, Plant, Stores
+from pandahybrid.engine.records import AS_PLANNED, Car, Charger, Heater, Stores
+from pandahybrid.engine.state import SOLVER_NOISE_MW, TINY_MW, Fleet, Plant
 from pandahybrid.engine.step import Rules, run_step
 from pandahybrid.engine.units import clip, commit, load_in_merit_order
 from pandahybrid.errors import InputError
@@ -26,6 +28,7 @@ from pandahybrid.scheduling.nets.planning import (
     Plan,
     car_column,
     cut_columns,
+    heat_column,
 )
 from pandahybrid.system.assembly import Assembly
 
@@ -133,7 +136,7 @@ class PlanRules:
     def _take_state(self, block: Block) -> None:
         """The state in which the plan leaves the step before."""
         plant, before = self._job.plant, max(self._row - 1, 0)
-        for store in (*plant.batteries.units, *plant.heat_stores.units):
+        for store in (self._job.records[asset.name] for asset in self._job.system.in_role(Role.STORE)):
             start_mwh = block.start_mwh.get(self._names[id(store)])
             if (level_mwh := self._planned(store, "level_mwh", before) if self._row else start_mwh) is not None:
                 store.energy_mwh = clip(level_mwh, store.min_mwh, store.max_mwh)
@@ -183,15 +186,20 @@ class PlanRules:
         fleet.wanted_mw = fleet.low_mw + fleet.own_mw
 
     def _answer_heat(self, plant: Plant) -> bool:
-        heaters = plant.heaters
         self._set_machines(plant.chps)
-        self._set_stores(plant.heat_stores)
-        for heater in heaters.units:
-            heater.own_heat_mw = min(self._planned(heater, "mw") or 0.0, heater.rating_mw)
-        plant.heat.wanted_dump_mw = max(self._columns["heat_dumped_mw"][self._row], 0.0)
-        plant.heat.wanted_unserved_mw = max(self._columns["heat_unserved_mw"][self._row], 0.0)
-        _turn_down(plant, heaters.units, plant.chps.wanted_mw)
+        self._set_node(None, plant.heat, plant.heat_stores)
+        for name, node in self._job.nodes.items():
+            self._set_node(name, node.heat, node.stores)
+        _turn_down(plant, _heaters_of(plant, plant.heat), plant.chps.wanted_mw)
         return True
+
+    def _set_node(self, name: str | None, heat: Heat, stores: Stores) -> None:
+        self._set_stores(stores)
+        for heater in _heaters_of(self._job.plant, heat):
+            heater.own_heat_mw = min(self._planned(heater, "mw") or 0.0, heater.can_mw)
+        _sum_heaters(self._job.plant, heat)
+        columns = (self._columns.get(heat_column(what, name)) for what in ("dumped", "unserved"))
+        heat.wanted_dump_mw, heat.wanted_unserved_mw = (max(mw[self._row], 0.0) if mw else 0.0 for mw in columns)
 
     def _follow_plan(self, plant: Plant) -> float:
         """With the machines that are held running. Returns the power that is lacking once all levers have moved."""
@@ -237,7 +245,7 @@ class PlanRules:
         if load.wanted_shed_mw <= SOLVER_NOISE_MW:
             load.wanted_shed_mw = 0.0
         if plant.has.heat:  # the power for heating is settled by now
-            _turn_down(plant, [heater for heater in plant.heaters.units if not heater.electric], plant.chps.mw)
+            _turn_down(plant, [unit for unit in _heaters_of(plant, plant.heat) if not unit.electric], plant.chps.mw)
 
         taker = next((lever.record for lever in _levers(plant) if lever.is_free), None)
         plant.gensets.follows, plant.chps.follows = float(taker is plant.gensets), float(taker is plant.chps)
@@ -262,21 +270,20 @@ def follow(job: Assembly, plan: Plan) -> Iterator[int]:
         yield step
 
 
-def _sum_heaters(plant: Plant) -> None:
-    heaters = plant.heaters
-    for heater in heaters.units:
-        heater.own_mw = heater.own_heat_mw / heater.cop if heater.electric else 0.0
-    heaters.own_heat_mw = sum(heater.own_heat_mw for heater in heaters.units)
-    heaters.own_mw = sum(heater.own_mw for heater in heaters.units)
+def _heaters_of(plant: Plant, heat: Heat) -> list[Heater]:
+    return plant.heaters.units[heat.heaters_from : heat.heaters_to]
+
+
+def _sum_heaters(plant: Plant, heat: Heat) -> None:
+    heat.own_heat_mw = sum(heater.own_heat_mw for heater in _heaters_of(plant, heat))
 
 
 def _turn_down(plant: Plant, heaters: list[Heater], chp_mw: float) -> None:
     """Heat that was not foreseen, as from a CHP unit that had to step in, spares the dearest heater first."""
-    _sum_heaters(plant)
     load_in_merit_order(plant.chps, chp_mw)
-    gap_mw = after_chp_mw(plant)[0] - plant.heaters.own_heat_mw
+    gap_mw = after_chp_mw(plant)[0] - plant.heat.own_heat_mw
     _take_up(gap_mw, (_Lever(heater, "own_heat_mw", 0.0, 0.0, 1) for heater in reversed(heaters)))
-    _sum_heaters(plant)
+    _sum_heaters(plant, plant.heat)
 
 
 def _storage(batteries: Stores) -> Iterator[_Lever]:

@@ -27,7 +27,9 @@ from pandahybrid.scheduling.nets.translation import (
     SHAFT,
     SOLAR_HEAT,
     Translation,
+    at_node,
     car_label,
+    is_heat,
 )
 from pandahybrid.scheduling.solving.horizons import Periods, Rolling, solve
 from pandahybrid.scheduling.solving.infeasible import InfeasibleError
@@ -132,6 +134,11 @@ def cut_columns(job: Assembly) -> dict[str, Source]:
     return assets | {f"sgen {row} cut_mw": job.existing[row] for row in job.existing if row in rows}
 
 
+def heat_column(what: str, node: str | None) -> str:
+    """The plan's column of the heat that is "dumped" or "unserved". Only an asset's has a dot."""
+    return at_node(f"heat_{what}_mw", node and node.replace(".", "\N{MIDDLE DOT}"))
+
+
 def car_column(charger: str, car: int) -> str:
     """How the plan's columns for one car of a charger begin."""
     return f"{charger}.car_{car}"
@@ -223,15 +230,16 @@ def dearest_mwh(problem: Problem) -> float:
 def _sheddable(problem: Problem) -> Problem:
     unserved = (carrier.unserved_price_per_mwh or 0.0 for carrier in problem.carriers)
     price = SHEDDING_MARKUP * float(max(dearest_mwh(problem), *unserved, 1.0))
+    names = [carrier.name for carrier in problem.carriers if carrier.name == POWER or is_heat(carrier.name)]
     carriers = [
         replace(carrier, unserved_price_per_mwh=carrier.unserved_price_per_mwh or price)
-        if carrier.name in (POWER, HEAT)
+        if carrier.name in names
         else carrier
         for carrier in problem.carriers
     ]
     # Even shedding cannot hold a leaking store at its floor, or cool a unit that may not stop. These
     # stand-ins keep such a design solvable; the engine, which follows the plan, knows nothing of them.
-    names, dearer = [carrier.name for carrier in carriers if carrier.name in (POWER, HEAT)], 3 * price
+    dearer = 3 * price
     most_mw = sum(store.max_mwh / store.charge_efficiency for store in problem.stores) / problem.step_h
     lacking = [Supply(f"lacking {name}", name, max_mw=most_mw, price_per_mwh=dearer) for name in names]
     cooling = [Converter("uncooled heat", inputs={HEAT: 1.0}, cost_per_mwh=dearer)] * (HEAT in names)
@@ -269,10 +277,12 @@ def _blocks(
         "curtailed_mw": unused(POWER, RENEWABLES),
         "dumped_mw": -flow(SHAFT, DUMPED),
         "unserved_mw": flow(POWER, UNSERVED),
-        "heat_dumped_mw": unused(HEAT, SOLAR_HEAT) - flow(HEAT, DUMPED),
-        "heat_unserved_mw": flow(HEAT, UNSERVED),
-        **given,
     }
+    for node in (None, *job.nodes):
+        heat = at_node(HEAT, node)
+        columns[heat_column("dumped", node)] = unused(heat, at_node(SOLAR_HEAT, node)) - flow(heat, DUMPED)
+        columns[heat_column("unserved", node)] = flow(heat, UNSERVED)
+    columns |= given
     for label in schedule.on.columns.intersection(list(labels)):
         columns[f"{labels[label]}.on"] = schedule.on[label].to_numpy(float)
         columns[f"{labels[label]}.mw"] = schedule.p_mw[label].to_numpy()
@@ -319,7 +329,7 @@ def ignored_settings(system: System, values: Values) -> list[str]:
         unheeded += ["curtailment"] * (dispatch["curtailment"] is not None)
     else:
         unheeded += [f"{name}.min_p_mw" for name in system.assets if np.any(values[name].get("min_p_mw"))]
-    if unheeded := unheeded + given("priority", "schedule"):
+    if unheeded := unheeded + given("priority", "schedule", "backup_percent"):
         notes.append(f"The schedule goes by cost alone, and ignores {', '.join(unheeded)}.")
     if worn := given("life_cycles", "life_hours", "converter_unit_kva"):
         notes.append(f"Counted in the costs, but not foreseen by the schedule: {', '.join(worn)}.")

@@ -47,13 +47,31 @@ DELAY_PER_MWH = 1e-3  # has a car charge early where that costs no more, which l
 CAR_SHARE = 0.9999  # of the price of unserved energy, so that a car goes without before the load does
 
 
+def at_node(name: str, node: str | None) -> str:
+    """What a carrier, a supply or a column is called for this heat node."""
+    return name if node is None else f"{name} at {node}"
+
+
+def heat_carrier(job: Assembly, asset: Asset) -> str:
+    return at_node(HEAT, job.values[asset.name].get("node"))
+
+
+def is_heat(carrier: str) -> bool:
+    return carrier.startswith(HEAT)
+
+
 def offers(job: Assembly, more: Mapping[str, Link] | None = None) -> dict[str, np.ndarray]:
     """What each step brings, whatever is dispatched, with `more` of the plant's fields. A COP is "<name>.cop"."""
-    cops = {f"{asset.name}.cop": Link(job.records[asset.name], "cop") for asset in _heaters(job)}
-    plant, links = copy.deepcopy((job.plant, {**cops, **(more or {})}))
+    own = {f"{a.name}.{field}": Link(job.records[a.name], field) for a in _heaters(job) for field in ("cop", "can_mw")}
+    for name, node in job.nodes.items():
+        own[at_node("heat_mw", name)] = Link(node.heat, "demand_mw")
+        own[at_node("solar_heat_mw", name)] = Link(node.collectors, "fed_mw")
+    plant, links = copy.deepcopy((job.plant, {**own, **(more or {})}))
     plant.use_plain_floats()
     for group in (plant.batteries, plant.heat_stores, plant.gensets, plant.chps, plant.chargers):
         group.units = []
+    for node in plant.nodes.units:
+        node.stores.units, node.heat.turns = [], []
     plant.inverters.of_batteries = []
     names = ["load_mw", "renewable_mw", "import_price", "export_price", "heat_mw", "solar_heat_mw"]
     rows = []
@@ -102,9 +120,12 @@ class Translation:
             carriers.append(Carrier(MONEY))
             supplies.append(Supply("fuel", MONEY, price_per_mwh=1.0))
         if plant.has.heat:
-            price, cooler_mw = self._unserved_price("heat_"), _limit(plant.heat.max_dump_mw)
-            carriers.append(Carrier(HEAT, offered["heat_mw"], unserved_price_per_mwh=price, dump_max_mw=cooler_mw))
-            supplies.append(Supply(SOLAR_HEAT, HEAT, max_mw=offered["solar_heat_mw"]))
+            price = self._unserved_price("heat_")
+            for node in (None, *job.nodes):
+                name, cooler_mw = at_node(HEAT, node), _limit(plant.heat.max_dump_mw if node is None else ENDLESS)
+                load_mw, solar_mw = (offered[at_node(column, node)] for column in ("heat_mw", "solar_heat_mw"))
+                carriers.append(Carrier(name, load_mw, unserved_price_per_mwh=price, dump_max_mw=cooler_mw))
+                supplies.append(Supply(at_node(SOLAR_HEAT, node), name, max_mw=solar_mw))
             converters += map(self._heater, self._sized("rating_mw", Role.CONVERTER))
         stores = [*map(self._store, self._sized("capacity_mwh", Role.STORE))]
         demands = [demand for asset in self._sized("scale", Role.FLEXIBLE_DEMAND) for demand in self._cars(asset)]
@@ -181,8 +202,9 @@ class Translation:
         return Converter(
             asset.label,
             inputs={POWER: 1 / self._offers[f"{name}.cop"]} if unit.electric else {},
-            outputs={HEAT: 1.0},
-            max_mw=float(unit.rating_mw),
+            outputs={heat_carrier(self._job, asset): 1.0},
+            max_mw=self._offers[f"{name}.can_mw"] if unit.has_pauses else float(unit.rating_mw),
+            min_mw=float(unit.min_share * unit.rating_mw),
             cost_per_mwh=self._cost({f"{name}.output_mwh": 1.0})[0],
             no_load_cost_per_h=self._cost({f"{name}.hours": 1.0})[0],
         )
@@ -210,7 +232,7 @@ class Translation:
         battery = roles.POWER in asset.kind.carriers
         return Storage(
             asset.label,
-            POWER if battery else HEAT,
+            POWER if battery else heat_carrier(self._job, asset),
             max_mwh=float(unit.max_mwh),
             min_mwh=float(unit.min_mwh),
             charge_max_mw=_limit(unit.charge_limit_mw),
