@@ -13,7 +13,6 @@ from pandahybrid.controllers import LoadFollowing, SelfConsumption
 from pandahybrid.evaluation import apply_design
 from pandahybrid.networks import village_profiles
 from pandahybrid.physics.wind import wind_power
-from pandahybrid.study import read_study
 
 HOURS = 8760
 
@@ -90,8 +89,28 @@ def pv_sizes(net: pp.pandapowerNet, count: int) -> dict[str, list[float]]:
     return {"pv.p_mw": np.linspace(0, net.sgen.p_mw[net.sgen.name == "pv"].item(), count).tolist()}
 
 
-def coupled_village():
-    return read_study("coupled-village")[""]
+def heated_village(river: str | None = None, hours: slice = slice(None), heat=None):
+    """The village with a CHP unit, a boiler and a store; and a heat pump, always first, at the place `river`."""
+    net = ph.networks.village()
+    net.nets["heat"] = heat = net.nets["heat"] if heat is None else heat
+    power = net.nets["power"]
+    bus, junction = ({name: index for index, name in table.name.items()} for table in (power.bus, heat.junction))
+    ph.set_profiles(net, ph.networks.village_profiles().iloc[hours])
+    ph.assign_profile(net, "load", power.load.index, "electric_demand")
+    ph.assign_profile(net, "heat_consumer", heat.heat_consumer.index, "heat_demand")
+    ph.set_heat_network(net, ground_temperature_c="temp_ground", supply_temperature_c="temp_supply")
+    centre, sky = bus["energy centre"], {name: name for name in ("ghi", "dni", "dhi", "temp_air")}
+    ph.create_pv(net, bus["pv field"], 0.1, capex_per_kw=900, name="pv", **sky)
+    ph.create_battery(net, centre, 0.2, soc_percent=50, capex_per_kwh=300, name="battery")
+    ph.create_chp(net, centre, 0.05, min_load_percent=40, fuel_price_per_kwh=0.07, name="chp")
+    ph.create_boiler(net, 1.1, fuel_price_per_kwh=0.07, name="boiler")
+    ph.create_thermal_storage(net, 1.0, soc_percent=50, capex_per_kwh=20, name="store")
+    if river:
+        place = junction[f"{river} supply"]
+        ph.create_heat_pump(net, centre, 0.15, source_temperature_c=8, junction=place, capex_per_kw=900, name="river")
+    ph.create_grid(net, import_price_per_kwh=0.25, export_price_per_kwh=0.05)
+    SelfConsumption(net)
+    return net
 
 
 def size(net, variables, threads: int = 1, **options) -> ph.Sizing:

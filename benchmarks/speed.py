@@ -10,7 +10,6 @@ designs. Compiling is left out on both sides. The slow peers run part of the yea
 
 import argparse
 import copy
-import time
 import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -122,29 +121,25 @@ def coupled() -> Iterator[Row]:
     from pandapipes.multinet.timeseries.run_time_series_multinet import run_timeseries
     from pandapower.timeseries import OutputWriter
 
-    case, steps = cases.coupled_village(), 48
-    sizes = {key: case.variables[key] for key in ("pv.p_mw", "wind.p_mw", "battery.max_e_mwh", "heat store.max_e_mwh")}
-    net = case.net
-    apply_design(net, {"chp.p_mw": 0.3, "boiler.heat_mw": 0.8, "wind.p_mw": 0.3})
-    ph.simulate(cases.equipped(pn.case33bw(), cases.year().iloc[:2]))  # compiles, if need be
-    start = time.perf_counter()
-    year = ph.simulate(net)
-    first = time.perf_counter() - start
-    preparation = first - fastest(lambda: ph.simulate(net))[0]
+    def row(net, plants: int, sizes: dict[str, list[float]], steps: int = 48) -> Row:
+        def stock(steps: int) -> None:
+            for member in net.nets.values():
+                OutputWriter(member, output_path=None, log_variables=[])
+            run_timeseries(net, range(steps), verbose=False)
 
-    def stock(steps: int) -> None:
-        for member in net.nets.values():
-            OutputWriter(member, output_path=None, log_variables=[])
-        run_timeseries(net, range(steps), verbose=False)
+        year, count = ph.simulate(net), len(size(net, sizes, network="all", verify="none").designs)
+        stock(2)
+        calls = lambda: size(net, sizes, network="all", verify="none"), lambda: stock(2), lambda: stock(steps + 2)
+        ours, start_up, theirs = fastest(*calls, repeats=1)
+        table = net.controller.object.iloc[0].timeseries
+        agree(year.timeseries["boiler.fuel_mw"][: len(table)].sum(), table["boiler.fuel_mw"].sum(), rtol=0.005)
+        work = f"The village, electric and heat, with {plants} plant{'s' * (plants > 1)}, {count} designs"
+        return Row(work, ours / count, "the stock multinet run", (theirs - start_up) * HOURS / steps, 50_000)
 
-    count = len(size(net, sizes, network="all", verify="none").designs)
-    stock(2)
-    calls = lambda: size(net, sizes, network="all", verify="none"), lambda: stock(2), lambda: stock(steps + 2)
-    ours, start_up, theirs = fastest(*calls, repeats=2)
-    table = net.controller.object.iloc[0].timeseries
-    agree(year.timeseries["chp.fuel_mw"][: len(table)].sum(), table["chp.fuel_mw"].sum(), rtol=0.005)
-    work = f"Coupled electric and heat, {count} designs (and {duration(preparation)} of pipe flows, once)"
-    yield Row(work, ours / count, "the stock multinet run", (theirs - start_up) * HOURS / steps, 10_000)
+    sizes = {"pv.p_mw": np.linspace(0, 0.15, 8).tolist(), "battery.max_e_mwh": np.linspace(0, 0.7, 8).tolist()}
+    stores = np.linspace(0, 3, 16).tolist()
+    yield row(cases.heated_village(), 1, sizes | {"store.max_e_mwh": stores})
+    yield row(cases.heated_village("collector field"), 2, sizes | {"river.heat_mw": np.linspace(0.1, 0.4, 8).tolist()})
 
 
 def controller() -> Iterator[Row]:

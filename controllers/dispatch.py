@@ -22,7 +22,7 @@ from pandahybrid.elements.nets import FORMAT, Net, check_format, is_multinet, po
 from pandahybrid.elements.parameters import Form, Parameter, checked_values
 from pandahybrid.elements.piped import pipe_net
 from pandahybrid.elements.roles import HEAT, POWER, Role
-from pandahybrid.elements.settings import DISPATCH, KEEPING, place_pump
+from pandahybrid.elements.settings import DISPATCH, KEEPING, place_pump, place_site_pumps
 from pandahybrid.engine.rules import Rule
 from pandahybrid.errors import InputError
 from pandahybrid.scheduling.nets.options import OPTIONS, horizon_kind, is_optimal
@@ -111,6 +111,7 @@ class Dispatch(Controller):
             self.equip_island(net)
         if pipe_net(net) is not None:
             place_pump(net)
+            place_site_pumps(net)
         for table in (net.controller, power.controller):
             table.drop([index for index, other in table.object.items() if is_dispatcher(other)], inplace=True)
         super().__init__(net, name="dispatch", in_service=in_service, order=order, level=level, initial_run=False)
@@ -180,6 +181,8 @@ class Dispatch(Controller):
         if session is None or run is not self._run or step <= session.step or session.system.net is not net:
             find_dispatcher(net)  # refuses a second one
             self.net_names = _net_names(net)  # one may have been added
+            if pipe_net(net) is not None:
+                place_site_pumps(net)
             self._edits, self._run, self._session = Edits(net), run, None
             self._session = session = Session(System(net, self.dispatch_settings()), self._edits, *self._case)
         recycle = net.controller.at[self.index, "recycle"] if self.index in net.controller.index else False

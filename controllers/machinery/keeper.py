@@ -3,7 +3,7 @@
 import numpy as np
 
 from pandahybrid.elements.nets import Net
-from pandahybrid.engine.keeping.data import Kit, Outlook, kit_for
+from pandahybrid.engine.keeping.data import Kit, Readiness, kit_for
 from pandahybrid.engine.keeping.levers import pull_levers, units_with_levers
 from pandahybrid.engine.keeping.rounds import opens_round, take_round
 from pandahybrid.errors import warn
@@ -15,7 +15,7 @@ from pandahybrid.system.network import Gauge, internal_of
 
 
 class StockKeeper:
-    def __init__(self, job: Assembly, outlook: Outlook) -> None:
+    def __init__(self, job: Assembly, outlook: Readiness) -> None:
         self._job, self._outlook = job, outlook
         self._made: tuple[Gauge, OrderedNet, Kit] | None = None
         self._named: set[str] = set()

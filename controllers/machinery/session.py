@@ -35,7 +35,8 @@ class Session:
         if system.piping or system.gas_sinks:
             from pandahybrid.controllers.machinery.pipe_session import GasSession, HeatSession
 
-            self.heat = HeatSession(self.stepper.job, system.piping, edits) if system.piping else None
+            self.heat = HeatSession(self.stepper.job, edits) if system.piping else None
+            self.stepper.aides = None, None, self.heat, None
             self.gas = GasSession(self.stepper.job, edits) if system.gas_sinks else None
         is_watched = system.foreign and system.topology.has_branches
         self._observer = Observer(self.net, self.stepper.job, edits) if is_watched else None
@@ -56,19 +57,20 @@ class Session:
             self.gauge = None
         set_aside(self.net, self.system.laws.followed)
         self.step, self.finished, self._turns = step, False, 0
-        self.stepper.begin(step)
         if self.heat:
             self.heat.begin(step)
+        self.stepper.begin(step)
         self.writer.write_profiles(self.net, self.edits, step)
         self._write()
 
     def is_settled(self) -> bool:
         """Whether the last solutions agree with the dispatch. If not, the nets now hold a better guess."""
         self._turns += 1
+        if self.heat and self.heat.advance():
+            self.stepper.ask_afresh()
+            self._write()
+            return False
         if self.heat and not self.heat.settled:
-            if self.heat.advance():
-                self.stepper.ask_afresh()
-                self._write()
             return False
         if not self.stepper.plant.has.network:  # nothing to learn from the flow, but one must follow the writing
             settled, self._settled = self._settled, True
@@ -88,7 +90,7 @@ class Session:
             self._settled = self.stepper.keep_limits(self.net, self.gauge)
         if self.stepper.plant.flow.failed:
             raise self._disagreement()
-        if not self._settled:
+        if not self._settled or (self.heat and not self.heat.settled):
             self._write()
         return self._settled
 
@@ -159,6 +161,8 @@ class Session:
 
     def _write(self) -> None:
         self.writer.write_dispatch(self.net, self.edits)
+        if self.heat:
+            self.heat.write()
         if self.gas:
             self.gas.write()
         if self.system.keeps_q_limits:

@@ -11,16 +11,16 @@ from pandahybrid.engine.books import book_step
 from pandahybrid.engine.charging import forget_cars
 from pandahybrid.engine.convergence import MAX_ITERATIONS, PATIENCE, TOLERANCE_MW, TOLERANCE_PU, damping, take_flow
 from pandahybrid.engine.inverters import move_battery, move_source, reads_voltage
-from pandahybrid.engine.keeping.data import NO_OUTLOOK, Outlook
+from pandahybrid.engine.keeping.data import NO_OUTLOOK, Readiness
 from pandahybrid.engine.power import offer_power
-from pandahybrid.engine.step import SETTLED, advance, begin_step, settle
+from pandahybrid.engine.step import NO_AIDES, SETTLED, Aides, advance_with_pipes, begin_step, settle
 from pandahybrid.errors import InputError
 from pandahybrid.scheduling.nets.following import PlanRules
 from pandahybrid.system.assembly import Assembly
 from pandahybrid.system.network import Gauge, last_solution, voltages_after
 
 
-def rehearse(job: Assembly, trial: Assembly) -> Outlook:
+def rehearse(job: Assembly, trial: Assembly) -> Readiness:
     """From a compiled run of `trial`, the same design: start the cyclic stores where they end, and return what the
     batteries keep ready."""
     run = Run(trial)
@@ -33,7 +33,7 @@ def rehearse(job: Assembly, trial: Assembly) -> Outlook:
 
 
 class Stepper:
-    def __init__(self, job: Assembly, plan: PlanRules | None = None, outlook: Outlook = NO_OUTLOOK) -> None:
+    def __init__(self, job: Assembly, plan: PlanRules | None = None, outlook: Readiness = NO_OUTLOOK) -> None:
         self.job, self.plant, self._plan = job, job.plant, plan
         self.keeper = StockKeeper(job, outlook) if job.kept else None
         self._rules = plan.rules if plan else (job.rule.ask, job.heat_rule.ask)
@@ -52,6 +52,7 @@ class Stepper:
             for law in laws
             if reads_voltage(law)
         ]
+        self.aides: Aides = NO_AIDES
         self._now: list[float] = []
         self._is_settled = False
         self._last_guess: tuple[complex, complex] | None = None  # and its error
@@ -140,7 +141,7 @@ class Stepper:
         return missed <= 0 and not slopes.any()
 
     def _advance(self) -> bool:
-        self._is_settled = advance(self.plant, self._rules) == SETTLED
+        self._is_settled = advance_with_pipes(self.plant, self._rules, self.aides) == SETTLED
         return self._is_settled
 
     def _correction(self, assumed: complex, error: complex) -> complex:

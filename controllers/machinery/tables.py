@@ -1,11 +1,13 @@
 """Write a step's set-points into the net's tables, and take them out again."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pandahybrid.elements.nets import Net, members
+from pandahybrid.elements.piped import drop_draws
 from pandahybrid.engine.records import Store
 from pandahybrid.system.assembly import Assembly
 from pandahybrid.system.topology import ZIP_COLUMNS
@@ -18,6 +20,8 @@ def _write(table: pd.DataFrame, column: str, rows: Any, values: Any) -> None:
     # In place is many times faster, where pandas allows it.
     if array.flags.writeable and array.dtype == float:
         array[rows] = values
+    elif array.dtype == bool:
+        table.iloc[rows, table.columns.get_loc(column)] = np.asarray(values, bool)
     else:
         array = array.astype(float)
         array[rows] = values
@@ -57,14 +61,30 @@ class Edits:
         self._cells[key] = Edit(self._position[id(net)], table, column, rows, original, np.asarray(values))
         _write(net[table], column, rows, values)
 
-    def lend(self, net: Net, columns: list[tuple[str, str]]) -> None:
-        """Another will write these columns and the solver's options."""
-        self._options[self._position[id(net)]] = dict(net.get("user_pf_options", {}))
-        for table, column in columns:
-            values = net[table][column].to_numpy(float, copy=True)
-            self._cells["lent", table, column] = Edit(
-                self._position[id(net)], table, column, np.arange(len(values)), values, None
-            )
+    def lend(self, net: Net, cells: Mapping[tuple[str, str], Mapping[int, Any]]) -> None:
+        """Another will write these cells of a pipe net, and its solver's options."""
+        member = self._position[id(net)]
+        self._options.setdefault(member, dict(net.get("user_pf_options", {})))
+        for (table, column), indexes in cells.items():
+            key, rows = ("lent", member, table, column), net[table].index.get_indexer(list(indexes))
+            known = self._cells.get(key, Edit(member, table, column, rows[:0], np.zeros(0), None))
+            rows = np.setdiff1d(rows, known.rows)
+            original = np.append(known.original, net[table][column].to_numpy(float)[rows])
+            self._cells[key] = known._replace(rows=np.append(known.rows, rows), original=original)
+
+    def give_up(self, net: Net, cells: Iterable[tuple[str, int, str]]) -> None:
+        """These lent cells are to keep what they have now."""
+        for table, index, column in cells:
+            if edit := self._cells.get(("lent", self._position[id(net)], table, column)):
+                edit.original[edit.rows == net[table].index.get_loc(index)] = net[table].at[index, column]
+
+    def take_back(self, net: Net) -> None:
+        """Undo all that was done to this member."""
+        own, member = Edits(net), self._position[id(net)]
+        own._members = self._members
+        own._cells = {key: self._cells.pop(key) for key, edit in list(self._cells.items()) if edit.member == member}
+        own._options = {member: self._options.pop(member)} if member in self._options else {}
+        own.undo()
 
     def undo(self) -> None:
         """Cells that the user has changed since are left as they are."""
@@ -77,6 +97,7 @@ class Edits:
             _write(table, column, rows[ours], original[ours])
         for member, options in self._options.items():
             self._members[member]["user_pf_options"] = options
+            drop_draws(self._members[member])
         self._cells, self._options = {}, {}
 
     def stored(self) -> dict[str, Any]:

@@ -10,11 +10,12 @@ from pandahybrid.compiler.keeper import compiled_keeper
 from pandahybrid.compiler.layout import LANES
 from pandahybrid.compiler.loop import FINISHED, compiled_loop
 from pandahybrid.compiler.packing import Packed
+from pandahybrid.compiler.pipe_solver import CompiledWater, interpreted_water, with_own_room
 from pandahybrid.compiler.rules import ask_each_lane, entry_point
 from pandahybrid.compiler.views import OneLane, view_of
 from pandahybrid.engine.acting import rewire
 from pandahybrid.engine.job import Job
-from pandahybrid.engine.keeping.data import NO_OUTLOOK, Outlook, kit_for
+from pandahybrid.engine.keeping.data import NO_OUTLOOK, Readiness, kit_for
 from pandahybrid.engine.keeping.own_flow import OwnFlow, keep_limits
 from pandahybrid.engine.rules import Rule
 from pandahybrid.engine.state import Plant
@@ -33,7 +34,7 @@ def _rules_in_order(job: Job) -> list[Rule]:
     return [job.heat_rule, job.rule] if job.plant.has.heat else [job.rule]
 
 
-def _own_flows(job: Job, wirings: list[Any], outlook: Outlook, lanes: int) -> list[OwnFlow]:
+def _own_flows(job: Job, wirings: list[Any], outlook: Readiness, lanes: int) -> list[OwnFlow]:
     """For each wiring, if limits are kept."""
     if (kept := job.kept) is None:
         return []
@@ -44,18 +45,22 @@ def _own_flows(job: Job, wirings: list[Any], outlook: Outlook, lanes: int) -> li
 class Compiled:
     """The one loop that serves every system."""
 
-    def __init__(self, job: Job, packed: Packed, outlook: Outlook) -> None:
+    def __init__(self, job: Job, packed: Packed, outlook: Readiness) -> None:
         self._job, self._memory, self._wirings = job, packed.memory, [each.prepared() for each in job.wirings.each]
         self._rules = entry_point(job.rule).address, entry_point(job.heat_rule).address if job.plant.has.heat else 0
         self._keepers = [compiled_keeper(net) for net in _own_flows(job, self._wirings, outlook, LANES)]
+        self._water = CompiledWater(with_own_room(job.works)) if job.works else None
 
     def advance(self, batches: np.ndarray, steps: range, watched: np.ndarray, rows: np.ndarray) -> None:
         job, memory = self._job, self._memory
         for number, part in job.wirings.stretches(steps):
             span, own_rows = (part.start, part.stop), rows[part.start - steps.start :]
-            keeper = self._keepers[number][0] if self._keepers else (0, 0)
+            aides = (
+                *(self._keepers[number][0] if self._keepers else (0, 0)),
+                *(self._water.addresses if self._water else (0, 0)),
+            )
             batch = compiled_loop()(
-                memory, batches, job.inputs, *self._wirings[number], self._rules, keeper, span, watched, own_rows
+                memory, batches, job.inputs, *self._wirings[number], self._rules, aides, span, watched, own_rows
             )
             if batch != FINISHED:
                 break
@@ -72,10 +77,11 @@ class Compiled:
 class Interpreted:
     """Plain Python, one design after the other, for NUMBA_DISABLE_JIT and so for debuggers."""
 
-    def __init__(self, job: Job, packed: Packed, outlook: Outlook) -> None:
+    def __init__(self, job: Job, packed: Packed, outlook: Readiness) -> None:
         self._job, self._packed = job, packed
         self._wirings = [each.prepared(for_python=True) for each in job.wirings.each]
         self._kept = _own_flows(job, self._wirings, outlook, 1)
+        self._water = job.works and interpreted_water(with_own_room(job.works))
 
     def advance(self, batches: np.ndarray, steps: range, watched: np.ndarray, rows: np.ndarray) -> None:
         job, memory, rules = self._job, self._packed.memory, (self._job.rule.ask, self._job.heat_rule.ask)
@@ -87,15 +93,15 @@ class Interpreted:
                 for number, part in job.wirings.stretches(steps):
                     if acting := self._wirings[number][1]:
                         rewire(plant, acting)
-                    keeper = keep_limits, self._kept and self._kept[number]
+                    aides = keep_limits, self._kept and self._kept[number], self._water, None
                     for step in part:
-                        run_step(plant, step, job.inputs[step].tolist(), rules, *self._wirings[number], keeper)
+                        run_step(plant, step, job.inputs[step].tolist(), rules, *self._wirings[number], aides)
                         if len(watched) and lane == 0:
                             rows[step - steps.start] = memory[batch, watched, 0]
             memory[batch, floats, used:] = memory[batch, floats, used - 1, None]  # spare lanes repeat the last design
 
 
-def general_backend(job: Job, packed: Packed, outlook: Outlook = NO_OUTLOOK) -> Backend:
+def general_backend(job: Job, packed: Packed, outlook: Readiness = NO_OUTLOOK) -> Backend:
     return (Interpreted if numba.config.DISABLE_JIT else Compiled)(job, packed, outlook)
 
 
@@ -105,6 +111,8 @@ def traced_loop(job: Job, packed: Packed) -> FusedLoop | str:
         return "NUMBA_DISABLE_JIT is set"
     if job.plant.has.network:
         return "the system has a power flow"
+    if job.works:
+        return "the system has a pipe flow"
     for rule in _rules_in_order(job):
         if not entry_point(rule).is_compiled:
             return f"numba cannot compile rule {rule.name!r}"

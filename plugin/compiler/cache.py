@@ -7,6 +7,7 @@ sources goes into the function's name, so each version has cache files of its ow
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numba
@@ -20,7 +21,15 @@ from pandahybrid.digests import digest_of
 @cache
 def engine_digest() -> str:
     folders = Path(engine.__file__).parent, Path(__file__).parent
-    return digest_of(LANES, *(path.read_bytes() for folder in folders for path in sorted(folder.glob("*.py"))))
+    paths = [path for folder in folders for path in sorted(folder.glob("*.py"))]
+    return digest_of(LANES, *(path.read_bytes() for path in (*paths, folders[0] / "water" / "records.py")))
+
+
+@cache
+def digest_with(package: ModuleType) -> str:
+    """For a part of the engine that is compiled apart."""
+    folder = Path(str(package.__file__)).parent
+    return digest_of(engine_digest(), *(path.read_bytes() for path in sorted(folder.glob("*.py"))))
 
 
 def compile_cached(function: Callable[..., Any], digest: str | None, signature: Any = None) -> Any:

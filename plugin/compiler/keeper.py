@@ -3,14 +3,13 @@
 import threading
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from types import FunctionType
 from typing import Any
 
 import numba
 import numpy as np
 
-from pandahybrid.compiler.cache import compile_cached, engine_digest
+from pandahybrid.compiler.cache import compile_cached, digest_with
 from pandahybrid.compiler.lanes import record_at
 from pandahybrid.compiler.lodging import Lodged, lodge, reference_at
 from pandahybrid.digests import digest_of
@@ -29,16 +28,11 @@ def _keep(plant_address: int, net_address: int) -> int:
 
 
 @cache
-def _digest() -> str:
-    return digest_of(
-        engine_digest(), *(path.read_bytes() for path in sorted(Path(keeping.__file__).parent.glob("*.py")))
-    )
-
-
-@cache
 def _entry_point(numba_type: Any) -> Any:
     function = FunctionType(_keep.__code__, globals() | {"_net_at": reference_at(numba_type)})
-    return compile_cached(function, digest_of(_digest(), str(numba_type)), numba.int64(numba.int64, numba.int64))
+    return compile_cached(
+        function, digest_of(digest_with(keeping), str(numba_type)), numba.int64(numba.int64, numba.int64)
+    )
 
 
 def compiled_keeper(net: OwnFlow) -> tuple[tuple[int, int], Lodged]:
@@ -53,4 +47,4 @@ def compiled_look_ahead() -> Callable[..., None]:
     def run(reserve_mwh: np.ndarray, room_mwh: np.ndarray, usable_mwh: float, slot_hours: float) -> None:
         look_ahead(reserve_mwh, room_mwh, usable_mwh, slot_hours)
 
-    return compile_cached(run, _digest())
+    return compile_cached(run, digest_with(keeping))

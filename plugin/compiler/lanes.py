@@ -28,10 +28,12 @@ from numba.extending import (
 
 from pandahybrid.compiler.layout import LANES, Cell, layout_of, member_type
 from pandahybrid.compiler.vectors import splat, vector_operation
-from pandahybrid.engine import interface, step  # noqa: F401 (importing them declares every kernel)
+from pandahybrid.engine import interface, pipes, step  # noqa: F401 (importing them declares every kernel)
 from pandahybrid.engine.keeping import own_flow  # noqa: F401
 from pandahybrid.engine.language import KERNELS, Link, Record, anywhere, in_lane, where
 from pandahybrid.engine.state import Plant
+from pandahybrid.engine.water import solving  # noqa: F401
+from pandahybrid.engine.water.records import Water
 
 # No reference counting, and no checks for division by zero: neither has a place in the time loop.
 JIT_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
@@ -158,7 +160,8 @@ for _python, _name in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
 _define(min, lanes(lanes, lanes), _operation("min"))
 _define(max, lanes(lanes, lanes), _operation("max"))
 _define(abs, lanes(lanes), _operation("fabs"))
-_define(math.sqrt, lanes(lanes), _operation("sqrt"))
+for _function in (math.sqrt, math.exp, math.log):
+    _define(_function, lanes(lanes), _operation(_function.__name__))
 _define(operator.neg, lanes(lanes), _operation("neg"))
 _define(operator.and_, mask(mask, mask), _operation("and"))
 _define(operator.or_, mask(mask, mask), _operation("or"))
@@ -298,3 +301,4 @@ def _call(builder: Any, address: Any, plant: Any, argument: Any = None) -> Any:
 
 _define(step.consult, types.int64(types.int64, RecordType(Plant)), _call)
 _define(step.consult_keeper, types.int64(types.int64, RecordType(Plant), types.int64), _call)
+_define(pipes.consult_pipes, types.int64(types.int64, RecordType(Water), types.int64), _call)

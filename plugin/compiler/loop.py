@@ -28,7 +28,7 @@ def compiled_loop() -> Callable[..., int]:
         acting: Acting | None,
         injected: np.ndarray,
         rules: tuple,  # their addresses
-        keeper: tuple[int, int],
+        aides: tuple[int, int, int, int],
         steps: tuple[int, int],
         watched: np.ndarray,
         rows: np.ndarray,
@@ -42,7 +42,7 @@ def compiled_loop() -> Callable[..., int]:
             if acting is not None:
                 rewire(plant, acting)
             for step in range(steps[0], steps[1]):
-                if not run_step(plant, step, inputs[step], rules, circuit, acting, injected, keeper):
+                if not run_step(plant, step, inputs[step], rules, circuit, acting, injected, aides):
                     return batch
                 for column in range(len(watched)):
                     rows[step - steps[0], column] = memory[batch, watched[column], 0]

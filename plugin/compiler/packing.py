@@ -72,7 +72,11 @@ class Packed:
         return np.unique([first + slot for record, first in self._placed for slot in layout_of(type(record)).floats])
 
     def slot(self, link: Link) -> int:
-        return self._first_slot[id(link.record)] + layout_of(type(link.record)).slots[link.field]
+        return self.whole_slot(link.record, link.field)
+
+    def whole_slot(self, record: Record, field: str) -> int:
+        """Of any field."""
+        return self._first_slot[id(record)] + layout_of(type(record)).slots[field]
 
     def read(self, links: Sequence[Link]) -> np.ndarray:
         """A row for each of these fields, with a value for each design."""

@@ -126,8 +126,9 @@ def read_assets(net: Net) -> list[Asset]:
 
 
 def check_bus(net: Net, values: Settings, owner: str) -> None:
-    if values.get("bus") is not None and values["bus"] not in power_net(net).bus.index:
-        raise InputError(f"{owner}: the net has no bus {values['bus']}", owner=owner, keys=["bus"])
+    for key in ("bus", "pump_bus"):
+        if values.get(key) is not None and values[key] not in power_net(net).bus.index:
+            raise InputError(f"{owner}: the net has no bus {values[key]}", owner=owner, keys=[key])
 
 
 def add_asset(net: Net, kind: Kind, name: str | None, in_service: bool, given: Settings) -> int:

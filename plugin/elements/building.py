@@ -9,7 +9,7 @@ from pandahybrid.elements.parameters import is_set
 from pandahybrid.engine import records
 from pandahybrid.engine.inputs import ASKED_MWH, HOURS_AFTER, STAY_QUANTITIES
 from pandahybrid.engine.language import ENDLESS
-from pandahybrid.engine.records import Car, Charger, Collector, Dump, Heater, Kink, Machine, Source, Store, Unit
+from pandahybrid.engine.records import Car, Charger, Collector, Dump, Heater, Kink, Machine, Pump, Source, Store
 from pandahybrid.typedefs import Numbers, Settings
 
 CHARGING = {"at_once": records.AT_ONCE, "spread": records.SPREAD, "surplus": records.ON_SURPLUS}
@@ -173,5 +173,5 @@ def cooler(values: Settings, given: Building) -> Dump:
     return Dump(rating_mw=or_endless(values["heat_mw"], given.units))
 
 
-def pump(values: Settings, given: Building) -> Unit:
-    return Unit()
+def pump(values: Settings, given: Building) -> Pump:
+    return Pump()

@@ -842,6 +842,7 @@ def create_chp(
     priority: float | None = None,
     junction: int | np.integer | None = None,
     return_junction: int | np.integer | None = None,
+    pump_bus: int | np.integer | None = None,
     gas_junction: int | np.integer | None = None,
     capex_per_kw: float = 0.0,
     replacement_per_kw: float | None = None,
@@ -921,6 +922,8 @@ def create_chp(
         Its supply junction in a multinet's heat net; by default it is at the central plant.
     return_junction
         By default the one that plainly belongs to `junction`.
+    pump_bus
+        Where its site's pump draws power; by default at its own bus, or else at the plant's.
     gas_junction
         The junction of a multinet's gas net that it draws its fuel from.
     capex_per_kw
@@ -969,6 +972,7 @@ def create_boiler(
     priority: float | None = None,
     junction: int | np.integer | None = None,
     return_junction: int | np.integer | None = None,
+    pump_bus: int | np.integer | None = None,
     gas_junction: int | np.integer | None = None,
     min_p_mw: float = 0.0,
     node: str | int | None = None,
@@ -1028,6 +1032,8 @@ def create_boiler(
         Its supply junction in a multinet's heat net; by default it is at the central plant.
     return_junction
         By default the one that plainly belongs to `junction`.
+    pump_bus
+        Where its site's pump draws power; by default at its own bus, or else at the plant's.
     gas_junction
         The junction of a multinet's gas net that it draws its fuel from.
     min_p_mw
@@ -1076,6 +1082,7 @@ def create_heat_pump(
     priority: float | None = None,
     junction: int | np.integer | None = None,
     return_junction: int | np.integer | None = None,
+    pump_bus: int | np.integer | None = None,
     min_p_mw: float = 0.0,
     max_sink_temperature_c: float | None = None,
     min_load_percent: float = 0.0,
@@ -1129,6 +1136,8 @@ def create_heat_pump(
         Its supply junction in a multinet's heat net; by default it is at the central plant.
     return_junction
         By default the one that plainly belongs to `junction`.
+    pump_bus
+        Where its site's pump draws power; by default at its own bus, or else at the plant's.
     min_p_mw
         Power that keeping the net's limits must leave it.
     max_sink_temperature_c
@@ -1179,6 +1188,7 @@ def create_thermal_storage(
     discharge_efficiency: float = 1.0,
     junction: int | np.integer | None = None,
     return_junction: int | np.integer | None = None,
+    pump_bus: int | np.integer | None = None,
     node: str | int | None = None,
     backup_percent: float | None = None,
     capex_per_kwh: float = 0.0,
@@ -1225,6 +1235,8 @@ def create_thermal_storage(
         Its supply junction in a multinet's heat net; by default it is at the central plant.
     return_junction
         By default the one that plainly belongs to `junction`.
+    pump_bus
+        Where its site's pump draws power; by default at its own bus, or else at the plant's.
     node
         A heat balance apart from the main one, such as a house's, by any name.
     backup_percent
@@ -1278,6 +1290,7 @@ def create_solar_thermal(
     incidence_b0: float = 0.1,
     junction: int | np.integer | None = None,
     return_junction: int | np.integer | None = None,
+    pump_bus: int | np.integer | None = None,
     node: str | int | None = None,
     capex_per_m2: float = 0.0,
     replacement_per_m2: float | None = None,
@@ -1341,6 +1354,8 @@ def create_solar_thermal(
         Its supply junction in a multinet's heat net; by default it is at the central plant.
     return_junction
         By default the one that plainly belongs to `junction`.
+    pump_bus
+        Where its site's pump draws power; by default at its own bus, or else at the plant's.
     node
         A heat balance apart from the main one, such as a house's, by any name.
     capex_per_m2
@@ -1488,6 +1503,7 @@ def set_economics(
     discount_rate: float = 0.05,
     inflation_rate: float = 0.0,
     load_growth_percent_per_year: float = 0.0,
+    heat_growth_percent_per_year: float = 0.0,
     unserved_price_per_kwh: float = 0.0,
     unserved_heat_price_per_kwh: float = 0.0,
     emissions_price_per_t: float = 0.0,
@@ -1512,6 +1528,8 @@ def set_economics(
         Rise of all prices a year, as a fraction.
     load_growth_percent_per_year
         Growth of the electric load.
+    heat_growth_percent_per_year
+        Growth of the heat demand.
     unserved_price_per_kwh
         Value of electric energy that is not served.
     unserved_heat_price_per_kwh
@@ -1570,6 +1588,11 @@ def set_heat_network(
     supply_temperature_c: float | str | None = None,
     pump_efficiency: float = 0.7,
     pump_bus: int | np.integer | None = None,
+    supply_offset_k: float = 0.0,
+    return_temperature_c: float | None = None,
+    pressure_difference_bar: float | None = None,
+    max_velocity_m_per_s: float = 3.0,
+    max_pressure_bar: float = 25.0,
 ) -> None:
     """Set the temperatures and the pumps of a multinet's heat net. What is not named stays as it is.
 
@@ -1585,4 +1608,14 @@ def set_heat_network(
         Hydraulic over electric power.
     pump_bus
         Where the pumps draw power; by default at the plant, or else the ext_grid.
+    supply_offset_k
+        Is added to the supply temperature, or to its curve.
+    return_temperature_c
+        Of stores that charge from the net, and of sinks; by default the consumers' mean.
+    pressure_difference_bar
+        That the pumps hold at the worst consumer; by default they keep their lift.
+    max_velocity_m_per_s
+        To which a site may drive the water on its way to the plant.
+    max_pressure_bar
+        To which a site's pump may raise the supply.
     """

@@ -87,6 +87,7 @@ JUNCTIONS = (
     _place("return_junction", "By default the one that plainly belongs to `junction`"),
 )
 NODE = shape("node", "A heat balance apart from the main one, such as a house's, by any name", None, form=Form.NAME)
+PUMP_BUS = _place("pump_bus", "Where its site's pump draws power; by default at its own bus, or else at the plant's")
 GAS_JUNCTION = _place("gas_junction", "The junction of a multinet's gas net that it draws its fuel from")
 
 COMMON = (

@@ -22,6 +22,13 @@ JUNCTION_COLUMNS = {
     "heat_consumer": {"junction": "from_junction", "return_junction": "to_junction"},
     "sink": {"gas_junction": "junction"},
 }
+#: What a profile multiplies: the first of these that the row has.
+PROFILED_CELLS = {
+    "heat_consumer": ("qext_w", "controlled_mdot_kg_per_s"),
+    "heat_exchanger": ("qext_w",),
+    "sink": ("mdot_kg_per_s",),
+}
+DRAW = "a store that charges (pandahybrid)"  # the name of a consumer that is there for one step
 JUNCTIONS = ("junction", "return_junction", "gas_junction")
 
 
@@ -48,10 +55,25 @@ def junctions_of(table: str, row: Mapping[str, Any]) -> dict[str, int]:
     return {name: int(row[column]) for name, column in JUNCTION_COLUMNS.get(table, {}).items()}
 
 
-def plant_junctions(heat: Net) -> tuple[int, int] | None:
-    pumps = heat.get("circ_pump_pressure", pd.DataFrame({"in_service": []}))
-    pumps = pumps[pumps.in_service.astype(bool)]
-    return (int(pumps.flow_junction.iloc[0]), int(pumps.return_junction.iloc[0])) if len(pumps) else None
+def plant_junctions(heat: Net) -> tuple[int, int | None] | None:
+    """The supply and the return of the first that holds both pressure and temperature. An ext_grid has no return."""
+    for table in ("circ_pump_pressure", "circ_pump_mass", "ext_grid"):
+        rows = heat.get(table, pd.DataFrame(columns=["in_service", "type"]))
+        if len(rows := rows[rows.in_service.astype(bool) & (rows["type"] == "pt")]):
+            if table == "ext_grid":
+                return int(rows.junction[rows.t_k.idxmax()]), None
+            return int(rows.flow_junction.iloc[0]), int(rows.return_junction.iloc[0])
+    return None
+
+
+def pump_bus(site: list[Settings]) -> int | None:
+    """Where the pump draws power that serves assets with these values."""
+    return next((own[key] for key in ("pump_bus", "bus") for own in site if own.get(key) is not None), None)
+
+
+def drop_draws(heat: Net) -> None:
+    if "heat_consumer" in heat and (are_draws := heat.heat_consumer["name"] == DRAW).any():
+        heat["heat_consumer"] = heat.heat_consumer[~are_draws].copy()
 
 
 def check_junctions(net: Net, role: Role, values: dict[str, Setting], owner: str) -> None:
@@ -67,28 +89,29 @@ def check_junctions(net: Net, role: Role, values: dict[str, Setting], owner: str
                 raise InputError(f"{owner}: the {carrier} net has no junction {values[name]}", keys=[name])
     if "junction" in values:
         heat = pipe_net(net)
-        if "return_junction" not in values:
-            values["return_junction"] = _return_of(heat, values["junction"], owner)
-        check_site(heat, role, values, owner)
+        if role is not Role.DEMAND and plant_junctions(heat) == (values["junction"], None):
+            for name in JUNCTIONS[:2]:  # there it is part of the plant, and needs no row
+                values.pop(name, None)
+        elif values.setdefault("return_junction", None) is None:
+            values["return_junction"] = return_of(heat, values["junction"], owner)
+        if "junction" in values and values["junction"] == values["return_junction"]:
+            raise InputError(f"{owner}: junction and return_junction must differ", keys=["return_junction"])
 
 
-def check_site(heat: Net, role: Role, values: Settings, owner: str) -> None:
-    plant = plant_junctions(heat)
-    if role not in (Role.SOURCE, Role.DEMAND) and (values["junction"], values["return_junction"]) != plant:
-        where = f"junctions {plant[0]} and {plant[1]}" if plant else "a circ_pump_pressure, which is missing"
-        raise InputError(
-            f"{owner}: dispatched heat belongs to the central plant, at {where}. Elsewhere, "
-            "create_solar_thermal feeds in solar heat, or any other that follows a profile",
-            keys=["junction"],
-        )
-
-
-def _return_of(heat: Net, junction: int, owner: str) -> int:
-    if (plant := plant_junctions(heat)) and plant[0] == junction:
-        return plant[1]
-    for table in ("heat_consumer", "flow_control"):
-        if table in heat and len(across := heat[table].to_junction[heat[table].from_junction == junction]):
-            return int(across.iloc[0])
+def return_of(heat: Net, junction: int, owner: str) -> int:
+    if junction not in heat.junction.index:
+        raise InputError(f"{owner}: the heat net has no junction {junction}", keys=["junction"])
+    for table in ("circ_pump_pressure", "circ_pump_mass"):
+        if table in heat and len(behind := heat[table].return_junction[heat[table].flow_junction == junction]):
+            return int(behind.iloc[0])
+    across = junction
+    for table in ("heat_consumer", "flow_control", "heat_exchanger", "flow_control"):  # the last three may be in a row
+        if table in heat and len(ends := heat[table].to_junction[heat[table].from_junction == across]):
+            across = int(ends.iloc[0])
+            if table == "heat_consumer":
+                break
+    if across != junction:
+        return across
     name = str(heat.junction.name[junction])
     twins = heat.junction.index[heat.junction.name == name.replace("supply", "return")]
     if "supply" in name and len(twins) == 1:
@@ -99,7 +122,7 @@ def _return_of(heat: Net, junction: int, owner: str) -> int:
 
 
 def add_heat_row(net: Net, role: Role, name: str, in_service: bool, values: Settings) -> tuple[Net, str, int]:
-    """A pump starts with no flow: the controller sets that of a feed-in, and the plant's own moves the rest."""
+    """A pump starts with no flow: the controller sets that of a site, and the plant's own moves the rest."""
     import pandapipes
 
     heat, common = pipe_net(net), {"name": name, "in_service": in_service}
@@ -121,3 +144,17 @@ def add_gas_row(net: Net, name: str, junction: int) -> tuple[Net, str, int]:
 
     gas = pipe_net(net, gas=True)
     return gas, "sink", pandapipes.create_sink(gas, junction, 0.0, name=name)
+
+
+def move_asset(net: Net, role: Role, name: str, row: tuple[str, int] | None, values: dict[str, Setting]) -> None:
+    """To other junctions of the heat net. `row` is the asset's own, if it has that there."""
+    rows = (found[1:3] for found in linked_rows(net) if found[0] == name and found[1] != "sink")
+    if (row := row or next(rows, None)) is None:
+        heat, table, index = add_heat_row(net, role, name, True, values)
+        heat[table][LINK_COLUMN] = (
+            heat[table].get(LINK_COLUMN, pd.Series(None, heat[table].index, object)).astype(object)
+        )
+        heat[table].loc[index, LINK_COLUMN] = name
+        return
+    for parameter, column in JUNCTION_COLUMNS[row[0]].items():
+        pipe_net(net)[row[0]].loc[row[1], column] = values[parameter]

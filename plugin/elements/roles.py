@@ -73,7 +73,7 @@ PLACES = {
     (Role.DEMAND, POWER): Place(None, "load", (groups.BUS, *groups.DEMAND)),
     (Role.DEMAND, HEAT): Place(None, OWN_TABLE, (), True),
     (Role.GRID, POWER): Place(None, OWN_TABLE, groups.GRID_TERMS),
-    (Role.PUMP, POWER): Place(records.Unit, "load", (groups.BUS,)),
+    (Role.PUMP, POWER): Place(records.Pump, "load", (groups.BUS,)),
     (Role.CONTROL, POWER): Place(None, OWN_TABLE, INVERTER),
 }
 

@@ -4,10 +4,10 @@ from typing import Any
 
 from pandahybrid.elements import kinds
 from pandahybrid.elements.assets import add_asset, check_bus, read_assets
-from pandahybrid.elements.groups import efficiency, price, temperature
+from pandahybrid.elements.groups import efficiency, price, shape, temperature
 from pandahybrid.elements.nets import Net, power_net, read_entry, write_entry
 from pandahybrid.elements.parameters import Effect, Form, Parameter, by_name, checked_values, with_defaults
-from pandahybrid.elements.piped import pipe_net
+from pandahybrid.elements.piped import pipe_net, plant_junctions, pump_bus
 from pandahybrid.elements.roles import HEAT, Role
 from pandahybrid.errors import InputError
 from pandahybrid.typedefs import Settings
@@ -26,6 +26,7 @@ ECONOMICS = by_name(
     _rate("discount_rate", "Nominal interest a year, as a fraction", 0.05),
     _rate("inflation_rate", "Rise of all prices a year, as a fraction", 0.0),
     Parameter("load_growth_percent_per_year", "Growth of the electric load", 0.0, low=-50.0, high=50.0),
+    Parameter("heat_growth_percent_per_year", "Growth of the heat demand", 0.0, low=-50.0, high=50.0),
     price("unserved_price_per_kwh", "Value of electric energy that is not served"),
     price("unserved_heat_price_per_kwh", "Value of heat that is not served"),
     price("emissions_price_per_t", "Price of emissions"),
@@ -85,11 +86,24 @@ CONDITIONS = by_name(
 )
 
 
+HEAT_SECTION = "heat_network"
 HEAT_NETWORK = by_name(
     temperature("ground_temperature_c", "Around the pipes; by default their `text_k`", None),
     temperature("supply_temperature_c", "Of all sources; by default the plant's `t_flow_k`", None),
     efficiency("pump_efficiency", "Hydraulic over electric power", 0.7),
     Parameter("pump_bus", "Where the pumps draw power; by default at the plant, or else the ext_grid", whole=True),
+    shape("supply_offset_k", "Is added to the supply temperature, or to its curve", 0.0, low=-100.0, high=100.0),
+    shape(
+        "return_temperature_c",
+        "Of stores that charge from the net, and of sinks; by default the consumers' mean",
+        None,
+        high=150.0,
+    ),
+    shape(
+        "pressure_difference_bar", "That the pumps hold at the worst consumer; by default they keep their lift", None
+    ),
+    shape("max_velocity_m_per_s", "To which a site may drive the water on its way to the plant", 3.0, above_low=True),
+    shape("max_pressure_bar", "To which a site's pump may raise the supply", 25.0, above_low=True),
 )
 
 
@@ -123,6 +137,22 @@ def place_pump(net: Net, bus: int | None = None) -> None:
     if pumps := [asset for asset in assets if asset.role is Role.PUMP]:
         power.load.loc[pumps[0].index, "bus"] = pumps[0].given["bus"] if bus is None else bus
         return
-    at_plant = [asset.given["bus"] for asset in assets if HEAT in asset.kind.carriers and "bus" in asset.given]
+    plant = (plant_junctions(pipe_net(net)) or [None])[0]
+    heat_plant = (a.given for a in assets if HEAT in a.kind.carriers and "bus" in a.given and "node" not in a.given)
+    at_plant = [given["bus"] for given in heat_plant if given.get("junction", plant) == plant]
     buses = [*at_plant, *power.ext_grid.bus, *power.bus.index]
     add_asset(net, kinds.PUMP, None, True, {"bus": buses[0] if bus is None else bus})
+
+
+def place_site_pumps(net: Net) -> None:
+    """Give the power net a load at each bus at which a site's pump may draw."""
+    assets, plant = [asset for asset in read_assets(net) if asset.in_service], plant_junctions(pipe_net(net))
+    sites: dict[object, list[Settings]] = {}
+    for given in (asset.given for asset in assets if "junction" in asset.given):
+        sites.setdefault((given["junction"], given["return_junction"]), []).append(given)
+    taken = {None, *(asset.given["bus"] for asset in assets if asset.role is Role.PUMP)}
+    for bus in (
+        dict.fromkeys(pump_bus(site) for place, site in sites.items() if place != plant) if len(taken) > 1 else ()
+    ):
+        if bus not in taken:
+            add_asset(net, kinds.PUMP, None, True, {"bus": bus})

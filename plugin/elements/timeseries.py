@@ -17,7 +17,7 @@ from pandahybrid.elements.simbench import SimBench
 from pandahybrid.errors import InputError, unknown
 
 TABLE = "hybrid_profiles"
-PROFILED_TABLES = ("load", "sgen", "gen", "storage", "heat_consumer")
+PROFILED_TABLES = ("load", "sgen", "gen", "storage", "heat_consumer", "heat_exchanger", "sink")
 _BY_COLUMN = ("units", "sun_offset_minutes")
 
 
@@ -138,6 +138,7 @@ def assign_profile(
 ) -> None:
     """Make `profile` multiply `p_mw` and `q_mvar` (or the heat) of these rows; `q_profile` takes over `q_mvar`."""
     holders = [member for member in members(net) if table in PROFILED_TABLES and table in member]
+    holders = [member for member in holders if table != "sink" or not member.fluid.is_gas]
     if not holders:
         raise unknown("table for profiles", table, PROFILED_TABLES)
     frame = max((holder[table] for holder in holders), key=len)

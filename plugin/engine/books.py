@@ -6,6 +6,7 @@ from pandahybrid.engine.heaters import book_heaters, book_node
 from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.language import anywhere, inlined, kernel, where
 from pandahybrid.engine.local_nodes import book_nodes
+from pandahybrid.engine.pipes import book_pipes
 from pandahybrid.engine.power import sheddable_mw
 from pandahybrid.engine.state import TINY_MW, Books, GridConnection, Plant
 from pandahybrid.engine.units import advance_machines, advance_stores, used_share
@@ -78,6 +79,8 @@ def _book_power(plant: Plant, now: Row) -> None:
 
 @kernel
 def _book_heat(plant: Plant) -> None:
+    if plant.has.pipes:
+        book_pipes(plant)
     book_node(plant, plant.heat, plant.heat_stores, plant.collectors)
     if len(plant.nodes.units):
         book_nodes(plant)

@@ -13,7 +13,7 @@ from pandahybrid.engine.heaters import (
 from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.language import ENDLESS, inlined, kernel, where
 from pandahybrid.engine.local_nodes import close_node, offer_nodes, plan_nodes, power_nodes
-from pandahybrid.engine.pipes import read_pipes
+from pandahybrid.engine.pipes import offer_pipes
 from pandahybrid.engine.records import Machine, Value
 from pandahybrid.engine.state import TINY_MW, Plant
 from pandahybrid.engine.units import clip, commit, load_in_merit_order, offer_machines, offer_stores
@@ -28,8 +28,8 @@ def at_hour(schedule: list[Value], hour: float) -> float:
 def offer_heat(plant: Plant, now: Row) -> None:
     plant.heat.demand_mw = plant.heat.factor * now[inputs.HEAT_DEMAND_MW]
     offer_collectors(plant.collectors, now)
-    if plant.pipes.column:
-        read_pipes(plant.pipes, plant.collectors, now)
+    if plant.has.pipes:
+        offer_pipes(plant, now)
     sum_solar_heat(plant.collectors)
 
     offer_stores(plant.heat_stores)
@@ -137,7 +137,7 @@ def balance_heat(plant: Plant) -> None:
     heat.losses_mw = plant.pipes.losses_mw - (short_mw - heat.unserved_mw)
     heat.dumped_mw += plant.collectors.refused_mw
     for pump in plant.pipes.pumps:
-        pump.p_mw = plant.pipes.pump_mw * (1.0 - plant.load.shed_share)
+        pump.p_mw = pump.wanted_mw * (1.0 - plant.load.shed_share)
     for node in plant.nodes.units:
         if node.burns_fuel:  # which a gas net may have to bring. The others can wait until the step is booked
             close_node(plant, node)

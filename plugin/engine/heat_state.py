@@ -1,7 +1,8 @@
 """The heat side of a design's state. Within a group: what is given, then what a step makes of it."""
 
 from pandahybrid.engine.language import Record
-from pandahybrid.engine.records import Collector, Heater, Stores
+from pandahybrid.engine.records import Collector, Heater, Pump, Stores
+from pandahybrid.engine.water.records import Water
 
 
 class Turn(Record):
@@ -77,3 +78,30 @@ class LocalNodes(Record):
     wanted_mw: float
     room_mw: float
     powered: float  # the sum of the shares that they were last given; below zero once they are planned anew
+
+
+class Pipes(Record):
+    """The heat net, as the dispatch sees it."""
+
+    column: int
+    idle_column: int  # of its state with no site at work; 0 if that differs by design
+    is_live: bool  # it may have to be solved within a step
+    is_lenient: bool  # an impossible state goes on, for one who looks for its cause
+    per_efficiency: float  # of its pumps
+    pumps: list[Pump]  # one for each bus, the plant's first
+    water: Water
+
+    solutions: int  # in this step
+    is_solved: int
+    agreement: float
+    demand_mw: float  # that the water serves
+    usual_mw: float  # of the demand, as the inputs have it: that of those whose flow is given
+    added_mw: float  # what stands in its place
+    extra_mw: float  # and the difference
+    losses_mw: float
+    pump_mw: float
+    solar_used: float
+    last_losses_mw: float
+    last_error_mw: float
+    apart_mw: float  # what the dispatch and the last solution still differ by
+    is_limited: float  # 1 if a site gave or took less than it could

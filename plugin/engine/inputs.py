@@ -20,8 +20,8 @@ Row: TypeAlias = Sequence[float]
     COMMON_COLUMNS,
 ) = range(11)
 
-# From a heat network's first column on, for each level of feed-in.
-PIPE_LOSSES_MW, PUMP_MW, CONSUMER_C, PRESSURE_BAR, VELOCITY_M_PER_S, PIPE_QUANTITIES = range(6)
+# From a heat net's first column on: the step's number, the consumers' demand, and the part of that which is a guess.
+PIPES_STEP, PIPED_MW, USUAL_MW, PIPE_QUANTITIES = range(4)
 
 # From a car's first column on: what its stay still asks for as the step starts, if it has charged undisturbed;
 # for how long it is plugged in during the step; for how long after it; and what may wait until after the horizon.

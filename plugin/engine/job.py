@@ -9,6 +9,7 @@ from pandahybrid.engine.keeping.data import KeptNet
 from pandahybrid.engine.records import Car, Store
 from pandahybrid.engine.rules import Rule
 from pandahybrid.engine.state import Plant
+from pandahybrid.engine.water.layout import Waterworks
 
 
 @dataclass
@@ -24,4 +25,5 @@ class Job:
     heat_rule: Rule
     cyclic: list[Store | Car]  # those that start where they end
     signed: bytes  # for each column of the inputs, whether it is ever negative
+    works: Waterworks | None = field(default=None, kw_only=True)  # if the pipes may have to be solved within a step
     kept: KeptNet | None = field(default=None, kw_only=True)  # if the network's limits are to be kept

@@ -52,6 +52,7 @@ class Store(Unit):
     """Of power or of heat. `p_mw` is positive when it charges."""
 
     gives_kvar: bool
+    site: int  # of the heat net, counted from 1; 0 at the plant
     capacity_mwh: float
     min_mwh: float
     max_mwh: float
@@ -100,6 +101,7 @@ class Kink(Record):
 class Machine(Unit):
     """It is started and stopped, and gives power, with or without heat."""
 
+    site: int
     max_mw: float
     min_mw: float
     sn_mva: float
@@ -118,6 +120,7 @@ class Machine(Unit):
     locked_steps: float  # for which it must stay on, or off
     low_mw: float
     high_mw: float
+    withheld_mw: float  # of `high_mw`, since the pipes cannot take its heat
     bound: float  # 1 if its timers or its ramp keep it running
     held: float  # 1 if it must run in this step
     own_mw: float  # its own set-point, above `low_mw`
@@ -137,6 +140,7 @@ class Heater(Unit):
     """It turns fuel or power into heat."""
 
     electric: bool
+    site: int
     has_minimum: bool
     has_pauses: bool  # at the steps at which its column is 0
     cop_column: int  # of a heat pump
@@ -164,7 +168,7 @@ class Collector(Record):
     """Heat that follows the weather, at the plant or fed in somewhere on the heat network."""
 
     column: int
-    feed_column: int  # the most that the network accepts, then its change at each level; 0 at the plant
+    site: int
     area_m2: float
 
     heat_mw: float
@@ -208,6 +212,12 @@ class Dump(Unit):
 
     rating_mw: float
     before_curtailment: float
+
+
+class Pump(Unit):
+    """Those of a heat net that draw at one bus."""
+
+    wanted_mw: float
 
 
 class Outage(Record):

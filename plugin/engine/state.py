@@ -1,9 +1,9 @@
 """The state of a design, grouped by job. Within a group: what is given, then what a step makes of it."""
 
-from pandahybrid.engine.heat_state import Collectors, Heat, Heaters, LocalNodes
+from pandahybrid.engine.heat_state import Collectors, Heat, Heaters, LocalNodes, Pipes
 from pandahybrid.engine.language import Link, Record
 from pandahybrid.engine.net_records import BusRow, Lever, Regulator, Submatrix, Tap, TapLaw, TapLevel, Winding
-from pandahybrid.engine.records import Bus, Charger, Dump, Inverter, Machine, Outage, Ramps, Source, Stores, Unit, Value
+from pandahybrid.engine.records import Bus, Charger, Dump, Inverter, Machine, Outage, Ramps, Source, Stores, Value
 
 TINY_MW = 1e-9  # Less than this is rounding: it starts no generator and is no unserved load.
 SOLVER_NOISE_MW = 5e-7  # The same, where the set-points come from a solver.
@@ -232,18 +232,6 @@ class Keeping(Record):
 
     is_holding: int  # each unit now has a set-point of its own, and the rules have had their say
     exchange_mw: float  # what the reference buses give
-
-
-class Pipes(Record):
-    column: int  # 0 where pandapipes itself gives their state
-    feed_levels: int
-    pumps: list[Unit]
-
-    losses_mw: float
-    pump_mw: float
-    consumer_c: float
-    pressure_bar: float
-    velocity_m_per_s: float
 
 
 class Tally(Record):

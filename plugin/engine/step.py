@@ -24,6 +24,7 @@ from pandahybrid.engine.heat import balance_heat, offer_heat, plan_heat
 from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.language import anywhere, inlined, where
 from pandahybrid.engine.measuring import measure
+from pandahybrid.engine.pipes import follow_pipes
 from pandahybrid.engine.power import (
     absorb_excess,
     balance_power,
@@ -45,8 +46,9 @@ MAX_ROUNDS = 8  # times that the rules are asked in one step
 Answering: TypeAlias = Callable[[Plant], bool]
 #: The electric rule, and the heat rule.
 Rules: TypeAlias = tuple[Answering, Answering]
-#: Corrects the step with what it knows of the net, and returns whether it has moved a unit; and that knowledge.
-Keeper: TypeAlias = tuple[Any, Any]
+#: The keeper of limits and the pipe flow, which are compiled apart, each followed by what it knows of its net.
+Aides: TypeAlias = tuple[Any, Any, Any, Any]
+NO_AIDES = 0, 0, 0, 0
 
 
 def consult(rule: Answering, plant: Plant) -> bool:
@@ -171,10 +173,27 @@ def advance(plant: Plant, rules: Rules) -> int:
 
 
 @inlined
-def _settle_network(plant: Plant, rules: Rules, circuit: Circuit, acting: Acting | None, injected: np.ndarray) -> bool:
-    """Go on until the dispatch, the power flow and the taps agree. False if a rule gave no answer."""
+def advance_with_pipes(plant: Plant, rules: Rules, aides: Aides) -> int:
+    """As `advance`. The pipes have their say before the power flow, and again once that has settled."""
     while True:
         need = advance(plant, rules)
+        has_say = (
+            plant.has.pipes
+            and plant.pipes.is_live
+            and (need == SETTLED or (need == NEEDS_FLOW and plant.progress.iteration == 0))
+        )
+        if not (has_say and follow_pipes(plant, aides[2], aides[3])):
+            return need
+        plant.progress.asked = plant.progress.iteration = 0
+
+
+@inlined
+def _settle_network(
+    plant: Plant, rules: Rules, aides: Aides, circuit: Circuit, acting: Acting | None, injected: np.ndarray
+) -> bool:
+    """Go on until the dispatch, the power flow and the taps agree. False if a rule gave no answer."""
+    while True:
+        need = advance_with_pipes(plant, rules, aides)
         if need == NO_ANSWER:
             return False
         if acting is None:
@@ -198,7 +217,7 @@ def run_step(
     circuit: Circuit,
     acting: Acting | None,
     injected: np.ndarray,
-    keeper: Keeper = (0, 0),
+    aides: Aides = NO_AIDES,
 ) -> bool:
     """A whole step, with the engine's own power flow. False if a rule gave no answer.
 
@@ -210,13 +229,13 @@ def run_step(
     if acting is not None:
         begin_acting(plant, acting, now)
     while True:
-        if not _settle_network(plant, rules, circuit, acting, injected):
+        if not _settle_network(plant, rules, aides, circuit, acting, injected):
             return False
         if plant.has.network:
             measure(plant, circuit)
         if acting is not None:
             measure_acting(plant, acting, injected)
-        if not (plant.has.keeping and consult_keeper(keeper[0], plant, keeper[1])):
+        if not (plant.has.keeping and consult_keeper(aides[0], plant, aides[1])):
             break
         plant.progress.iteration = plant.taps.level = plant.taps.rounds = 0
     book_step(plant, now)

@@ -8,6 +8,7 @@ from pandahybrid.errors import InputError
 from pandahybrid.system.system import System
 
 GROWTH = "economics.load_growth_percent_per_year"
+HEAT_GROWTH = "economics.heat_growth_percent_per_year"
 DEGRADATION = "degradation_percent_per_year"
 
 
@@ -20,7 +21,7 @@ def simulated_years(system: System, keys: Collection[str]) -> np.ndarray:
     each renewal of an ageing asset: one of these is the worst, and costs change smoothly between them.
     """
     ageing = ageing_assets(system, keys)
-    if not (ageing or GROWTH in keys or system.economics.get(GROWTH.partition(".")[2])):
+    if not (ageing or any(key in keys or system.economics.get(key.partition(".")[2]) for key in (GROWTH, HEAT_GROWTH))):
         return np.array([1])
     for key in ("economics.years", *(f"{name}.life_years" for name in ageing)):
         if key in keys:

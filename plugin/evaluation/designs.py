@@ -10,8 +10,16 @@ from pandahybrid.controllers.machinery.catalogue import find_rule
 from pandahybrid.elements.assets import Asset, check_bus, read_assets, write_cells
 from pandahybrid.elements.nets import Net, members
 from pandahybrid.elements.parameters import Effect, Form, Parameter, checked_values
+from pandahybrid.elements.piped import JUNCTION_COLUMNS, JUNCTIONS, check_junctions, move_asset, pipe_net
 from pandahybrid.elements.roles import Role
-from pandahybrid.elements.settings import CONDITIONS, ECONOMICS, set_economics
+from pandahybrid.elements.settings import (
+    CONDITIONS,
+    ECONOMICS,
+    HEAT_NETWORK,
+    HEAT_SECTION,
+    set_economics,
+    set_heat_network,
+)
 from pandahybrid.engine.rules import Rule
 from pandahybrid.errors import InputError, unknown
 from pandahybrid.system.inventory import Values
@@ -29,6 +37,7 @@ def declaration(key: str, assets: Mapping[str, Asset], rules: Sequence[Rule]) ->
     if not name:
         raise InputError(f'a design variable is called "<name>.<parameter>", not {key!r}')
     sections = {"dispatch": declared_options(*rules), "economics": ECONOMICS, "conditions": CONDITIONS}
+    sections[HEAT_SECTION] = {name: parameter for name, parameter in HEAT_NETWORK.items() if name != "pump_bus"}
     if name not in assets and name not in sections:
         raise InputError(f"{key}: {unknown('asset in service', name, [*assets, *sections])}")
     declared = assets[name].kind.parameters if name in assets else sections[name]
@@ -62,6 +71,7 @@ def apply_design(net: Net, design: Design) -> None:
     rules = [find_rule(design.get(key, rule), RULE_KEYS[key]) for key, rule in zip(RULE_KEYS, present, strict=False)]
 
     changes: Values = {}
+    places: Values = {}
     for key, value in design.items():
         name, parameter = split_key(key)
         if name == "conditions":
@@ -76,10 +86,28 @@ def apply_design(net: Net, design: Design) -> None:
             changes.setdefault(name, {})[parameter] = plain_value(key, declaration(key, assets, rules), value)
     for name in changes.keys() & assets.keys():
         check_bus(net, assets[name].values(changes[name]), assets[name].label)
+        if moved := {key: changes[name].pop(key) for key in JUNCTIONS[:2] if key in changes[name]}:
+            places[name] = {key: assets[name].given[key] for key in ("junction",) if key in assets[name].given} | moved
+            check_junctions(net, assets[name].role, places[name], assets[name].label)
+    heat_network = {} if HEAT_SECTION in assets else changes.get(HEAT_SECTION, {})
+    if heat_network and pipe_net(net) is None:
+        raise InputError(f"{HEAT_SECTION}.{next(iter(heat_network))} needs a pandapipes multinet with a heat net")
     checked_values(ECONOMICS, changes.get("economics", {}), "economics")
 
     for name in changes.keys() & assets.keys():
         write_cells(members(net)[assets[name].member][assets[name].table], assets[name].index, changes[name])
+    for name, place in places.items():
+        asset = assets[name]
+        if place:
+            move_asset(
+                net,
+                asset.role,
+                name,
+                (asset.table, asset.index) if asset.table in JUNCTION_COLUMNS else None,
+                asset.values(place),
+            )
+    if heat_network:
+        set_heat_network(net, **heat_network)
     if "economics" in changes:
         set_economics(net, **changes["economics"])
     if settings and any(split_key(key)[0] == "dispatch" for key in design):

@@ -146,7 +146,7 @@ class Evaluator(DesignVariables):
         return Simulation(self.system, self.checked(design), path, year)
 
     def verify(self, design: Design, steps: str = "typical") -> dict[str, float]:
-        """The errors of the interpolated heat network against real pipe flows."""
+        """The errors of the heat net against pandapipes' own pipe flows."""
         if not (self.system.piping or self.system.gas_sinks):
             return {}
         return self.simulate(design).verify(steps)

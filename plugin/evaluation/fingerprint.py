@@ -33,7 +33,9 @@ def fingerprint_of(system: System) -> str:
     for part in _controls(system):
         digest.update(part if isinstance(part, bytes) else repr(part).encode())
     if system.piping:
-        digest.update(system.piping.plain_demand_mw.data)
+        for cell, course in system.piping.courses.items():
+            digest.update(repr(cell).encode() + course.over(1).tobytes())
+        digest.update(system.piping.piped_loads_mw(system.values({})).tobytes() + b"solved at each step")
     digest.update(repr(getattr(find_dispatcher(system.net), "plan", "")).encode())
     dispatch = system.dispatch
     rules = [rule.digest or rule.function.__code__.co_code for rule in (dispatch.rule, dispatch.heat_rule)]

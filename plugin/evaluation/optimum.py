@@ -26,7 +26,7 @@ Horizon: TypeAlias = Literal["auto", "whole", "rolling", "periods"]
 
 
 class OptimalSchedule(Simulation, Replayable):
-    """A simulation of the least-cost dispatch, as planned: with the heat net's tables, and no power flow.
+    """A simulation of the least-cost dispatch, as planned: with the heat net, and no power flow.
 
     One that keeps the net's limits has the power flow too.
     """

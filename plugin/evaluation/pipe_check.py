@@ -1,39 +1,77 @@
-"""Check one design against real pipe flows."""
+"""Check one design against pandapipes' own pipe flows."""
+
+import copy
 
 import numpy as np
 import pandas as pd
 
 from pandahybrid.elements.piped import pipe_net
 from pandahybrid.errors import unknown
-from pandahybrid.pipes.conditions import naming_step
+from pandahybrid.evaluation.heat_replay import HeatReplay
 from pandahybrid.pipes.gas import pressure_at_fuel_bar
-from pandahybrid.pipes.verification import verify
-from pandahybrid.system.inventory import Values
+from pandahybrid.pipes.running import naming_step, run_pipeflow
 from pandahybrid.system.system import System
 
+_TYPICAL_STEPS = 12
+_COLUMNS = {
+    "losses_mw": "pipe_losses_mw",
+    "plant_mw": "plant_heat_mw",
+    "consumer_c": "min_consumer_temperature_c",
+    "min_pressure_bar": "min_pressure_bar",
+    "velocity_m_per_s": "max_velocity_m_per_s",
+    "difference_bar": "min_pressure_difference_bar",
+    "return_c": "max_return_temperature_c",
+}
 
-def check_pipes(system: System, values: Values, timeseries: pd.DataFrame, steps: str) -> dict[str, float]:
+
+def _telling_rows(ours: pd.DataFrame) -> np.ndarray:
+    """Where a quantity is highest or lowest, and some spread evenly over the load duration curve."""
+    by_load, table = np.argsort(ours.produced_mw.to_numpy(), kind="stable"), ours.to_numpy()
+    typical = by_load[((np.arange(_TYPICAL_STEPS) + 0.5) / _TYPICAL_STEPS * len(by_load)).astype(int)]
+    return np.unique([*table.argmin(axis=0), *table.argmax(axis=0), *typical])
+
+
+def _check_heat(replay: HeatReplay, all_steps: bool) -> dict[str, float]:
+    series = replay.timeseries
+    ours = pd.DataFrame({name: series[column].to_numpy() for name, column in _COLUMNS.items()})
+    ours["produced_mw"] = ours.plant_mw + replay.sites_mw.clip(0).sum(axis=1)
+    rows, net, found = np.arange(len(ours)) if all_steps else _telling_rows(ours), replay.piping.net, []
+    for row in rows.tolist():
+        trial, step = copy.copy(net), int(replay.steps[row])
+        trial.update({table: net[table].copy() for table in replay.piping.tables()})
+        own_pump_mw, point = replay.solve(row)["pump_mw"], replay.stock_point(row)
+        for (table, index, column), course in replay.piping.courses.items():
+            trial[table].loc[index, column] = trial[table][column].dtype.type(
+                course.over(len(replay.model.of_step))[step]
+            )
+        point.write(trial)
+        with naming_step(step):
+            run_pipeflow(trial, "heat net")
+            state, missed_k = point.read(trial)
+        found.append(state | {"missed_k": missed_k, "own_pump_mw": own_pump_mw})
+    real, ours = pd.DataFrame(found, index=rows), ours.loc[rows]
+    miss = (ours - real).abs().max()
+    return {
+        "steps_checked": len(rows),
+        "heat_produced_error_percent": 100
+        * abs((ours.losses_mw - real.losses_mw).sum())
+        / max(ours.produced_mw.sum(), 1e-6),
+        "losses_error_mw": miss.losses_mw,
+        "pump_error_mw": (real.pump_mw - real.own_pump_mw).abs().max() / replay.pump_efficiency,
+        "consumer_temperature_error_k": miss.consumer_c,
+        "return_temperature_error_k": max(real.missed_k.max(), miss.return_c),
+        "pressure_error_bar": max(miss.min_pressure_bar, miss.difference_bar),
+        "velocity_error_m_per_s": miss.velocity_m_per_s,
+        "min_consumer_temperature_c": real.consumer_c.min(),
+        "min_pressure_bar": real.min_pressure_bar.min(),
+        "max_velocity_m_per_s": real.velocity_m_per_s.max(),
+    }
+
+
+def check_pipes(system: System, replay: HeatReplay | None, timeseries: pd.DataFrame, steps: str) -> dict[str, float]:
     if steps not in ("typical", "all"):
         raise unknown("choice of steps", steps, ("typical", "all"))
-    found = {}
-    if piping := system.piping:
-        heat = piping.heat_net()
-        conditions = piping.conditions(values, heat, values["conditions"]["demand_factor"])
-        chosen = range(system.clock.steps) if steps == "all" else None
-        check = verify(conditions, piping.surrogate(values), piping.offered_mw(values, heat), chosen)
-        errors = check.errors
-        found = {
-            "steps_checked": float(len(check.pipe_flow)),
-            "heat_produced_error_percent": 100 * errors["produced_share"],
-            "losses_error_mw": errors["losses_mw"],
-            "pump_error_mw": errors["pump_mw"],
-            "consumer_temperature_error_k": errors["min_consumer_temperature_c"],
-            "pressure_error_bar": errors["min_pressure_bar"],
-            "velocity_error_m_per_s": errors["max_velocity_m_per_s"],
-            "min_consumer_temperature_c": check.pipe_flow["min_consumer_temperature_c"].min(),
-            "min_pressure_bar": check.pipe_flow["min_pressure_bar"].min(),
-            "max_velocity_m_per_s": check.pipe_flow["max_velocity_m_per_s"].max(),
-        }
+    found = _check_heat(replay, steps == "all") if replay else {}
     if system.gas_sinks:
         found["min_gas_pressure_bar"] = _lowest_gas_pressure_bar(system, timeseries, steps == "all")
     return {name: float(value) for name, value in found.items()}

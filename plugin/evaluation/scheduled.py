@@ -13,7 +13,7 @@ from pandahybrid.elements.roles import SUPPLYING
 from pandahybrid.engine.language import Link
 from pandahybrid.errors import SimulationError
 from pandahybrid.evaluation.baseline import candidates, doing_nothing
-from pandahybrid.evaluation.years import Year, not_converged, watched_year
+from pandahybrid.evaluation.years import Year, watched_year
 from pandahybrid.scheduling.nets.following import follow
 from pandahybrid.scheduling.nets.options import horizon_of, keeps_limits, option
 from pandahybrid.scheduling.nets.planning import Plan, ignored_settings
@@ -49,7 +49,7 @@ def watch_plan(job: Assembly, plan: Plan, links: Sequence[Link]) -> Iterator[np.
         rows = []
         for step in islice(steps, _WATCHED_STEPS):
             if flow.failed:
-                raise not_converged(job.system, step, job.blamed(flow.culprit))
+                raise job.failure(step, flow.culprit)
             rows.append([link.value for link in links])
         yield np.array(rows, float)
 

@@ -1,5 +1,6 @@
 """The result of simulating one design."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +16,13 @@ from pandahybrid.engine.rules import Rule
 from pandahybrid.errors import InputError
 from pandahybrid.evaluation.ageing import simulated_years
 from pandahybrid.evaluation.failures import Operation, adequacy_names, failure_notes
+from pandahybrid.evaluation.heat_replay import HeatReplay, pipe_notes
 from pandahybrid.evaluation.scheduled import plan_of, plan_totals, schedule_notes, schedule_totals, scheduled_year
 from pandahybrid.evaluation.violations import violations_of
 from pandahybrid.evaluation.years import BRANCH_TABLES, Year, compiled_year, reference_year
 from pandahybrid.kpis.catalogue import FAILED_STEP, declared_kpi, shortfall_notes
 from pandahybrid.scheduling.nets.options import is_optimal
-from pandahybrid.system.assembly import Networks, assemble
+from pandahybrid.system.assembly import Networks, assemble, heat_factor
 from pandahybrid.system.system import System
 from pandahybrid.system.totals import MOST_CURTAILED
 from pandahybrid.typedefs import Design, Setting
@@ -97,6 +99,20 @@ class Simulation:
         return self._result("trafo3w taps")
 
     @property
+    def res_junction_t_c(self) -> pd.DataFrame:
+        """Of the heat net: a row for each step and a column for each junction. Still water is as warm as the air."""
+        return self._piped("temperature")
+
+    @property
+    def res_junction_p_bar(self) -> pd.DataFrame:
+        return self._piped("pressure")
+
+    @property
+    def res_pipe_v_m_per_s(self) -> pd.DataFrame:
+        """Negative where the water flows against the pipe's direction."""
+        return self._piped("velocity")
+
+    @property
     def violations(self) -> pd.DataFrame:
         """A row for each limit of a bus or branch that is broken in the year shown, the worst first."""
         self._result("bus")
@@ -141,14 +157,14 @@ class Simulation:
         return when
 
     def verify(self, steps: str = "typical") -> dict[str, float]:
-        """Check the interpolated heat net with real pipe flows, at the extreme and "typical" steps or at "all".
+        """Check the heat net with pandapipes' own pipe flows, at the extreme and "typical" steps or at "all".
 
         Returns the largest errors, and the gas net's lowest pressure. Raises SimulationError if a step
         has no possible solution.
         """
         from pandahybrid.evaluation.pipe_check import check_pipes
 
-        return check_pipes(self._system, self._values, self.timeseries, steps)
+        return check_pipes(self._system, self._heat_replay, self.timeseries, steps)
 
     def outage_hours(self, critical_load_percent: float = 100.0, max_hours: float = 336.0) -> pd.Series:
         """For an outage of the grid from each step on, the hours until load is first lost, up to `max_hours`."""
@@ -162,6 +178,21 @@ class Simulation:
 
     def _repr_html_(self) -> str:
         return pd.DataFrame({self._title(): self._figures()}).to_html()
+
+    @cached_property
+    def _heat_replay(self) -> HeatReplay | None:
+        if "plant_heat_mw" not in self.timeseries:
+            return None
+        years_gone = self.year - 1 if len(self.by_year) > 1 else 0
+        return HeatReplay(self._system, self._design, heat_factor(self._values, years_gone), self.timeseries)
+
+    def _piped(self, table: str) -> pd.DataFrame:
+        if self._heat_replay is None:
+            raise InputError("this simulation has no heat net, so it has no junctions or pipes")
+        return self._heat_replay.tables[table]
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_heat_replay"}
 
     def _named(self, table: str, index: int) -> str:
         name = self._system.power[table].name.get(index)
@@ -219,7 +250,7 @@ class Simulation:
         return note
 
     def _own_notes(self) -> list[str]:
-        notes = failure_notes(self._system) + shortfall_notes(self.kpis)
+        notes = failure_notes(self._system) + shortfall_notes(self.kpis) + pipe_notes(self._shown.totals)
         if self._shown.plan:
             notes += schedule_notes(self._system, self._values, self._shown.plan)
         if not np.isnan(self.kpis.get("simple_payback_years", np.nan)):

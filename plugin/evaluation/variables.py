@@ -7,6 +7,7 @@ from pandahybrid.economics.ledger import is_zero
 from pandahybrid.elements.parameters import Effect, Form, Parameter
 from pandahybrid.elements.piped import JUNCTIONS
 from pandahybrid.elements.roles import Role
+from pandahybrid.elements.settings import HEAT_SECTION
 from pandahybrid.errors import InputError
 from pandahybrid.evaluation.designs import RULE_KEYS, declaration, is_numeric, plain_value
 from pandahybrid.evaluation.failures import RATES, adequacy_names
@@ -31,8 +32,10 @@ class DesignVariables:
         """Raise InputError unless `key` can take each of these values."""
         parameter, (name, field) = self.declaration(key), split_key(key)
         asset = self.system.assets.get(name)
-        if asset and field in JUNCTIONS:
-            raise InputError(f"{key}: a junction cannot be a design variable; compare places as separate cases")
+        if asset and field == "gas_junction":
+            raise InputError(f"{key}: a gas junction cannot be a design variable; compare places as separate cases")
+        if not self.system.piping and (field in JUNCTIONS if asset else name == HEAT_SECTION):
+            raise InputError(f"{key} needs a pandapipes multinet with a heat net")
         if asset and field in RATES and not adequacy_names(self.system):
             raise InputError(f"{key} has no effect unless an asset of the net has a failure or repair rate; give one")
         if name in self.system.adopted:
@@ -55,6 +58,12 @@ class DesignVariables:
                 self._rules.append(entry)
             elif asset:
                 self.system.check_placed(asset, asset.values({field: entry}).get("bus"))
+            if (
+                self.system.piping
+                and (field in JUNCTIONS or name == HEAT_SECTION)
+                and not isinstance(entry, np.ndarray)
+            ):
+                self.system.piping.model(self.system.values({key: entry}))
 
     def has_cost(self, key: str) -> bool:
         """False for a size that nothing puts a price on."""

@@ -16,10 +16,9 @@ from pandahybrid.controllers.machinery.session import DISAGREEMENT, Session
 from pandahybrid.elements.nets import Net, is_multinet, members, power_net
 from pandahybrid.engine.circuits import Wirings
 from pandahybrid.engine.language import Link
-from pandahybrid.errors import SimulationError
 from pandahybrid.evaluation.designs import net_with
 from pandahybrid.scheduling.nets.planning import Plan
-from pandahybrid.system.assembly import Assembly, Networks, assemble
+from pandahybrid.system.assembly import Assembly, Networks, assemble, not_converged
 from pandahybrid.system.der import is_der
 from pandahybrid.system.drivers import described, is_dispatcher
 from pandahybrid.system.network import Ends
@@ -127,7 +126,7 @@ def watched_year(
         done, culprit = done + len(block), culprits[-1, 0]
     totals = {name: np.ravel(value)[0] for name, value in read().items()}
     if totals["failed_step"] >= 0:
-        raise not_converged(system, int(totals["failed_step"]), job.blamed(culprit))
+        raise job.failure(int(totals["failed_step"]), culprit)
     timeseries = timeseries_of(job, list(probes), np.concatenate(blocks), _rows(steps))
     return Year(totals, _weighted(timeseries, plan), results.frames() if results else {}, plan)
 
@@ -196,10 +195,3 @@ def _unsettled(net: Net, error: Exception) -> str:
     others = [c for c in others if type(c) is not ConstControl and not is_der(c)] or others
     moving = [controller for controller in others if not controller.is_converged(power)] or others
     return f"{' or '.join(map(described, moving))} does not come to rest" if moving else ""
-
-
-def not_converged(system: System, step: int, cause: str = "") -> SimulationError:
-    if cause:
-        return SimulationError(f"the controls find no steady state at {system.clock.name(step)}: {cause}")
-    flow = "power or pipe flow" if is_multinet(system.net) else "power flow"
-    return SimulationError(f"the {flow} does not converge at {system.clock.name(step)}")

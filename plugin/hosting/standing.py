@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from pandahybrid.evaluation.years import not_converged
 from pandahybrid.hosting.host import Host
 from pandahybrid.hosting.trials import Cause, Seen, Trials, limits
 
@@ -46,7 +45,7 @@ class Standing:
             seen = trials.follow(rows)
             if seen.failed[-1, 0]:
                 step = int(seen.steps[seen.failed[:, 0].argmax()])
-                raise not_converged(host, step, trials.job.blamed(seen.culprit[-1, 0]))
+                raise trials.job.failure(step, seen.culprit[-1, 0])
             excess = trials.excess(seen, np.arange(len(rows)), np.zeros(len(rows), int))
             allowance = scipy.sparse.csr_array(np.where(excess > 0, excess + WORSE_PU, 0.0))
             allowance.resize(len(rows), width)

@@ -22,6 +22,13 @@ _FURTHER_TOTALS = {
     "heating_mwh": Total(Over.ENERGY, "heaters.mw", "heat"),
     "ambient_heat_mwh": Total(Over.ENERGY, "heaters.ambient_mw", "heat"),
     "pump_mwh": Total(Over.ENERGY, "pipes.pump_mw", "heat", "pipes"),
+    "extra_heat_mwh": Total(Over.ENERGY, "pipes.extra_mw", "pipes"),
+    "short_heat_mwh": Total(Over.ENERGY, "pipes.water.state.short_mw", "pipes"),
+    "short_heat_hours": Total(Over.HOURS, "pipes.water.state.short_mw", "pipes"),
+    "not_liquid_hours": Total(Over.HOURS, "pipes.water.state.is_not_liquid", "pipes"),
+    "unsteady_hours": Total(Over.HOURS, "pipes.water.state.is_unsteady", "pipes"),
+    "limited_site_hours": Total(Over.HOURS, "pipes.is_limited", "pipes"),
+    "unsettled_heat_mwh": Total(Over.ENERGY, "pipes.apart_mw", "pipes"),
     "cut_off_mwh": Total(Over.ENERGY, "load.cut_off_mw", "switching"),
     "extra_demand_mwh": Total(Over.ENERGY, "flow.extra_demand_mw", "varying_draw"),
 }
@@ -32,7 +39,7 @@ def _of_circuit(over: Over, field: str) -> Total:
 
 
 def _of_pipes(over: Over, field: str) -> Total:
-    return Total(over, field, "heat", measured_with="pipes", otherwise=math.nan)
+    return Total(over, f"pipes.water.state.{field}", "heat", measured_with="pipes", otherwise=math.nan)
 
 
 # fmt: off
@@ -131,12 +138,20 @@ KPIS = {kpi.name: kpi for kpi in (
     Kpi("chp_mwh", "CHP electricity", _MWH, FUEL, "Summed over CHP units",
         lambda year: year.sum_of("output_mwh", Role.MACHINE, BOTH), needs="heat"),
     Kpi("min_consumer_temperature_c", "Lowest consumer temperature", "°C", NETWORKS, "Of the water that reaches them",
-        _of_pipes(Over.LOWEST, "pipes.consumer_c"), needs="pipes", more_is_better=True,
+        _of_pipes(Over.LOWEST, "consumer_c"), needs="pipes", more_is_better=True,
         column="min_consumer_temperature_c"),
     Kpi("min_pressure_bar", "Lowest pressure", "bar", NETWORKS, "At any junction of the heat net",
-        _of_pipes(Over.LOWEST, "pipes.pressure_bar"), needs="pipes", more_is_better=True, column="min_pressure_bar"),
+        _of_pipes(Over.LOWEST, "min_pressure_bar"), needs="pipes", more_is_better=True, column="min_pressure_bar"),
+    Kpi("max_return_temperature_c", "Highest return temperature", "°C", NETWORKS, "At the plant or a site",
+        _of_pipes(Over.HIGHEST, "return_c"), needs="pipes", column="max_return_temperature_c"),
+    Kpi("max_pressure_bar", "Highest pressure", "bar", NETWORKS, "At any junction of the heat net",
+        _of_pipes(Over.HIGHEST, "max_pressure_bar"), needs="pipes", column="max_pressure_bar"),
+    Kpi("min_pressure_difference_bar", "Lowest pressure difference", "bar", NETWORKS,
+        "Across any consumer or flow control; in a net with none, the lowest pressure",
+        _of_pipes(Over.LOWEST, "difference_bar"), needs="pipes", more_is_better=True,
+        column="min_pressure_difference_bar"),
     Kpi("max_velocity_m_per_s", "Highest water velocity", "m/s", NETWORKS, "In any pipe of the heat net",
-        _of_pipes(Over.HIGHEST, "pipes.velocity_m_per_s"), needs="pipes", column="max_velocity_m_per_s"),
+        _of_pipes(Over.HIGHEST, "velocity_m_per_s"), needs="pipes", column="max_velocity_m_per_s"),
 
     Kpi("lole_h", "Loss of load expectation", _HOURS, ELECTRICITY, "With [failure rates](reliability.md)"),
     Kpi("eens_mwh", "Expected energy not supplied", _MWH, ELECTRICITY, "With failure rates"),

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pandahybrid.errors import InputError, SimulationError, unknown
-from pandahybrid.pipes.heat_net import run_pipeflow
+from pandahybrid.pipes.running import DEFAULT_OPTIONS, run_pipeflow
 
 if TYPE_CHECKING:
     from pandapipes import pandapipesNet
@@ -57,7 +57,7 @@ def lowest_pressure_bar(net: pandapipesNet) -> float:
 def pressure_at_fuel_bar(net: pandapipesNet, sinks: Sequence[int], fuel_mw: ArrayLike) -> np.ndarray:
     """The lowest pressure for each row of `fuel_mw[case, sink]`, solved on a copy of the net."""
     net = copy.deepcopy(net)
-    options = {"iter": 50, "use_numba": False} | net.get("user_pf_options", {})
+    options = DEFAULT_OPTIONS | net.get("user_pf_options", {})
     cases, case_of_row = np.unique(np.atleast_2d(fuel_mw), axis=0, return_inverse=True)
     pressures = []
     for case in cases:

@@ -11,22 +11,24 @@ import numpy as np
 from pandahybrid.elements.assets import Asset
 from pandahybrid.elements.building import Building, has_timers, left_after_ageing, or_endless
 from pandahybrid.elements.fuel import merit_order
+from pandahybrid.elements.nets import is_multinet
 from pandahybrid.elements.parameters import is_set
 from pandahybrid.elements.roles import BOTH, HEAT, POWER, Carriers, Role
 from pandahybrid.elements.settings import curtailment_of
 from pandahybrid.engine.acting import units_in_order
 from pandahybrid.engine.circuits import NO_WIRINGS, Wirings
 from pandahybrid.engine.heat_state import LocalNode
-from pandahybrid.engine.inputs import PIPE_QUANTITIES
 from pandahybrid.engine.inverters import reads_voltage
 from pandahybrid.engine.job import Job
 from pandahybrid.engine.keeping.data import KeptNet
 from pandahybrid.engine.keeping.levers import units_with_levers
 from pandahybrid.engine.language import ENDLESS
+from pandahybrid.engine.pipes import NO_CULPRIT
 from pandahybrid.engine.records import NOWHERE, Source, Unit, Value
 from pandahybrid.engine.rules import Rule
 from pandahybrid.engine.state import Fleet, Plant
-from pandahybrid.errors import InputError
+from pandahybrid.errors import InputError, SimulationError
+from pandahybrid.pipes.model import HeatModel
 from pandahybrid.system.books import Entry, open_books
 from pandahybrid.system.columns import InputColumns, grid_prices, grid_terms
 from pandahybrid.system.controls import Controls
@@ -34,6 +36,7 @@ from pandahybrid.system.factoring import OrderedNet
 from pandahybrid.system.heat_nodes import HeatNodes
 from pandahybrid.system.inventory import Values, shape_key
 from pandahybrid.system.keeping import add_levers, feed_of, linear_net, with_levers
+from pandahybrid.system.pipe_assembly import add_pipes, add_pumps
 from pandahybrid.system.system import System
 from pandahybrid.system.topology import reference_count
 from pandahybrid.system.wirings import make_room, ordered_nets, wirings_for
@@ -48,7 +51,7 @@ class Networks(Enum):
     """Who solves the networks that the system has."""
 
     NONE = auto()  # all is on one bus and one heat node
-    PIPES = auto()  # the heat net by its tables, and no power flow
+    PIPES = auto()  # the heat net, and no power flow
     ALL = auto()  # and the engine's power flow
     STOCK = auto()  # the caller, with pandapower and pandapipes
 
@@ -68,6 +71,14 @@ class Assembly(Job):
     nets: Sequence[OrderedNet]  # by wiring, if the engine solves the power flow
     controls: list[str]  # by the number of a flow's `culprit`
     totals: dict[str, Entry]  # of the whole system
+    heat_model: HeatModel | None
+
+    def failure(self, step: int, culprit: float) -> SimulationError:
+        if culprit < NO_CULPRIT and self.heat_model:
+            return SimulationError(
+                f"{self.system.clock.name(step)}: {self.heat_model.describe(step, NO_CULPRIT - culprit)}"
+            )
+        return not_converged(self.system, step, self.blamed(culprit))
 
     def blamed(self, culprit: float) -> str:
         """Why a step failed, if a control is at fault."""
@@ -76,6 +87,21 @@ class Assembly(Job):
         if culprit < len(self.plant.taps.laws):
             return f"{self.controls[int(culprit)]} keeps moving its tap; its band may be narrower than a step"
         return f"{self.controls[int(culprit)]} swings; its curve may have a jump, or a slope that feeds itself"
+
+
+def not_converged(system: System, step: int, cause: str = "") -> SimulationError:
+    if cause:
+        return SimulationError(f"the controls find no steady state at {system.clock.name(step)}: {cause}")
+    flow = "power or pipe flow" if is_multinet(system.net) else "power flow"
+    return SimulationError(f"the {flow} does not converge at {system.clock.name(step)}")
+
+
+def heat_factor(values: Values, years_gone: int) -> Numbers:
+    """What multiplies the heat demand."""
+    return (
+        values["conditions"]["demand_factor"]
+        * (1 + values["economics"]["heat_growth_percent_per_year"] / 100) ** years_gone
+    )
 
 
 def assemble(
@@ -106,8 +132,7 @@ class _Assembler:
         if system.has_heat:
             self._add_heat()
             plant.heat_rule.parameters = self._parameters(dispatch["heat_rule"])
-        if self.networks is not Networks.NONE:
-            self._add_pipes()
+        heat_model = self._add_pipes()
         controls = Controls(system, self.values, plant, self.columns)
         controls.add_taps()
         for name, record in self.records.items():
@@ -133,6 +158,8 @@ class _Assembler:
             cyclic=[*stores, *cars],
             signed=signed,
             kept=kept,
+            works=heat_model.works if heat_model and plant.pipes.is_live else None,
+            heat_model=heat_model,
             system=system,
             values=self.values,
             records=self.records,
@@ -295,27 +322,20 @@ class _Assembler:
         for role, carriers in ((Role.STORE, HEAT), (Role.CONVERTER, BOTH), (Role.SOURCE, HEAT)):
             self._units(role, carriers)
         self.nodes = HeatNodes(self.system, self.values, self.columns, self.records).add_to(plant)
-        plant.heat.factor = self.values["conditions"]["demand_factor"]
+        plant.heat.factor = heat_factor(self.values, self.years_gone)
         plant.has.heating_kvar = any(is_set(heater.mvar_per_mw) for heater in heaters.units)
         heaters.take_surplus = 1.0 * self.values["dispatch"]["surplus_to_heat"]
         coolers = [self._build(asset).rating_mw for asset in self.system.in_role(Role.DUMP, HEAT)]
         plant.heat.max_dump_mw = sum(coolers) if coolers else ENDLESS
 
-    def _add_pipes(self) -> None:
-        if (piping := self.system.piping) is None:
-            return
-        pipes, pump = self.plant.pipes, self.system.in_role(Role.PUMP)[0]
-        self.records[pump.name] = self._build(pump)
-        pipes.pumps = [self.records[pump.name]]
-        if self.networks is Networks.STOCK:
-            return
-        surrogate = self.system.remember(("pipes", *self.columns.key), lambda: piping.surrogate(self.values))
-        pipes.feed_levels = surrogate.change.shape[2]
-        per_site = 1 + pipes.feed_levels * PIPE_QUANTITIES
-        width = PIPE_QUANTITIES + per_site * len(piping.sites)
-        pipes.column = self.columns.add(("pipes",), lambda: piping.columns(surrogate), width)
-        for number, name in enumerate(piping.sites):
-            self.records[name].feed_column = pipes.column + PIPE_QUANTITIES + number * per_site
+    def _add_pipes(self) -> HeatModel | None:
+        if self.system.piping is None or self.networks is Networks.NONE:
+            return None
+        self._units(Role.PUMP, POWER)
+        is_stock = self.networks is Networks.STOCK
+        model = add_pipes(self.system, self.values, self.plant, self.columns, self.records, is_stock)
+        add_pumps(self.system, self.values, self.plant, self.records, self.bus_of)
+        return model
 
     def _schedule(self, asset: Asset) -> list[Value]:
         if (schedule := self.values[asset.name]["schedule"]) is None:

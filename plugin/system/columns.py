@@ -41,6 +41,7 @@ class InputColumns:
             *timed,
         )
         self.key += ("curtailable",) * bool(system.curtailable(values))
+        self.key += (system.piping.key(values, False),) if system.piping else ()
         self._common = system.remember(("common", *self.key), self._common_columns)
         self._own: dict[Hashable, tuple[int, Callable[[], np.ndarray]]] = {}
         self._width = inputs.COMMON_COLUMNS
@@ -83,7 +84,7 @@ class InputColumns:
         for column, price in zip((inputs.IMPORT_PRICE, inputs.EXPORT_PRICE), grid_prices(system, values), strict=True):
             columns[column] = split_price(price, system.profiles, "grid")[1]
         columns[inputs.MONTH_ENDS] = _month_weights(system)
-        columns[inputs.HEAT_DEMAND_MW] = system.piping.plain_demand_mw if system.piping else 0.0
+        columns[inputs.HEAT_DEMAND_MW] = system.piping.piped_loads_mw(values) if system.piping else 0.0
         on_main_node = [asset for asset in system.in_role(Role.DEMAND, HEAT) if values[asset.name].get("node") is None]
         columns[inputs.HEAT_DEMAND_MW] += heat_demand_mw(system, values, on_main_node)
         return columns + 0.0  # no negative zeros

@@ -1,6 +1,6 @@
 """Find what makes each of the net's own elements vary: a stored profile, SimBench data or a controller."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -127,27 +127,33 @@ def _is_series(net: Net, controller: Any) -> bool:
     return is_wiring(table, variable) and pd.api.types.is_numeric_dtype(net[table].get(variable))
 
 
-def consumer_controls(heat: Net, clock: Clock) -> dict[int, Series]:
-    """The `qext_w` that ConstControls give a heat net's consumers."""
-    found: dict[int, Series] = {}
-    for controller in heat.controller.object[heat.controller.in_service.astype(bool)]:
-        plain = type(controller) is ConstControl and isinstance(controller.data_source, DFData)
-        if not (plain and (controller.element, controller.variable) == ("heat_consumer", "qext_w")):
-            raise InputError(
-                f"controller {controller.index} ({controller}) on the heat net is not supported: only "
-                "ConstControls on heat_consumer.qext_w are, and set_heat_network takes temperature profiles"
-            )
-        found |= {index: series for (_, index, _), series in _series_of(controller, clock).items()}
-    return found
-
-
-def find_drivers(net: Net) -> Drivers:
-    rows = [row for _, row in rows_of(net.controller) if row["in_service"]]
-    rows.sort(key=lambda row: (np.max(row["level"]), row["order"]))  # of two that write one cell, the later wins
+def _in_order(net: Net) -> list[Any]:
+    """Its controllers that do something. Of two that write one cell, the later wins."""
+    rows = [row for _, row in rows_of(net.get("controller", pd.DataFrame())) if row["in_service"]]
+    rows.sort(key=lambda row: (np.max(row["level"]), row["order"]))
     active = [row["object"] for row in rows if not is_dispatcher(row["object"])]
-    active = [c for c in active if not (type(c) is ConstControl and c.data_source is None)]
-    notes: list[str] = []
-    profiles = known_profiles(net) or Profiles(_implied_clock(list(filter(_has_table, active)), notes))
+    return [c for c in active if not (type(c) is ConstControl and c.data_source is None)]
+
+
+def pipe_controls(pipes: Net, clock: Clock) -> tuple[dict[Key, Series], list[str]]:
+    """The series that ConstControls give a heat or gas net's cells, and the other controllers on it."""
+    found, others = dict[Key, Series](), []
+    for controller in _in_order(pipes):
+        if type(controller) is ConstControl and _has_table(controller) and not controller.variable.endswith("junction"):
+            found |= _series_of(controller, clock)
+        else:
+            others.append(f"{described(controller)} of the {'gas' if pipes.fluid.is_gas else 'heat'} net")
+    for table, index, variable in found:
+        if table not in pipes or index not in pipes[table].index:
+            raise InputError(f"a controller sets {variable} of {table} {index}, which the net does not have")
+    return found, others
+
+
+def find_drivers(net: Net, others: Iterable[Net] = ()) -> Drivers:
+    """The ConstControls of the `others` in its multinet may give the time axis too."""
+    active, notes = _in_order(net), list[str]()
+    timed = [c for c in (*active, *(c for other in others for c in _in_order(other))) if _has_table(c)]
+    profiles = known_profiles(net) or Profiles(_implied_clock(timed, notes))
     drivers = Drivers(profiles, {}, [], [], [], SimBench(net), notes)
     wiring_controls = []
     for controller in active:

@@ -7,8 +7,10 @@ from pandahybrid.elements.fuel import burns_fuel, fuel_used, use_at
 from pandahybrid.elements.roles import HEAT, POWER, Carriers
 from pandahybrid.engine.language import Link, Record
 from pandahybrid.engine.records import Collector, Heater, Machine, Source, Store, Unit
+from pandahybrid.engine.water.layout import FREEZING_K
 from pandahybrid.kpis.catalogue import KPIS
 from pandahybrid.kpis.declaration import Total
+from pandahybrid.pipes.laying import Place
 from pandahybrid.system.assembly import Assembly
 from pandahybrid.system.balance import check_balance
 from pandahybrid.typedefs import Numbers
@@ -33,7 +35,11 @@ _COLUMNS = {
     "switching": {"cut_off_mw": "load.cut_off_mw"},
     "varying_draw": {"shunt_mw": "flow.shunt_mw", "extra_demand_mw": "flow.extra_demand_mw"},
     "heat": {"heat_demand_mw": "heat.demand_mw", "heat_losses_mw": "heat.losses_mw"},
-    "pipes": {"pipe_losses_mw": "pipes.losses_mw", "pump_mw": "pipes.pump_mw"},
+    "pipes": {
+        "pipe_losses_mw": "pipes.losses_mw",
+        "pump_mw": "pipes.pump_mw",
+        "plant_heat_mw": "pipes.water.state.plant_mw",
+    },
 }
 _ALWAYS = ("min_vm_pu", "max_vm_pu", "max_loading_percent")
 
@@ -55,6 +61,10 @@ def _unit_fields(record: Record, carriers: Carriers) -> dict[str, str]:
         case Unit():
             return {"p_mw": "p_mw"}
     return {}
+
+
+def site_column(place: Place) -> str:
+    return f"site_{place.supply}_{place.back}_heat_mw"
 
 
 def _of_sgen(row: int | None, field: str) -> str:
@@ -83,6 +93,8 @@ def probes_of(job: Assembly) -> dict[str, Link]:
             fields = _unit_fields(record, asset.kind.carriers)
             probes |= {f"{name}.{column}": Link(record, field) for column, field in fields.items()}
     probes |= {f"{name}.heat_unserved_mw": Link(node.heat, "unserved_mw") for name, node in job.nodes.items()}
+    for place, site in zip(job.heat_model.places if job.heat_model else (), plant.pipes.water.sites, strict=True):
+        probes[site_column(place)] = Link(site, "mw")
     for row, source in job.existing.items():
         probes |= {_of_sgen(row, field): Link(source, field) for field in ("p_mw", "q_mvar")}
     for feature, fields in _COLUMNS.items():
@@ -115,8 +127,8 @@ def timeseries_of(
         if figure != "made_mw":
             table[name] = values
     table["curtailed_mw"] = raw["curtailed_mw"] + raw["dumped_mw"]
-    if job.plant.has.pipes and job.system.piping:
-        table["supply_temperature_c"] = job.system.piping.supply_c[steps]
+    if job.heat_model:
+        table["supply_temperature_c"] = job.heat_model.supply_k[steps] - FREEZING_K
     if not job.plant.has.network:
         table |= dict.fromkeys(_ALWAYS, np.nan)
     return pd.DataFrame(table, index=job.system.clock.stamps[steps]) + 0.0

@@ -14,7 +14,7 @@ from pandahybrid.elements.nets import Net, is_multinet, members, power_net, rows
 from pandahybrid.elements.parameters import with_defaults
 from pandahybrid.elements.piped import pipe_net
 from pandahybrid.elements.roles import HEAT, POWER, Role
-from pandahybrid.elements.settings import CONDITIONS, DISPATCH, ECONOMICS, curtailment_of, read_economics
+from pandahybrid.elements.settings import CONDITIONS, DISPATCH, ECONOMICS, HEAT_SECTION, curtailment_of, read_economics
 from pandahybrid.elements.stays import stay_notes
 from pandahybrid.engine.rules import Rule
 from pandahybrid.errors import InputError, warn
@@ -25,6 +25,7 @@ from pandahybrid.system.heat_cautions import heat_cautions
 from pandahybrid.system.injections import Injections
 from pandahybrid.system.inventory import Inventory, Values, shape_key
 from pandahybrid.system.laws import Laws
+from pandahybrid.system.piping import Piping, gas_sinks
 from pandahybrid.system.tap_changers import TapChangers
 from pandahybrid.typedefs import Design, Setting
 
@@ -64,8 +65,9 @@ class System(Inventory):
     def __init__(self, net: Net, dispatch: DispatchSettings) -> None:
         """Keeps `net` itself, so the caller passes a copy if the net may change."""
         self.dispatch = dispatch
+        self.piping: Piping | None = None
         self.power = power = power_net(net)
-        self.drivers = find_drivers(power)
+        self.drivers = find_drivers(power, [member for member in members(net) if member is not power])
         self.notes = [*self.drivers.profiles.notes, *self.drivers.notes]
         self.economics = read_economics(net)
         switched = {key[:2] for key in self.drivers.controlled if key[2] == "in_service" and key[0] in TABLES}
@@ -93,13 +95,13 @@ class System(Inventory):
             for asset in created:
                 if asset.role is Role.GRID:
                     warn(f"{asset.label} is out of service, so imports are free and unlimited; islanded=True cuts them")
-        self.piping, self.gas_sinks = None, {}
+        self.gas_sinks = {}
         if is_multinet(net):
-            from pandahybrid.system import piping
-
             self._freeze_other_coupling()
-            self.piping = piping.Piping(self) if pipe_net(net) is not None else None
-            self.gas_sinks = piping.gas_sinks(self)
+            self.piping = Piping(self) if pipe_net(net) is not None else None
+            self.gas_sinks = gas_sinks(self)
+        if self.piping:
+            self.notes, self.frozen = self.notes + self.piping.notes, self.frozen + self.piping.foreign
 
     @cached_property
     def has_heat(self) -> bool:
@@ -147,6 +149,9 @@ class System(Inventory):
         values["dispatch"] = with_defaults(DISPATCH, {}) | rules | self.dispatch.options | changes.get("dispatch", {})
         values["economics"] = with_defaults(ECONOMICS, self.economics | changes.get("economics", {}))
         values["conditions"] = with_defaults(CONDITIONS, changes.get("conditions", {}))
+        if self.piping:
+            values.setdefault(HEAT_SECTION, self.piping.own_settings | changes.get(HEAT_SECTION, {}))
+            self.piping.follow(values, changes)
         return values
 
     def check_placed(self, asset: Asset, bus: int | None) -> None:

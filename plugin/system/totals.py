@@ -42,7 +42,7 @@ def read_totals(job: Assembly, packed: Packed | None = None) -> Totals:
         totals.get(name, 0.0) for name in ("pump_mwh", "cut_off_mwh", "extra_demand_mwh")
     )
     heat_sum = column_sums[[HEAT_DEMAND_MW, *(node.column for node in plant.nodes.units)]].sum()
-    totals["heat_demand_mwh"] = hours * heat_sum * plant.heat.factor
+    totals["heat_demand_mwh"] = hours * heat_sum * plant.heat.factor + totals.get("extra_heat_mwh", 0.0)
     totals["fixed_generation_mwh"] = hours * fixed_sum
     for asset in system.in_role(Role.DEMAND, POWER):
         if job.values[asset.name]["converter_unit_kva"] is not None:

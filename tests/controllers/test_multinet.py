@@ -110,26 +110,16 @@ def test_feed_in_above_demand_is_dumped_at_the_field():
     ph.create_solar_thermal(net, 60, profile="other", junction=2)
     for table in (ph.simulate(net).timeseries, stock(net, 2)[0]):
         assert table.heat_dumped_mw.iloc[0] > 0.005 and table.heat_dumped_mw.iloc[1] == pytest.approx(0, abs=1e-9)
-        assert 0 < table["boiler.heat_mw"].iloc[0] < 0.003
-
-
-@pytest.mark.slow
-def test_freezing_return_water_is_reported_and_never_used():
-    net = street([0.1, 1.0], controlled_mdot_kg_per_s=0.1)
-    before = net.nets["heat"].heat_consumer.copy()
-    for run in (ph.simulate, lambda net: stock(net, 2)):
-        with pytest.raises(ph.SimulationError, match=r"step 1: .*below freezing"):
-            run(net)
-    pd.testing.assert_frame_equal(net.nets["heat"].heat_consumer, before)
+        assert table["boiler.heat_mw"].iloc[0] == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.slow
 def test_a_pipe_flow_that_does_not_converge_is_named():
     net = street([1.0, 0.5])
     pandapipes.set_user_pf_options(net.nets["heat"], iter=1)
-    for network in ("all", "reference"):
+    for run in (lambda: ph.simulate(net).verify(), lambda: ph.simulate(net, network="reference")):
         with pytest.raises(ph.SimulationError, match=r"step \d"):
-            ph.simulate(net, network=network)
+            run()
 
 
 @pytest.mark.slow
@@ -159,14 +149,6 @@ def test_assets_follow_pandapipes_reindexing():
     before = ph.simulate(net).kpis
     pandapipes.reindex_junctions(net.nets["heat"], {old: 30 - old for old in range(6)})
     assert ph.simulate(net).kpis == pytest.approx(before, rel=1e-4, nan_ok=True)
-
-
-def test_a_dispatched_unit_away_from_the_plant_is_refused():
-    net = street([1.0])
-    before = pandapipes.to_json(net)
-    with pytest.raises(ph.InputError, match="belongs to the central plant, at junctions 0 and 3"):
-        ph.create_chp(net, 0, 0.1, junction=2)
-    assert pandapipes.to_json(net) == before
 
 
 @pytest.mark.slow

@@ -2,11 +2,10 @@ import numpy as np
 import pandapipes as ppi
 import pandapower as pp
 import pytest
+from systems import village_week
 
+import pandahybrid as ph
 from pandahybrid.networks.village import village, village_profiles
-from pandahybrid.pipes.conditions import Conditions
-from pandahybrid.pipes.heat_net import HeatNet
-from pandahybrid.pipes.surrogate import build_surrogate
 
 
 @pytest.mark.slow
@@ -48,7 +47,6 @@ def test_its_year_is_hourly_and_loses_a_usual_share_of_the_heat():
     assert year.notna().all(axis=None)
     assert year["heat_demand"].max() == year["electric_demand"].max() == 1
     assert year["heat_demand"].corr(year["temp_air"]) < -0.8
-    heat = HeatNet(village().nets["heat"])
-    demand = np.outer(year["heat_demand"], heat.base_demand_mw)
-    losses = build_surrogate(Conditions(heat, demand, year["temp_ground"], year["temp_supply"])).base[:, 0].sum()
-    assert 0.10 < losses / (losses + demand.sum()) < 0.15
+    net = village_week(0, 8760, gas=False)
+    kpis = ph.simulate(net, {"solar_thermal.area_m2": 0.0, "thermal_storage.max_e_mwh": 0.0}).kpis
+    assert 0.10 < kpis["heat_losses_mwh"] / kpis["heat_produced_mwh"] < 0.15

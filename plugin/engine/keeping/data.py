@@ -109,7 +109,7 @@ class KeptNet(NamedTuple):
     steps_per_slot: int  # of the batteries' outlook
 
 
-class Reading(NamedTuple):
+class FlowReading(NamedTuple):
     """One design's power flow."""
 
     voltage_pu: np.ndarray
@@ -156,21 +156,21 @@ class Kit(NamedTuple):
 
     linear: Linear
     order: Order
-    reading: Reading
+    reading: FlowReading
     moves: Moves
     tableau: Tableau
     bench: Bench
 
 
-class Outlook(NamedTuple):
+class Readiness(NamedTuple):
     """What each battery keeps ready."""
 
     mwh: np.ndarray  # by battery, RESERVE or ROOM, design and slot of time
     steps_per_slot: int
 
 
-def empty_outlook(batteries: int, designs: int, steps: int, steps_per_slot: int) -> Outlook:
-    return Outlook(np.zeros((batteries, 2, designs, -(-steps // steps_per_slot)), np.float32), steps_per_slot)
+def empty_outlook(batteries: int, designs: int, steps: int, steps_per_slot: int) -> Readiness:
+    return Readiness(np.zeros((batteries, 2, designs, -(-steps // steps_per_slot)), np.float32), steps_per_slot)
 
 
 NO_OUTLOOK = empty_outlook(0, 1, 0, 1)
@@ -190,7 +190,7 @@ def kit_for(linear: Linear, order: Order, lanes: int) -> Kit:
     return Kit(
         linear,
         order,
-        Reading(voltage_pu, power_mva, loading, np.zeros(rows), np.zeros((3, 2 * rows))),
+        FlowReading(voltage_pu, power_mva, loading, np.zeros(rows), np.zeros((3, 2 * rows))),
         Moves(whole(moves), whole(moves), range_mw, cost, share, by_others, relief, rung, gain_mw),
         Tableau(
             np.zeros((watches, columns)), np.zeros(watches), whole(watches), *(np.zeros(columns) for _ in range(3))

@@ -6,7 +6,7 @@ These sensitivities only steer. Whether a limit holds is always read from a conv
 import numpy as np
 
 from pandahybrid.engine.flow import Sparse
-from pandahybrid.engine.keeping.data import Factors, Reading
+from pandahybrid.engine.keeping.data import Factors, FlowReading
 from pandahybrid.engine.language import inlined, kernel
 
 REFINEMENTS = 2  # each gains the factor by which the present loads move the voltage, about a tenth
@@ -39,7 +39,7 @@ def _unit_current(voltage: complex) -> complex:
 
 
 @kernel
-def find_effects(factors: Factors, reading: Reading) -> float:
+def find_effects(factors: Factors, reading: FlowReading) -> float:
     """The first of `reading.vectors` says how the limit follows the voltages. The second is given how it follows the
     MW and the Mvar at each bus. Returns the largest of the former."""
     given, found, spare = reading.vectors[0], reading.vectors[1], reading.vectors[2]

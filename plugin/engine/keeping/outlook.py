@@ -7,7 +7,7 @@ of them is then summed backwards in time.
 import numpy as np
 
 from pandahybrid.engine.keeping.choosing import STRONG
-from pandahybrid.engine.keeping.data import ON_THE_NETWORK, RESERVE, ROOM, Kit, Outlook
+from pandahybrid.engine.keeping.data import ON_THE_NETWORK, RESERVE, ROOM, Kit, Readiness
 from pandahybrid.engine.keeping.levers import STEERING_HOURS
 from pandahybrid.engine.language import in_lane, kernel
 from pandahybrid.engine.state import TINY_MW, Plant
@@ -18,7 +18,7 @@ _WRAPPED_HOURS = 72.0  # of the horizon's start, that its end prepares for
 
 
 @kernel
-def note_needs(plant: Plant, kit: Kit, lane: int, outlook: Outlook) -> None:
+def note_needs(plant: Plant, kit: Kit, lane: int, outlook: Readiness) -> None:
     """Of a step of the survey that has ended."""
     design, slot = int(in_lane(plant.keeping, lane).design), plant.progress.step // outlook.steps_per_slot
     for number in range(len(plant.batteries.units)):

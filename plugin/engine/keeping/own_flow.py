@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pandahybrid.engine.flow import loading_shares, power_at
-from pandahybrid.engine.keeping.data import Feed, Kit, Outlook
+from pandahybrid.engine.keeping.data import Feed, Kit, Readiness
 from pandahybrid.engine.keeping.levers import pull_levers
 from pandahybrid.engine.keeping.outlook import note_needs
 from pandahybrid.engine.keeping.rounds import opens_round, take_round
@@ -20,7 +20,7 @@ class OwnFlow(NamedTuple):
     kit: Kit
     feed: Feed
     injected: np.ndarray
-    outlook: Outlook
+    outlook: Readiness
 
 
 @kernel

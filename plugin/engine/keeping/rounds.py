@@ -11,7 +11,7 @@ limits, or an island's balance, are then two more limits to keep.
 """
 
 from pandahybrid.engine.keeping.choosing import choose
-from pandahybrid.engine.keeping.data import ON_THE_NETWORK, RESERVE, ROOM, Kit, Outlook
+from pandahybrid.engine.keeping.data import ON_THE_NETWORK, RESERVE, ROOM, Kit, Readiness
 from pandahybrid.engine.keeping.levers import close_balance, open_batteries, open_levers, pull_levers
 from pandahybrid.engine.keeping.watches import add_watches, update_watches, watch_balance
 from pandahybrid.engine.language import anywhere, in_lane, inlined, kernel
@@ -26,7 +26,7 @@ _SHORT_MVAR = 1e-6
 
 
 @kernel
-def opens_round(plant: Plant, kit: Kit, outlook: Outlook) -> bool:
+def opens_round(plant: Plant, kit: Kit, outlook: Readiness) -> bool:
     """False if the rule's answer stands for all designs."""
     keeping, courses = plant.keeping, kit.bench.courses
     if not keeping.is_holding:

@@ -11,8 +11,8 @@ from pandahybrid.engine.keeping.data import (
     LOW_VOLTAGE,
     ON_THE_NETWORK,
     Bounds,
+    FlowReading,
     Kit,
-    Reading,
 )
 from pandahybrid.engine.keeping.effects import find_effects
 from pandahybrid.engine.language import in_lane, inlined, kernel
@@ -54,7 +54,7 @@ def watch_balance(kit: Kit, lane: int) -> None:
 
 
 @inlined
-def _excess(bounds: Bounds, reading: Reading, kind: int, at: int) -> float:
+def _excess(bounds: Bounds, reading: FlowReading, kind: int, at: int) -> float:
     if kind == LOADING:
         return size_of(reading.loading[at]) - 1.0
     vm_pu = size_of(reading.voltage_pu[at])
@@ -124,7 +124,7 @@ def _add_watch(plant: Plant, kit: Kit, lane: int, kind: int, at: int) -> None:
 
 
 @inlined
-def _raise_crests(bounds: Bounds, reading: Reading, end: int, excess: float) -> None:
+def _raise_crests(bounds: Bounds, reading: FlowReading, end: int, excess: float) -> None:
     for entry in range(bounds.ends.starts[end], bounds.ends.starts[end + 1]):
         reading.crest[bounds.ends.columns[entry]] = max(reading.crest[bounds.ends.columns[entry]], excess)
 

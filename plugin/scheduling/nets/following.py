@@ -7,6 +7,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from pandahybrid.compiler.pipe_solver import aides_in_python
 from pandahybrid.elements.roles import Role
 from pandahybrid.engine.acting import rewire
 from pandahybrid.engine.charging import forget_cars
@@ -258,6 +259,7 @@ def follow(job: Assembly, plan: Plan) -> Iterator[int]:
     plant, planned = job.plant, PlanRules(job, plan)
     wirings, wired = [each.prepared(for_python=True) for each in job.wirings.each], None
     plant.use_plain_floats()
+    aides = aides_in_python(job)
     for step in plan.steps:
         now = job.inputs[step].tolist()
         planned.enter(step, now)
@@ -265,7 +267,7 @@ def follow(job: Assembly, plan: Plan) -> Iterator[int]:
         if wiring[1] and wiring is not wired:
             rewire(plant, wiring[1])
             wired = wiring
-        run_step(plant, step, now, planned.rules, *wiring)
+        run_step(plant, step, now, planned.rules, *wiring, aides)
         planned.leave()
         yield step
 

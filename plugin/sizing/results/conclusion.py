@@ -78,7 +78,7 @@ def conclude(
 
 
 def _real_breaches(limits: list[Limit], real: dict[str, float]) -> str:
-    """The limits that the interpolated heat network kept, and the real one does not."""
+    """The limits that the compiled heat net kept, and pandapipes' does not."""
     broken = [limit for limit in limits if limit.kpi in real and limit.violation(np.array(real[limit.kpi])) > 0]
     return " and ".join(limit.breach(real[limit.kpi]) for limit in broken) + ("." if broken else "")
 

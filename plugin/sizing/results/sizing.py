@@ -66,7 +66,7 @@ class Sizing:
     convergence
         By iteration: ``evaluations`` so far, and the best feasible ``objective`` (NaN until there is one).
     verification
-        By name, the error of the heat net's tables against real pipe flows.
+        By name, the error of the compiled heat net against pandapipes.
     notes
         What a reader of the result should know.
     doubt

@@ -1,0 +1,125 @@
+"""What a solved heat net shows: its heat as pandapipes counts it, its extremes, and whether it is possible."""
+
+from pandahybrid.engine.language import ENDLESS, inlined, kernel, where
+from pandahybrid.engine.water import layout as kinds
+from pandahybrid.engine.water.controls import LEAST_RISE_K, least_difference_bar
+from pandahybrid.engine.water.hydraulics import PASCAL_PER_BAR, across_bar, gauge_bar, weigh
+from pandahybrid.engine.water.layout import FAULTS, FREEZING_K, HEAT_W, KELVIN, LEAST_W, Layout
+from pandahybrid.engine.water.records import PipeState, Water
+from pandahybrid.engine.water.temperatures import (
+    STILL_KG_PER_S,
+    heat_capacity,
+    inlet_k,
+    inlet_to_outlet_w,
+    of_fluid,
+    supply_k,
+)
+
+_NOISE_BAR = 1e-4
+_NOISE_KG_PER_S = 1e-6
+
+
+@inlined
+def blame(state: PipeState, holds: bool, fault: int, at: int) -> None:
+    state.fault = where(holds & (state.fault <= 0.0), fault + FAULTS * at, state.fault)
+
+
+@inlined
+def _brought_mw(net: Layout, kg_per_s: float, kelvin: float) -> float:
+    """By water that enters an open net."""
+    return 0.5e-6 * kg_per_s * (heat_capacity(net, kelvin) + heat_capacity(net, net.return_k)) * (kelvin - net.return_k)
+
+
+@inlined
+def _read_pump(water: Water, net: Layout, number: int) -> tuple[float, float]:
+    """Its heat, and its hydraulic power."""
+    state, conduit = water.state, water.conduits[number]
+    back_k, runs = water.junctions[net.branches.start[number]].kelvin, conduit.kg_per_s > _NOISE_KG_PER_S
+    state.return_c = where(runs, max(state.return_c, back_k - FREEZING_K), state.return_c)
+    state.is_not_liquid = where(runs & (back_k < FREEZING_K), 1.0, state.is_not_liquid)
+    weigh(water, net, number)
+    lift_bar = max(-across_bar(water, net, number), 0.0)
+    return 1e-6 * inlet_to_outlet_w(water, net, number), 1e-6 * PASCAL_PER_BAR * lift_bar * max(
+        conduit.kg_per_s, 0.0
+    ) / conduit.density
+
+
+@inlined
+def _read_consumer(water: Water, net: Layout, number: int) -> None:
+    state, kind, kg_per_s = water.state, net.branches.kind[number], water.conduits[number].kg_per_s
+    asked_mw, taken_mw = 1e-6 * water.factor * net.now[number, HEAT_W], -1e-6 * inlet_to_outlet_w(water, net, number)
+    draws = asked_mw >= 1e-6 * LEAST_W
+    if kind == kinds.SINK:
+        taken_mw = _brought_mw(net, kg_per_s, water.junctions[net.branches.start[number]].kelvin)
+        state.extra_mw, draws = state.extra_mw + where(kg_per_s > 0.0, taken_mw, 0.0), kg_per_s > 0.0
+    elif kind >= kinds.FLOW_AND_DROP:
+        state.extra_mw, draws = state.extra_mw + taken_mw, kg_per_s > 0.0
+    elif kind == kinds.HEAT_AND_RETURN:
+        blame(state, draws & (supply_k(net) - net.now[number, KELVIN] <= LEAST_RISE_K), kinds.SUPPLY_TOO_COLD, number)
+    else:
+        lacks = (water.conduits[number].outlet_k <= FREEZING_K) | (abs(kg_per_s) <= STILL_KG_PER_S)
+        state.short_mw += where(lacks, max(asked_mw - taken_mw, 0.0), 0.0)
+    state.losses_mw -= taken_mw
+    if kind != kinds.CUT_OFF:
+        kelvin = (
+            water.junctions[net.branches.start[number]].kelvin if kind == kinds.SINK else inlet_k(water, net, number)
+        )
+        state.consumer_c = where(draws, min(state.consumer_c, kelvin - FREEZING_K), state.consumer_c)
+    if kind >= kinds.FLOW_AND_HEAT:
+        blame(state, (kg_per_s > 0.0) & (across_bar(water, net, number) < -_NOISE_BAR), kinds.LIFT_TOO_LOW, number)
+
+
+@inlined
+def _read_branch(water: Water, net: Layout, number: int) -> None:
+    state, kind, conduit = water.state, net.branches.kind[number], water.conduits[number]
+    if net.branches.is_consumer[number]:
+        _read_consumer(water, net, number)
+    elif net.branches.slenderness[number] > 0.0:
+        velocity = abs(conduit.kg_per_s) * net.branches.per_area[number] / conduit.density
+        state.velocity_m_per_s = max(state.velocity_m_per_s, velocity)
+    elif kind == kinds.BOOSTER:
+        state.pump_mw += (
+            1e-6 * PASCAL_PER_BAR * abs(across_bar(water, net, number) * conduit.kg_per_s) / conduit.density
+        )
+    elif kind == kinds.HOLD:
+        kelvin, given_k = water.junctions[net.branches.end[number]].kelvin, net.now[number, KELVIN]
+        state.plant_mw += _brought_mw(
+            net, conduit.kg_per_s, where((conduit.kg_per_s > 0.0) & (given_k > 0.0), given_k, kelvin)
+        )
+        if number != net.source and net.branches.kind[net.source] == kinds.HOLD:
+            state.return_c = where(conduit.kg_per_s < 0.0, max(state.return_c, kelvin - FREEZING_K), state.return_c)
+    elif kind == kinds.PLANT or kind == kinds.MASS_PUMP:
+        heat_mw, pump_mw = _read_pump(water, net, number)
+        state.plant_mw, state.pump_mw = state.plant_mw + heat_mw, state.pump_mw + pump_mw
+        if len(net.plants) != 1:
+            blame(
+                state, conduit.kg_per_s < -1e-4 * water.carried_kg_per_s - _NOISE_KG_PER_S, kinds.PUMP_REVERSED, number
+            )
+
+
+@kernel
+def read_state(water: Water, net: Layout) -> None:
+    state = water.state
+    state.losses_mw = state.plant_mw = state.extra_mw = state.short_mw = state.pump_mw = state.velocity_m_per_s = 0.0
+    state.is_not_liquid, state.consumer_c, state.return_c = 0.0, supply_k(net) - FREEZING_K, -ENDLESS
+    for number in range(1, len(net.branches.kind)):
+        _read_branch(water, net, number)
+    state.losses_mw += state.plant_mw
+    for position in range(len(net.sites.branch)):
+        site = water.sites[position]
+        site.mw, site.pump_mw = _read_pump(water, net, net.sites.branch[position])
+        state.losses_mw += site.mw
+    state.return_c = where(state.return_c > -ENDLESS, state.return_c, net.coldest_k - FREEZING_K)
+    state.difference_bar = least_difference_bar(water, net)
+    state.min_pressure_bar, state.max_pressure_bar = ENDLESS, -ENDLESS
+    for node in range(1, len(net.parent)):
+        junction, bar = water.junctions[node], gauge_bar(water, net, node)
+        state.min_pressure_bar, state.max_pressure_bar = (
+            min(state.min_pressure_bar, bar),
+            max(state.max_pressure_bar, bar),
+        )
+        blame(state, junction.bar < 0.0, kinds.VACUUM, node)
+        if supply_k(net) > FREEZING_K + 60.0:
+            boils = junction.bar < of_fluid(net.fluid, net.fluid.vapour_bar, junction.kelvin)
+            state.is_not_liquid = where(boils, 1.0, state.is_not_liquid)
+    state.difference_bar = where(state.difference_bar < ENDLESS, state.difference_bar, state.min_pressure_bar)
