@@ -8,7 +8,7 @@ from pandahybrid.controllers.machinery.tables import Edits
 from pandahybrid.elements.fuel import fuel_used, use_at
 from pandahybrid.elements.piped import pipe_net
 from pandahybrid.engine.pipes import NO_CULPRIT, take_state
-from pandahybrid.engine.water.records import Water
+from pandahybrid.engine.water_state import Water
 from pandahybrid.errors import warn
 from pandahybrid.pipes import gas
 from pandahybrid.pipes.elements import Cell

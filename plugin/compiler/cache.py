@@ -21,8 +21,7 @@ from pandahybrid.digests import digest_of
 @cache
 def engine_digest() -> str:
     folders = Path(engine.__file__).parent, Path(__file__).parent
-    paths = [path for folder in folders for path in sorted(folder.glob("*.py"))]
-    return digest_of(LANES, *(path.read_bytes() for path in (*paths, folders[0] / "water" / "records.py")))
+    return digest_of(LANES, *(path.read_bytes() for folder in folders for path in sorted(folder.glob("*.py"))))
 
 
 @cache

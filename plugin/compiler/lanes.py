@@ -33,7 +33,7 @@ from pandahybrid.engine.keeping import own_flow  # noqa: F401
 from pandahybrid.engine.language import KERNELS, Link, Record, anywhere, in_lane, where
 from pandahybrid.engine.state import Plant
 from pandahybrid.engine.water import solving  # noqa: F401
-from pandahybrid.engine.water.records import Water
+from pandahybrid.engine.water_state import Water
 
 # No reference counting, and no checks for division by zero: neither has a place in the time loop.
 JIT_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}

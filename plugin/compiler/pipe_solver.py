@@ -21,8 +21,8 @@ from pandahybrid.engine.job import Job
 from pandahybrid.engine.language import Link
 from pandahybrid.engine.step import Aides
 from pandahybrid.engine.water.layout import Layout, Waterworks
-from pandahybrid.engine.water.records import PipeState, Water
 from pandahybrid.engine.water.solving import Layouts, solve_water
+from pandahybrid.engine.water_state import PipeState, Water
 
 _water_at = record_at(Water)
 _lock = threading.Lock()

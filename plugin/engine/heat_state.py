@@ -2,7 +2,7 @@
 
 from pandahybrid.engine.language import Record
 from pandahybrid.engine.records import Collector, Heater, Pump, Stores
-from pandahybrid.engine.water.records import Water
+from pandahybrid.engine.water_state import Water
 
 
 class Turn(Record):

@@ -13,7 +13,7 @@ from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.language import anywhere, inlined, kernel, where
 from pandahybrid.engine.state import TINY_MW, Plant
 from pandahybrid.engine.units import clip, share
-from pandahybrid.engine.water.records import PipeState, Water
+from pandahybrid.engine.water_state import PipeState, Water
 
 AGREEMENT = 1e-4  # of the heat
 MOST_SOLUTIONS = 25  # in one step

@@ -8,7 +8,7 @@ import pandas as pd
 from pandahybrid.compiler.pipe_solver import OneWater
 from pandahybrid.engine.language import Link
 from pandahybrid.engine.water.layout import FREEZING_K
-from pandahybrid.engine.water.records import PipeState
+from pandahybrid.engine.water_state import PipeState
 from pandahybrid.evaluation.designs import net_with
 from pandahybrid.pipes.stock import StockPoint
 from pandahybrid.system.piping import Piping

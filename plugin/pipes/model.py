@@ -8,7 +8,7 @@ from pandahybrid.compiler.pipe_solver import OneWater
 from pandahybrid.elements.nets import Net
 from pandahybrid.engine.water import layout as kinds
 from pandahybrid.engine.water.layout import FREEZING_K, HEAT_W, KELVIN, KG_PER_S, Waterworks
-from pandahybrid.engine.water.records import PipeState
+from pandahybrid.engine.water_state import PipeState
 from pandahybrid.pipes.elements import SERIES, Cell, Course, Element, Reader
 from pandahybrid.pipes.laying import Laid, Place, SeriesTable, Terms, source_of
 from pandahybrid.typedefs import Settings

@@ -17,12 +17,12 @@ from pandahybrid.elements.piped import DRAW, drop_draws
 from pandahybrid.engine.water import layout as kinds
 from pandahybrid.engine.water.layout import BAR, FREEZING_K, HEAT_W, KELVIN
 from pandahybrid.engine.water.reading import read_state
-from pandahybrid.engine.water.records import PipeState
 from pandahybrid.engine.water.temperatures import STILL_KG_PER_S, inlet_to_outlet_w, supply_k
+from pandahybrid.engine.water_state import PipeState
 from pandahybrid.errors import SimulationError
 from pandahybrid.pipes.elements import Element
 from pandahybrid.pipes.laying import Laid
-from pandahybrid.pipes.running import DEFAULT_OPTIONS
+from pandahybrid.pipes.running import DAMPED, DEFAULT_OPTIONS
 
 #: By table and column, then by index.
 Written: TypeAlias = dict[tuple[str, str], dict[int, Any]]
@@ -85,7 +85,10 @@ class StockPoint:
         for number, (supply, back, kg_per_s) in self._draws.items():
             heat_w = -inlet_to_outlet_w(self._water, self._net, number)
             self._draw_rows[number] = pandapipes.create_heat_consumer(net, supply, back, heat_w, kg_per_s, name=DRAW)
-        net["user_pf_options"] = DEFAULT_OPTIONS | net.get("user_pf_options", {}) | {"mode": "bidirectional"}
+        pipes, heights = self._net.branches.slenderness > 0, self._net.branches.bar_per_density
+        may_swing = self._net.first_link > len(self._net.parent) and heights[pipes].any()  # a loop on a slope
+        defaults = DEFAULT_OPTIONS | ({"alpha": DAMPED} if may_swing else {})
+        net["user_pf_options"] = defaults | net.get("user_pf_options", {}) | {"mode": "bidirectional"}
 
     def read(self, net: Net) -> tuple[dict[str, float], float]:
         """The fields of a `PipeState` from pandapipes' results, and how far any return is from its set-point.

@@ -10,7 +10,7 @@ from pandahybrid.elements.roles import Role
 from pandahybrid.engine.inputs import PIPE_QUANTITIES
 from pandahybrid.engine.records import NOWHERE, Pump, Unit
 from pandahybrid.engine.state import Plant
-from pandahybrid.engine.water.records import PipeState
+from pandahybrid.engine.water_state import PipeState
 from pandahybrid.pipes.model import HeatModel
 from pandahybrid.system.columns import InputColumns
 from pandahybrid.system.inventory import Values

@@ -40,8 +40,6 @@ def test_random_nets(seed):
     ppi.set_user_pf_options(
         heat, friction_model=("nikuradse", "colebrook", "swamee-jain")[seed // 3], max_iter_colebrook=100
     )
-    if seed in (4, 5):
-        ppi.set_user_pf_options(heat, alpha=0.3)
     year, found = check(heat)
     assert year.timeseries.heat_demand_mw.iloc[0] == pytest.approx(found.res_heat_consumer.qext_w.sum() / 1e6, rel=1e-4)
     assert year.kpis["heat_demand_mwh"] == pytest.approx(8760 * year.timeseries.heat_demand_mw.mean())

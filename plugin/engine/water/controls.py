@@ -7,8 +7,8 @@ from pandahybrid.engine.units import clip, share
 from pandahybrid.engine.water import layout as kinds
 from pandahybrid.engine.water.hydraulics import across_bar, gauge_bar
 from pandahybrid.engine.water.layout import BAR, HEAT_W, KELVIN, KG_PER_S, LEAST_W, Layout
-from pandahybrid.engine.water.records import Conduit, Water
 from pandahybrid.engine.water.temperatures import drawn_drop_k, heat_capacity, supply_k
+from pandahybrid.engine.water_state import Conduit, Water
 
 LONGEST_STEP = 1.5  # in the logarithm of a flow
 LEAST_RISE_K = 0.05  # from a return to the supply

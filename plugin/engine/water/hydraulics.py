@@ -5,8 +5,8 @@ from math import exp, log
 from pandahybrid.engine.language import inlined, kernel, where
 from pandahybrid.engine.water import layout as kinds
 from pandahybrid.engine.water.layout import BAR, Layout
-from pandahybrid.engine.water.records import Water
 from pandahybrid.engine.water.temperatures import STILL_KG_PER_S, inlet_k, of_fluid
+from pandahybrid.engine.water_state import Water
 
 PASCAL_PER_BAR = 1e5
 _PER_LOG_10 = 0.4342944819032518

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pandahybrid.engine.water.records import Conduit, Coupling, Junction, Site, Water
+from pandahybrid.engine.water_state import Conduit, Coupling, Junction, Site, Water
 
 # In the tree or a chord: passive, or with a pump's curve, or holding a pressure somewhere;
 PIPE, BOOSTER, REDUCER = range(3)

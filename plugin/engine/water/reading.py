@@ -5,7 +5,6 @@ from pandahybrid.engine.water import layout as kinds
 from pandahybrid.engine.water.controls import LEAST_RISE_K, least_difference_bar
 from pandahybrid.engine.water.hydraulics import PASCAL_PER_BAR, across_bar, gauge_bar, weigh
 from pandahybrid.engine.water.layout import FAULTS, FREEZING_K, HEAT_W, KELVIN, LEAST_W, Layout
-from pandahybrid.engine.water.records import PipeState, Water
 from pandahybrid.engine.water.temperatures import (
     STILL_KG_PER_S,
     heat_capacity,
@@ -14,6 +13,7 @@ from pandahybrid.engine.water.temperatures import (
     of_fluid,
     supply_k,
 )
+from pandahybrid.engine.water_state import PipeState, Water
 
 _NOISE_BAR = 1e-4
 _NOISE_KG_PER_S = 1e-6

@@ -10,8 +10,8 @@ from pandahybrid.engine.water.controls import hold_pressures, is_beyond_room, se
 from pandahybrid.engine.water.hydraulics import correct_loops, damp_swings, find_pressures, residue_bar, sum_flows
 from pandahybrid.engine.water.layout import SETTINGS, Layout
 from pandahybrid.engine.water.reading import blame, read_state
-from pandahybrid.engine.water.records import Water
 from pandahybrid.engine.water.temperatures import carry_heat, heat_capacity, supply_k
+from pandahybrid.engine.water_state import Water
 
 TOLERANCE = 1e-4  # of each flow, of the heat, and in bar
 MOST_ITERATIONS = 400

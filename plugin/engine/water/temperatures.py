@@ -8,7 +8,7 @@ from pandahybrid.engine.language import anywhere, inlined, kernel, where
 from pandahybrid.engine.units import clip
 from pandahybrid.engine.water import layout as kinds
 from pandahybrid.engine.water.layout import DEGREE, FREEZING_K, HEAT_W, KELVIN, Fluid, Layout
-from pandahybrid.engine.water.records import Junction, Water
+from pandahybrid.engine.water_state import Junction, Water
 
 STILL_KG_PER_S = 1e-10  # as in pandapipes
 _TRACE_W_PER_K = 1e-12
