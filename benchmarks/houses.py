@@ -23,7 +23,7 @@ def estate(houses: int) -> pp.pandapowerNet:
     net, hour = pp.create_empty_network(), np.arange(8760)
     root = pp.create_bus(net, 0.4)
     pp.create_ext_grid(net, root)
-    buses = pp.create_buses(net, houses, 0.4, min_vm_pu=0.95)
+    buses = pp.create_buses(net, houses, 0.4, min_vm_pu=0.97)
     before = np.where(np.arange(houses) % HOUSES_A_FEEDER, buses - 1, root)
     pp.create_lines(net, before, buses, 0.03, "NAYY 4x150 SE")
     pp.create_loads(net, buses, 0.001)

@@ -14,7 +14,7 @@ from pandahybrid.elements.nets import Net
 from pandahybrid.errors import InputError
 from pandahybrid.evaluation import workload
 from pandahybrid.evaluation.ageing import simulated_years
-from pandahybrid.evaluation.designs import is_numeric
+from pandahybrid.evaluation.designs import is_numeric, plain_value
 from pandahybrid.evaluation.failures import failure_notes
 from pandahybrid.evaluation.fingerprint import fingerprint_of
 from pandahybrid.evaluation.grouping import agreeing_in, as_slice, count_of, design_at, side_by_side, sliced
@@ -25,7 +25,9 @@ from pandahybrid.evaluation.variables import DesignVariables
 from pandahybrid.kpis.catalogue import FAILED_STEP, KPIS
 from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.assembly import Networks, assemble
+from pandahybrid.system.heat_cautions import design_cautions
 from pandahybrid.system.inventory import Values
+from pandahybrid.system.left_out import left_out_notes
 from pandahybrid.system.system import System, find_dispatcher, snapshot, split_key
 from pandahybrid.system.totals import Totals, read_totals
 from pandahybrid.threads import available_cores, in_threads
@@ -144,6 +146,11 @@ class Evaluator(DesignVariables):
         """One design in detail: compiled, or on the `reference` path of pandapower itself."""
         path = "none" if not (with_networks and self.has_network) else "reference" if reference else "all"
         return Simulation(self.system, self.checked(design), path, year)
+
+    def notes_on(self, design: Design, with_networks: bool) -> list[str]:
+        """What a search has to say of the design that it chose, and of the controllers that it did not run."""
+        values = self.system.values({key: plain_value(key, self.declaration(key), v) for key, v in design.items()})
+        return design_cautions(self.system, values) + left_out_notes(self.system, with_networks and self.has_network)
 
     def verify(self, design: Design, steps: str = "typical") -> dict[str, float]:
         """The errors of the heat net against pandapipes' own pipe flows."""

@@ -23,6 +23,8 @@ from pandahybrid.evaluation.years import BRANCH_TABLES, Year, compiled_year, ref
 from pandahybrid.kpis.catalogue import FAILED_STEP, declared_kpi, shortfall_notes
 from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.assembly import Networks, assemble, heat_factor
+from pandahybrid.system.heat_cautions import design_cautions
+from pandahybrid.system.left_out import left_out_notes
 from pandahybrid.system.system import System
 from pandahybrid.system.totals import MOST_CURTAILED
 from pandahybrid.typedefs import Design, Setting
@@ -251,6 +253,9 @@ class Simulation:
 
     def _own_notes(self) -> list[str]:
         notes = failure_notes(self._system) + shortfall_notes(self.kpis) + pipe_notes(self._shown.totals)
+        notes += design_cautions(self._system, self._values)
+        if self.network != "reference":
+            notes += left_out_notes(self._system, self.network == "all")
         if self._shown.plan:
             notes += schedule_notes(self._system, self._values, self._shown.plan)
         if not np.isnan(self.kpis.get("simple_payback_years", np.nan)):

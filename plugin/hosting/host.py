@@ -23,6 +23,7 @@ from pandahybrid.elements.settings import DISPATCH
 from pandahybrid.elements.timeseries import known_profiles, set_profiles
 from pandahybrid.errors import InputError, warn
 from pandahybrid.scheduling.nets.options import is_optimal
+from pandahybrid.system.left_out import left_out_notes
 from pandahybrid.system.system import DispatchSettings, System, find_dispatcher, snapshot
 from pandahybrid.typedefs import Setting, Settings
 
@@ -54,6 +55,7 @@ class Host(System):
         self.newcomer_in_words = f"Its power {'is constant' if profile is None else follows}{with_laws}."
         self.peak = float(self.shape.max())
         self.notes = [note for note in self.notes if "yearly figures" not in note] + notes
+        self.notes += left_out_notes(self, with_power_flow=True)
         if self.frozen:
             self.notes.append(f"Frozen in the power flow: {', '.join(self.frozen)}.")
             warn(f"{OWNER} freezes {', '.join(self.frozen)}, which only pandapower can follow")

@@ -72,6 +72,22 @@ def _lone_nodes(by_node: Mapping[str | None, list[Asset]], has_pipes: bool) -> I
             yield f"Heat nodes with {what}: {_some(nodes)}. Only assets with the same `node` share heat."
 
 
+def _told(said: list[tuple[str, bool]]) -> list[str]:
+    for message, is_grave in said:
+        if is_grave:
+            warn(message)
+    return [message for message, _ in said if message]
+
+
+def design_cautions(system: Inventory, values: Values) -> list[str]:
+    """As `heat_cautions`, for what one design changes in the units that burn fuel."""
+    changed = [
+        (asset, values[name]) for name, asset in system.assets.items() if values[name] is not system.own_values[name]
+    ]
+    pairs = ((beyond_its_fuel(a, own), beyond_its_fuel(a, system.own_values[a.name])) for a, own in changed)
+    return _told([(f"In this design, {new[0]}", new[1]) for new, old in pairs if new[0] and new != old])
+
+
 def heat_cautions(system: Inventory, values: Values, has_pipes: bool) -> list[str]:
     """Warns of what is likely a mistake, and returns the notes on that and on the rest."""
     said = [beyond_its_fuel(asset, values[name]) for name, asset in system.assets.items()]
@@ -91,7 +107,4 @@ def heat_cautions(system: Inventory, values: Values, has_pipes: bool) -> list[st
             f"To part them, set hybrid['assets']['{PUMPS_APART}'] = True on the power net."
         )
         said.append((note, False))
-    for message, is_grave in said:
-        if is_grave:
-            warn(message)
-    return [message for message, _ in said if message]
+    return _told(said)

@@ -87,7 +87,7 @@ class System(Inventory):
             self._check_uncontrolled(asset)
         injections = self.injections(self.own_values)
         #: The controllers that only pandapower can run.
-        self.foreign = self.drivers.other_controllers + self.laws.frozen
+        self.foreign = self.drivers.other_controllers + self.laws.frozen + _couplings(net)
         self.frozen = topology.frozen_options(power) + self.foreign
         self.keeps_q_limits = bool(power.get("user_pf_options", {}).get("enforce_q_lims"))
         self._take_notes(injections)
@@ -97,7 +97,6 @@ class System(Inventory):
                     warn(f"{asset.label} is out of service, so imports are free and unlimited; islanded=True cuts them")
         self.gas_sinks = {}
         if is_multinet(net):
-            self._freeze_other_coupling()
             self.piping = Piping(self) if pipe_net(net) is not None else None
             self.gas_sinks = gas_sinks(self)
         if self.piping:
@@ -204,11 +203,6 @@ class System(Inventory):
                 self.notes += [f"storage {index} is dispatched as the existing battery {name!r}."] * row["in_service"]
         return found
 
-    def _freeze_other_coupling(self) -> None:
-        for controller in self.net.controller.object[self.net.controller.in_service.astype(bool)]:
-            if not is_dispatcher(controller):
-                self.frozen.append(f"multinet controller {controller.index} ({controller})")
-
     def _check_uncontrolled(self, asset: Asset) -> None:
         driven = any((asset.table, asset.index, variable) in self.drivers.controlled for variable in VARIABLES)
         if driven and asset.role is not Role.DEMAND:
@@ -230,6 +224,12 @@ class System(Inventory):
             self.notes.append(f"Not connected to an ext_grid, and left out as pandapower does: {some}.")
         self.notes += cautions(self.power, injections)
         self.notes += heat_cautions(self, self.own_values, pipe_net(self.net) is not None)
+
+
+def _couplings(net: Net) -> list[str]:
+    """A multinet's own controllers, which may write to any of its nets."""
+    controllers = net.controller.object[net.controller.in_service.astype(bool)] if is_multinet(net) else ()
+    return [f"multinet controller {each.index} ({each})" for each in controllers if not is_dispatcher(each)]
 
 
 def _is_size(cell: object) -> bool:

@@ -13,6 +13,7 @@ import pandahybrid as ph
 from pandahybrid.compiler.driver import Run
 from pandahybrid.controllers import LoadFollowing, SelfConsumption
 from pandahybrid.evaluation.evaluator import Evaluator
+from pandahybrid.study import read_study
 from pandahybrid.system.assembly import Networks, assemble
 from pandahybrid.system.totals import read_totals
 
@@ -191,6 +192,7 @@ def test_a_slip_in_a_name_is_warned_of():
     assert len(said) == 2
 
 
+@pytest.mark.slow
 def test_what_cannot_be_at_a_node_is_refused():
     net = site(one=[1.0, 1.0])
     with pytest.raises(ph.InputError, match="takes no node: CHP"):
@@ -201,3 +203,43 @@ def test_what_cannot_be_at_a_node_is_refused():
         ph.create_boiler(net, 1.0, node=" ")
     with pytest.raises(ph.InputError, match="a junction puts it on the heat net"):
         ph.create_heat_load(village_week(0, 2), 1.0, node="a", junction=0)
+
+
+def test_many_houses_share_a_changing_lack_of_power_in_the_general_loop():
+    net = street(3)
+    ph.set_profiles(net, pd.DataFrame({"demand": [1.0, 1.0, 0.1], "air": 0.0}))
+    net.hybrid_asset["soc_percent"] = 0.0
+    ph.create_grid(net, max_import_mw=0.04)
+    SelfConsumption(net)
+    table = ph.simulate(net).timeseries
+    assert_allclose(table.grid_mw, 0.04)
+    assert_allclose(table.filter(regex="^pump.*p_mw").T, [(0.04 - 0.013 - table.losses_mw) / 13] * 13, atol=1e-8)
+
+
+STUDY = """
+format = 1
+[net]
+file = "net.json"
+[[heat_load]]
+name = "rooms"
+heat_mw = 1.0
+node = "house 3"
+[[heat_pump]]
+name = "pump"
+heat_mw = [0.5, 1.0]
+cop = 4
+node = "house 3"
+[[boiler]]
+name = "boiler"
+heat_mw = 1.0
+node = "house 3"
+"""
+
+
+def test_a_study_file_takes_nodes(tmp_path):
+    pp.to_json(site(one=[1.0, 1.0]), tmp_path / "net.json")
+    (tmp_path / "study.toml").write_text(STUDY)
+    (case,) = read_study(tmp_path / "study.toml").values()
+    assert list(case.variables) == ["pump.heat_mw"]
+    table = ph.simulate(case.net, {"pump.heat_mw": 0.5}).timeseries
+    assert_allclose(table[["grid_mw", "boiler.heat_mw", "house 3.heat_unserved_mw"]], [[0.125, 0.5, 0]] * 2)

@@ -118,3 +118,23 @@ def test_a_chp_that_must_condense_gets_a_note():
     net = loaded([1.0, 1.0])
     ph.create_chp(net, 0, 0.5, efficiency=0.45)
     assert any("108 %" in note and "condensing" in note for note in ph.simulate(net).notes)
+
+
+def test_a_design_that_makes_energy_is_named():
+    net = loaded([1.0, 1.0])
+    ph.create_chp(net, 0, 0.5, fuel_price_per_kwh=0.05)
+    assert not any(
+        "of its fuel" in note for note in ph.simulate(net, {"chp.efficiency": 0.2, "chp.heat_to_power": 3.5}).notes
+    )
+    with pytest.warns(ph.HybridWarning, match="In this design, chp 'chp' gives 144 %"):
+        notes = ph.size(net, {"chp.efficiency": [0.3, 0.6]}).notes
+    assert any("144 %" in note for note in notes)
+
+
+def test_a_net_of_the_last_release_keeps_its_boiler_share_and_says_so():
+    net = loaded([1.0, 1.0])
+    ph.create_heat_pump(net, 0, 1.0, cop=4)
+    net.hybrid["assets"] = {}
+    result = ph.simulate(net)
+    assert result.kpis["boiler_heat_share"] == result.kpis["heat_pump_heat_share"] == 1
+    assert any("includes heat_pump_heat_share" in note for note in result.notes)

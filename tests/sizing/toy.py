@@ -115,6 +115,9 @@ class Toy:
     def on_reference_path(self, design, kpis):
         return kpis
 
+    def notes_on(self, design, with_networks):
+        return []
+
     def verify(self, design, steps="typical"):
         return {f"error at {steps} steps": 0.01}
 

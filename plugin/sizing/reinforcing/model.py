@@ -118,6 +118,9 @@ class ReinforcedModel:
         evaluator, rest = self._split(design)
         return evaluator.simulate(rest, with_networks, reference)
 
+    def notes_on(self, design: Design, with_networks: bool) -> list[str]:
+        return self.plain.notes_on({key: value for key, value in design.items() if key != MEASURES}, with_networks)
+
     def verify(self, design: Design, *, steps: str) -> dict[str, float]:
         if not (self.plain.system.piping or self.plain.system.gas_sinks):
             return {}

@@ -47,6 +47,7 @@ def conclude(
             designs.loc[best, ["feasible", "broken_limit"]] = [False, "verification"]
 
     notes = [*problem.model.notes, *plan.notes, *search.runner.notes(), *rerun_notes, *filter(None, [doubt])]
+    notes += problem.model.notes_on(design | problem.fixed, plan.network != "none")
     if (screen := search.screen) is not None:
         notes.append(f"{screen.checked:,} of the {len(designs):,} designs were checked on the network.")
         if not screen.complete:
