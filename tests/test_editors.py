@@ -149,5 +149,12 @@ def test_every_field_of_a_step_and_of_an_answer_has_help(name):
 
 
 def test_signatures_that_are_written_out_have_all_declared_options():
-    assert set(inspect.signature(ph.schedule).parameters) == {"net", "design", "year", "islanded", *OPTIONS}
+    assert set(inspect.signature(ph.schedule).parameters) == {
+        "net",
+        "design",
+        "year",
+        "islanded",
+        "keep_limits",
+        *OPTIONS,
+    }
     assert set(inspect.signature(ph.controllers.Dispatch).parameters) >= set(DISPATCH)

@@ -20,7 +20,7 @@ from pandahybrid.engine import water as package
 from pandahybrid.engine.job import Job
 from pandahybrid.engine.language import Link
 from pandahybrid.engine.step import Aides
-from pandahybrid.engine.water.layout import Layout, Waterworks
+from pandahybrid.engine.water.layout import PipeLayout, Waterworks
 from pandahybrid.engine.water.solving import Layouts, solve_water
 from pandahybrid.engine.water_state import PipeState, Water
 
@@ -101,7 +101,7 @@ class OneWater:
         """Of the last solution."""
         return view_of(Water, OneLane(self._memory.ctypes.data, 0))
 
-    def layout(self) -> Layout:
+    def layout(self) -> PipeLayout:
         """Of the last solution."""
         return self.works.layouts[self.works.of_step[self._wholes[self._step_slot, 0]]]
 

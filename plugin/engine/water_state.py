@@ -33,7 +33,7 @@ class Coupling(Record):
     residue: float
 
 
-class Site(Record):
+class HeatSite(Record):
     """A place away from the plant, at which heat is fed in or drawn."""
 
     pump: int  # that draws its power
@@ -69,7 +69,7 @@ class Water(Record):
     junctions: list[Junction]
     conduits: list[Conduit]
     couplings: list[Coupling]
-    sites: list[Site]
+    sites: list[HeatSite]
 
     step: int
     solved_step: int

@@ -67,7 +67,7 @@ class Course(NamedTuple):
 
 
 @dataclass
-class Element:
+class HeatElement:
     kind: int
     table: str
     index: int
@@ -102,7 +102,7 @@ class Reader:
         """`courses` and `cells` stand in for what the tables have."""
         self._net, self._courses, self._cells = net, courses, cells
 
-    def elements(self) -> list[Element]:
+    def elements(self) -> list[HeatElement]:
         """Those in service."""
         known = {*SERIES, "junction", "valve", "pump"}
         for table in (component.table_name() for component in self._net.get("component_list", ())):
@@ -132,13 +132,13 @@ class Reader:
             raise InputError(f"{label} needs its {column}{' in kelvin' * (low > 100)} to be {need}, not {least:g}")
         return course
 
-    def _sources(self) -> Iterator[Element]:
+    def _sources(self) -> Iterator[HeatElement]:
         for index, row in self._rows("ext_grid"):
             settings = {KELVIN: self._course("ext_grid", index, row, "t_k", FREEZING_K)} if "t" in row["type"] else {}
             if "p" not in row["type"]:
                 raise InputError(f"ext_grid {index} holds a temperature but no pressure, which is not supported")
             settings[BAR] = self._course("ext_grid", index, row, "p_bar")
-            yield Element(kinds.HOLD, "ext_grid", index, AIR, int(row["junction"]), settings)
+            yield HeatElement(kinds.HOLD, "ext_grid", index, AIR, int(row["junction"]), settings)
         for table in PUMPS:
             for index, row in self._rows(table):
                 back, flow = int(row["return_junction"]), int(row["flow_junction"])
@@ -149,20 +149,22 @@ class Reader:
                     settings[KG_PER_S] = self._course(table, index, row, "mdot_flow_kg_per_s", 0.0)
                 else:
                     settings[BAR] = self._course(table, index, row, "plift_bar")
-                yield Element(kinds.PLANT if BAR in settings else kinds.MASS_PUMP, table, index, back, flow, settings)
+                yield HeatElement(
+                    kinds.PLANT if BAR in settings else kinds.MASS_PUMP, table, index, back, flow, settings
+                )
                 if "p" in row["type"]:
-                    yield Element(
+                    yield HeatElement(
                         kinds.HOLD, table, index, AIR, flow, {BAR: self._course(table, index, row, "p_flow_bar")}
                     )
 
-    def _valves(self) -> tuple[list[Element], dict[tuple[int, int], Hashable]]:
+    def _valves(self) -> tuple[list[HeatElement], dict[tuple[int, int], Hashable]]:
         """And the node that takes the place of a junction at a pipe's end, where a valve lies between them."""
         found, ends = [], dict[tuple[int, int], Hashable]()
         for index, row in self._rows("valve"):
             junction, other = int(row["junction"]), int(row["element"])
             end = other if row["et"] == "ju" else ends.setdefault((other, junction), ("valve", other, junction))
             if row["opened"]:
-                found.append(Element(kinds.PIPE, "valve", index, junction, end, **self._bore("valve", index, row)))
+                found.append(HeatElement(kinds.PIPE, "valve", index, junction, end, **self._bore("valve", index, row)))
         return found, ends
 
     def _bore(self, table: str, index: int, row: dict[str, Any]) -> dict[str, Any]:
@@ -172,13 +174,13 @@ class Reader:
             "loss_coefficient": self._course(table, index, row, "loss_coefficient", 0.0).factor,
         }
 
-    def _pipes(self, ends: dict[tuple[int, int], Hashable]) -> Iterator[Element]:
+    def _pipes(self, ends: dict[tuple[int, int], Hashable]) -> Iterator[HeatElement]:
         ambient_k = options_of(self._net)["ambient_temperature"]
         for index, row in self._rows("pipe"):
             start, end = (
                 ends.get((index, int(row[side])), int(row[side])) for side in ("from_junction", "to_junction")
             )
-            pipe = Element(kinds.PIPE, "pipe", index, start, end, **self._bore("pipe", index, row))
+            pipe = HeatElement(kinds.PIPE, "pipe", index, start, end, **self._bore("pipe", index, row))
             length_km, k_mm, u = (
                 self._course("pipe", index, row, name, 0.0).factor for name in ("length_km", "k_mm", "u_w_per_m2k")
             )
@@ -196,10 +198,10 @@ class Reader:
             pipe.settings = {KELVIN: ground} if pipe.w_per_k else {}
             yield pipe
 
-    def _fittings(self) -> Iterator[Element]:
+    def _fittings(self) -> Iterator[HeatElement]:
         for table in ("heat_exchanger", "flow_control", "press_control", "pump"):
             for index, row in self._rows(table):
-                found = Element(kinds.PIPE, table, index, int(row["from_junction"]), int(row["to_junction"]))
+                found = HeatElement(kinds.PIPE, table, index, int(row["from_junction"]), int(row["to_junction"]))
                 if table == "heat_exchanger":
                     vars(found).update(self._bore(table, index, row))
                     found.settings, found.is_consumer = {HEAT_W: self._course(table, index, row, "qext_w")}, True
@@ -217,7 +219,7 @@ class Reader:
                     found.settings = {KG_PER_S: self._course(table, index, row, "controlled_mdot_kg_per_s")}
                 yield found
 
-    def _consumers(self) -> Iterator[Element]:
+    def _consumers(self) -> Iterator[HeatElement]:
         table = "heat_consumer"
         for index, row in self._rows(table):
             given = tuple(
@@ -233,13 +235,13 @@ class Reader:
             lows = {"deltat_k": 1e-3, "treturn_k": FREEZING_K}
             settings = {_SETTING_OF[name]: self._course(table, index, row, name, lows.get(name, 0.0)) for name in given}
             ends = int(row["from_junction"]), int(row["to_junction"])
-            yield Element(_CONSUMERS[given], table, index, *ends, settings, True)
+            yield HeatElement(_CONSUMERS[given], table, index, *ends, settings, True)
         for table, sign in (("sink", 1.0), ("mass_storage", 1.0), ("source", -1.0)):
             for index, row in self._rows(table):
                 row["mdot_kg_per_s"] = np.nan_to_num(_number(row["mdot_kg_per_s"]))
                 flow, scaling = (self._course(table, index, row, name) for name in SERIES[table])
                 settings = {KG_PER_S: flow.times(scaling).times(Course(sign))}
-                yield Element(kinds.SINK, table, index, int(row["junction"]), AIR, settings, True)
+                yield HeatElement(kinds.SINK, table, index, int(row["junction"]), AIR, settings, True)
 
 
 def _number(cell: object) -> float:

@@ -10,16 +10,16 @@ from numpy.polynomial import Polynomial
 from pandahybrid.elements.nets import Net
 from pandahybrid.engine.water import layout as kinds
 from pandahybrid.engine.water.hydraulics import PASCAL_PER_BAR
-from pandahybrid.engine.water.layout import DEGREE, FREEZING_K, KELVIN, SETTINGS, Branches, Fluid, Layout, Sites
+from pandahybrid.engine.water.layout import DEGREE, FREEZING_K, KELVIN, SETTINGS, Branches, Fluid, PipeLayout, Sites
 from pandahybrid.errors import InputError, unknown
-from pandahybrid.pipes.elements import AIR, Course, Element, label_of, options_of
+from pandahybrid.pipes.elements import AIR, Course, HeatElement, label_of, options_of
 from pandahybrid.pipes.spanning import Tree, rows_of_wholes
 
 _FRICTIONS = {"nikuradse": kinds.NIKURADSE, "colebrook": kinds.COLEBROOK, "swamee-jain": kinds.SWAMEE_JAIN}
 _GRAVITY = 9.81
 
 
-class Place(NamedTuple):
+class JunctionPair(NamedTuple):
     """Where a site meets the net."""
 
     supply: int
@@ -51,7 +51,7 @@ class SeriesTable:
         return np.column_stack([values for _, values in self._columns.values()]).astype(float)
 
 
-def source_of(elements: Sequence[Element]) -> Element:
+def source_of(elements: Sequence[HeatElement]) -> HeatElement:
     """The first that both heats the water and holds its pressure."""
     holding = {(element.table, element.index) for element in elements if element.kind == kinds.HOLD}
     for kind in (kinds.PLANT, kinds.MASS_PUMP, kinds.HOLD):
@@ -70,10 +70,10 @@ class Laid:
     """`layout` lacks its series. `elements` are those of its branches."""
 
     def __init__(
-        self, net: Net, elements: list[Element], places: Sequence[Place], terms: Terms, series: SeriesTable
+        self, net: Net, elements: list[HeatElement], places: Sequence[JunctionPair], terms: Terms, series: SeriesTable
     ) -> None:
         self._net, source = net, source_of(elements)
-        sites = [Element(kinds.SITE, "site", number, back, supply) for number, (supply, back) in enumerate(places)]
+        sites = [HeatElement(kinds.SITE, "site", number, back, supply) for number, (supply, back) in enumerate(places)]
         self.tree = tree = Tree([*elements, *sites])
         self._check_reach(source, places)
         dead = [e for e in tree.cut_off if kinds.HEAT_W in e.settings]
@@ -98,7 +98,7 @@ class Laid:
             raise unknown("friction model", options["friction_model"], _FRICTIONS)
         ways = [list(tree.way_back(site).items()) for site in sites]
         inlets = self._inlets()
-        self.layout = Layout(
+        self.layout = PipeLayout(
             branches=self._branches(heights),
             parent=np.array(tree.parent, np.int64),
             sign=np.array(tree.sign),
@@ -151,7 +151,7 @@ class Laid:
     def _height_m(self, junction: Hashable) -> float:
         return float(self._net.junction.height_m[junction[-1] if isinstance(junction, tuple) else junction])
 
-    def _check_reach(self, source: Element, places: Sequence[Place]) -> None:
+    def _check_reach(self, source: HeatElement, places: Sequence[JunctionPair]) -> None:
         for element in self.tree.cut_off:
             if element.kind == kinds.SITE:
                 place = places[element.index]
@@ -163,7 +163,7 @@ class Laid:
                     "leave one way without a flow control"
                 )
 
-    def _temperatures(self, source: Element, return_k: float) -> tuple[float, float]:
+    def _temperatures(self, source: HeatElement, return_k: float) -> tuple[float, float]:
         """Below every ground and return, and above every source."""
         hot = (kinds.HOLD, kinds.PLANT, kinds.MASS_PUMP)
         given = [(e.kind, e.settings[KELVIN].extremes()) for e in self.elements if KELVIN in e.settings]

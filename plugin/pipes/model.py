@@ -9,8 +9,8 @@ from pandahybrid.elements.nets import Net
 from pandahybrid.engine.water import layout as kinds
 from pandahybrid.engine.water.layout import FREEZING_K, HEAT_W, KELVIN, KG_PER_S, Waterworks
 from pandahybrid.engine.water_state import PipeState
-from pandahybrid.pipes.elements import SERIES, Cell, Course, Element, Reader
-from pandahybrid.pipes.laying import Laid, Place, SeriesTable, Terms, source_of
+from pandahybrid.pipes.elements import SERIES, Cell, Course, HeatElement, Reader
+from pandahybrid.pipes.laying import JunctionPair, Laid, SeriesTable, Terms, source_of
 from pandahybrid.typedefs import Settings
 
 _SOURCES = (kinds.HOLD, kinds.PLANT, kinds.MASS_PUMP)
@@ -23,7 +23,7 @@ class HeatModel:
         steps: int,
         courses: Mapping[Cell, Course],
         cells: Mapping[Cell, float],
-        places: Sequence[Place],
+        places: Sequence[JunctionPair],
         settings: Settings,
     ) -> None:
         """`settings` are those of `set_heat_network`, with the temperatures already among the `courses`."""
@@ -75,7 +75,7 @@ class HeatModel:
     def _by_state(self, values: list[np.ndarray]) -> np.ndarray:
         return np.array(values)[self.of_step, np.arange(self.steps)]
 
-    def _sum(self, elements: list[Element], setting: int) -> np.ndarray:
+    def _sum(self, elements: list[HeatElement], setting: int) -> np.ndarray:
         return sum(
             (e.settings[setting].over(self.steps) for e in elements if setting in e.settings), np.zeros(self.steps)
         )
@@ -83,7 +83,7 @@ class HeatModel:
     def _heat_capacity(self) -> float:
         return float(np.ravel(self.net.fluid.get_heat_capacity(self.supply_k.mean()))[0])
 
-    def _usual_w(self, elements: list[Element]) -> np.ndarray:
+    def _usual_w(self, elements: list[HeatElement]) -> np.ndarray:
         total = np.zeros(self.steps)
         for element in elements:
             if element.is_consumer and HEAT_W not in element.settings and element.table != "source":
@@ -92,7 +92,7 @@ class HeatModel:
                 total += (element.settings[KG_PER_S].over(self.steps) * drop_k).clip(0) * self._heat_capacity()
         return total
 
-    def _usual_return_k(self, elements: list[Element]) -> float:
+    def _usual_return_k(self, elements: list[HeatElement]) -> float:
         """The consumers' mean, by their flows. Water that leaves an open net is made up at the ground's temperature."""
         supply_k, flows, watts = self.supply_k.mean(), 0.0, 0.0
         capacity = self._heat_capacity()

@@ -9,7 +9,7 @@ import numpy as np
 
 from pandahybrid.engine.water import layout as kinds
 from pandahybrid.engine.water.layout import Loops
-from pandahybrid.pipes.elements import AIR, Element
+from pandahybrid.pipes.elements import AIR, HeatElement
 
 
 def rows_of_wholes(rows: list, width: int) -> np.ndarray:
@@ -19,7 +19,7 @@ def rows_of_wholes(rows: list, width: int) -> np.ndarray:
 class Tree:
     """`branches` are in the solver's order. Those that no held pressure reaches are `cut_off`."""
 
-    def __init__(self, elements: list[Element]) -> None:
+    def __init__(self, elements: list[HeatElement]) -> None:
         reached = _easiest_ways([element for element in elements if not element.has_given_flow])
         children: dict[Hashable, list[Hashable]] = defaultdict(list)
         for junction, element in reached.items():
@@ -42,7 +42,7 @@ class Tree:
         self.cut_off = [e for e in elements if e.start not in self.node_of or e.end not in self.node_of]
         self.first_link = 1 + len(tree) + len(chords)
         self.branches = [
-            Element(kinds.CUT_OFF, "", 0, AIR, AIR),
+            HeatElement(kinds.CUT_OFF, "", 0, AIR, AIR),
             *tree,
             *chords,
             *(e for e in live if e.has_given_flow),
@@ -50,7 +50,7 @@ class Tree:
         self.sign = [1.0, *(1.0 if self.node_of[e.end] == node else -1.0 for node, e in enumerate(tree, 1))]
         self.parent = [0, *(min(self.node_of[e.start], self.node_of[e.end]) for e in tree)]
 
-    def way_back(self, element: Element) -> dict[int, int]:
+    def way_back(self, element: HeatElement) -> dict[int, int]:
         """The branches of the tree that take this one's water back to its start, each with the sign of that flow."""
         found, end, start = {}, self.node_of[element.end], self.node_of[element.start]
         while end != start:
@@ -95,13 +95,13 @@ class Tree:
         )
 
 
-def _easiest_ways(elements: list[Element]) -> dict[Hashable, Element]:
+def _easiest_ways(elements: list[HeatElement]) -> dict[Hashable, HeatElement]:
     """For each junction, the last branch of the way of least resistance from a held pressure."""
-    at: dict[Hashable, list[Element]] = defaultdict(list)
+    at: dict[Hashable, list[HeatElement]] = defaultdict(list)
     for element in elements:
         at[element.start].append(element)
         at[element.end].append(element)
-    reached: dict[Hashable, Element] = {}
+    reached: dict[Hashable, HeatElement] = {}
     turn = count()
     waiting = [(-1.0, next(turn), element.end, element) for element in at[AIR]]
     while waiting:

@@ -20,7 +20,7 @@ from pandahybrid.engine.water.reading import read_state
 from pandahybrid.engine.water.temperatures import STILL_KG_PER_S, inlet_to_outlet_w, supply_k
 from pandahybrid.engine.water_state import PipeState
 from pandahybrid.errors import SimulationError
-from pandahybrid.pipes.elements import Element
+from pandahybrid.pipes.elements import HeatElement
 from pandahybrid.pipes.laying import Laid
 from pandahybrid.pipes.running import DAMPED, DEFAULT_OPTIONS
 
@@ -48,7 +48,7 @@ class StockPoint:
         for table, index in idle:
             self.cells[table, "in_service"][index] = False
 
-    def _note(self, number: int, element: Element, trickle_kg_per_s: float) -> None:
+    def _note(self, number: int, element: HeatElement, trickle_kg_per_s: float) -> None:
         water, now, kind, table = self._water, self._net.now[number], element.kind, element.table
         kg_per_s, own = water.conduits[number].kg_per_s, dict[str, float]()
         if table in _TEMPERATURE and KELVIN in element.settings:

@@ -25,7 +25,7 @@ from pandahybrid.engine.water.layout import FREEZING_K
 from pandahybrid.errors import InputError
 from pandahybrid.pipes.elements import PUMPS, Cell, Course, label_of
 from pandahybrid.pipes.gas import heating_value_mj_per_kg
-from pandahybrid.pipes.laying import Place
+from pandahybrid.pipes.laying import JunctionPair
 from pandahybrid.pipes.model import HeatModel
 from pandahybrid.pipes.stock import StockPoint
 from pandahybrid.system.drivers import pipe_controls
@@ -75,23 +75,25 @@ class Piping:
     def settings(self, values: Values) -> Settings:
         return self.own_settings if HEAT_SECTION in self._system.assets else values.get(HEAT_SECTION, self.own_settings)
 
-    def sites(self, values: Values) -> dict[Place, list[Asset]]:
+    def sites(self, values: Values) -> dict[JunctionPair, list[Asset]]:
         """The assets that are away from the plant. A cooler needs no water: heat is dumped where it is made."""
-        found: dict[Place, list[Asset]] = {}
+        found: dict[JunctionPair, list[Asset]] = {}
         for asset in self._system.assets.values():
             own = values[asset.name]
             if own.get("junction") is not None and asset.role not in (Role.DEMAND, Role.DUMP):
-                place = Place(int(own["junction"]), int(own["return_junction"]))
+                place = JunctionPair(int(own["junction"]), int(own["return_junction"]))
                 if place != self._plant:
                     found.setdefault(place, []).append(asset)
         return found
 
-    def replaced_pumps(self, values: Values) -> dict[tuple[str, int], Place]:
+    def replaced_pumps(self, values: Values) -> dict[tuple[str, int], JunctionPair]:
         """The net's own, beside the plant's, at whose junctions assets are: the dispatch runs those."""
         places, ours = self.sites(values), {("circ_pump_mass", index) for index in self.rows.values()}
         pumps = ((table, index, row) for table in PUMPS if table in self.net for index, row in rows_of(self.net[table]))
         found = {
-            (t, i): Place(row["flow_junction"], row["return_junction"]) for t, i, row in pumps if row["in_service"]
+            (t, i): JunctionPair(row["flow_junction"], row["return_junction"])
+            for t, i, row in pumps
+            if row["in_service"]
         }
         return {pump: place for pump, place in found.items() if place in places and pump not in ours}
 

@@ -10,7 +10,7 @@ from pandahybrid.engine.records import Collector, Heater, Machine, Source, Store
 from pandahybrid.engine.water.layout import FREEZING_K
 from pandahybrid.kpis.catalogue import KPIS
 from pandahybrid.kpis.declaration import Total
-from pandahybrid.pipes.laying import Place
+from pandahybrid.pipes.laying import JunctionPair
 from pandahybrid.system.assembly import Assembly
 from pandahybrid.system.balance import check_balance
 from pandahybrid.typedefs import Numbers
@@ -63,7 +63,7 @@ def _unit_fields(record: Record, carriers: Carriers) -> dict[str, str]:
     return {}
 
 
-def site_column(place: Place) -> str:
+def site_column(place: JunctionPair) -> str:
     return f"site_{place.supply}_{place.back}_heat_mw"
 
 

@@ -123,7 +123,7 @@ def test_a_dc_load_draws_through_as_many_converters_as_its_peak_needs(rounding, 
 def test_growth_and_ageing_are_priced_by_year_and_limited_in_the_worst():
     net = system(load=[1.0], load_growth_percent_per_year=2)
     ph.create_pv(net, 0, 0.5, profile="one", degradation_percent_per_year=3, life_years=8)
-    ph.create_genset(net, 0, 0.72, fuel_l_per_kwh=0.001, fuel_price_per_l=1)
+    ph.create_genset(net, 0, 0.72, fuel_l_per_kw_hour=0, fuel_l_per_kwh=0.25, fuel_price_per_l=0.004)
     year = ph.simulate(net)
     gap = np.array([1.02**n - 0.5 * 0.97 ** (n % 8) for n in range(10)])
     assert year.by_year.index.tolist() == [1, 8, 9, 10]

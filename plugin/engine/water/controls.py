@@ -6,7 +6,7 @@ from pandahybrid.engine.language import ENDLESS, inlined, kernel, where
 from pandahybrid.engine.units import clip, share
 from pandahybrid.engine.water import layout as kinds
 from pandahybrid.engine.water.hydraulics import across_bar, gauge_bar
-from pandahybrid.engine.water.layout import BAR, HEAT_W, KELVIN, KG_PER_S, LEAST_W, Layout
+from pandahybrid.engine.water.layout import BAR, HEAT_W, KELVIN, KG_PER_S, LEAST_W, PipeLayout
 from pandahybrid.engine.water.temperatures import drawn_drop_k, heat_capacity, supply_k
 from pandahybrid.engine.water_state import Conduit, Water
 
@@ -24,7 +24,7 @@ def _paced(conduit: Conduit, step: float) -> float:
 
 
 @inlined
-def _for_return_kg_per_s(water: Water, net: Layout, number: int, is_first: bool) -> float:
+def _for_return_kg_per_s(water: Water, net: PipeLayout, number: int, is_first: bool) -> float:
     """Its next flow, as if it sat alone on a pipe that cools the supply as much as it was last cooled.
 
     Unlike heat / (c ΔT), that finds the way even where the water arrives colder than it should leave.
@@ -47,7 +47,7 @@ def _for_return_kg_per_s(water: Water, net: Layout, number: int, is_first: bool)
 
 
 @kernel
-def set_consumers(water: Water, net: Layout, is_first: bool) -> tuple[float, float]:
+def set_consumers(water: Water, net: PipeLayout, is_first: bool) -> tuple[float, float]:
     """Returns the largest step that one of them asked for, as a share of its flow; and the flow of all."""
     largest = carried_kg_per_s = 0.0 * water.factor
     for number in range(net.first_link, len(net.branches.kind)):
@@ -70,7 +70,7 @@ def set_consumers(water: Water, net: Layout, is_first: bool) -> tuple[float, flo
 
 
 @inlined
-def least_difference_bar(water: Water, net: Layout) -> float:
+def least_difference_bar(water: Water, net: PipeLayout) -> float:
     """Across any consumer or flow control."""
     least_bar = ENDLESS + 0.0 * water.factor
     for number in range(net.first_link, len(net.branches.kind)):
@@ -80,7 +80,7 @@ def least_difference_bar(water: Water, net: Layout) -> float:
 
 
 @kernel
-def hold_pressures(water: Water, net: Layout) -> float:
+def hold_pressures(water: Water, net: PipeLayout) -> float:
     """Returns the largest change of a lift."""
     largest_bar = 0.0 * water.factor
     for number in range(1, net.first_link):
@@ -96,7 +96,7 @@ def hold_pressures(water: Water, net: Layout) -> float:
 
 
 @kernel
-def _room_kg_per_s(water: Water, net: Layout, position: int) -> tuple[float, float]:
+def _room_kg_per_s(water: Water, net: PipeLayout, position: int) -> tuple[float, float]:
     """How much more a site could feed, and how much more it could draw, to first order."""
     sites, number = net.sites, net.sites.branch[position]
     feed_kg_per_s = draw_kg_per_s = ENDLESS + 0.0 * water.factor
@@ -123,7 +123,7 @@ def _room_kg_per_s(water: Water, net: Layout, position: int) -> tuple[float, flo
 
 
 @kernel
-def is_beyond_room(water: Water, net: Layout) -> bool:
+def is_beyond_room(water: Water, net: PipeLayout) -> bool:
     """Whether any site feeds or draws more than the pipes can take."""
     least_kg_per_s = 0.0 * water.factor
     for position in range(len(net.sites.branch)):
@@ -138,7 +138,7 @@ def is_beyond_room(water: Water, net: Layout) -> bool:
 
 
 @kernel
-def set_sites(water: Water, net: Layout, carried_kg_per_s: float, knows_room: bool) -> float:
+def set_sites(water: Water, net: PipeLayout, carried_kg_per_s: float, knows_room: bool) -> float:
     """Returns the largest step that one of them asked for, in kg/s."""
     fed_kg_per_s = largest = 0.0 * water.factor
     spare_kg_per_s = ENDLESS + 0.0 * water.factor

@@ -4,7 +4,7 @@ from math import exp, log
 
 from pandahybrid.engine.language import inlined, kernel, where
 from pandahybrid.engine.water import layout as kinds
-from pandahybrid.engine.water.layout import BAR, Layout
+from pandahybrid.engine.water.layout import BAR, PipeLayout
 from pandahybrid.engine.water.temperatures import STILL_KG_PER_S, inlet_k, of_fluid
 from pandahybrid.engine.water_state import Water
 
@@ -15,7 +15,7 @@ _LEAST_BAR_PER_KG_S = 1e-13  # for a loop of nothing but open valves
 
 
 @kernel
-def sum_flows(water: Water, net: Layout) -> None:
+def sum_flows(water: Water, net: PipeLayout) -> None:
     """Give the tree the flows that the chords and links leave it."""
     junctions = water.junctions
     for node in range(len(net.parent)):
@@ -29,7 +29,7 @@ def sum_flows(water: Water, net: Layout) -> None:
 
 
 @kernel
-def _turbulent_friction(net: Layout, number: int, reynolds: float) -> float:
+def _turbulent_friction(net: PipeLayout, number: int, reynolds: float) -> float:
     roughness = net.branches.roughness[number]
     if net.friction == kinds.SWAMEE_JAIN:
         logarithm = _PER_LOG_10 * log(roughness * (3.71 / 3.7) + 5.74 * exp(-0.9 * log(max(reynolds, 50.0))))
@@ -45,7 +45,7 @@ def _turbulent_friction(net: Layout, number: int, reynolds: float) -> float:
 
 
 @inlined
-def weigh(water: Water, net: Layout, number: int) -> float:
+def weigh(water: Water, net: PipeLayout, number: int) -> float:
     """Set the density in a branch. Returns its mean temperature."""
     conduit, fluid, kelvin = water.conduits[number], net.fluid, inlet_k(water, net, number)
     outlet_k = where(abs(conduit.kg_per_s) > STILL_KG_PER_S, conduit.outlet_k, net.ambient_k)
@@ -54,7 +54,7 @@ def weigh(water: Water, net: Layout, number: int) -> float:
 
 
 @inlined
-def _find_gain(water: Water, net: Layout, number: int) -> None:
+def _find_gain(water: Water, net: PipeLayout, number: int) -> None:
     conduit, branches, kind = water.conduits[number], net.branches, net.branches.kind[number]
     if kind == kinds.HOLD:
         conduit.gain_bar, conduit.bar_per_kg_s = net.now[number, BAR] + net.air_bar[branches.end[number]], 0.0
@@ -91,7 +91,7 @@ def _find_gain(water: Water, net: Layout, number: int) -> None:
 
 
 @kernel
-def find_pressures(water: Water, net: Layout) -> None:
+def find_pressures(water: Water, net: PipeLayout) -> None:
     for number in range(1, net.first_link):
         _find_gain(water, net, number)
         if number < len(net.parent):
@@ -101,24 +101,24 @@ def find_pressures(water: Water, net: Layout) -> None:
 
 
 @inlined
-def gauge_bar(water: Water, net: Layout, node: int) -> float:
+def gauge_bar(water: Water, net: PipeLayout, node: int) -> float:
     return water.junctions[node].bar - net.air_bar[node]
 
 
 @inlined
-def across_bar(water: Water, net: Layout, number: int) -> float:
+def across_bar(water: Water, net: PipeLayout, number: int) -> float:
     """The pressure at its start, less that at its end."""
     return gauge_bar(water, net, net.branches.start[number]) - gauge_bar(water, net, net.branches.end[number])
 
 
 @inlined
-def residue_bar(water: Water, net: Layout, chord: int) -> float:
+def residue_bar(water: Water, net: PipeLayout, chord: int) -> float:
     start, end = water.junctions[net.branches.start[chord]], water.junctions[net.branches.end[chord]]
     return start.bar + water.conduits[chord].gain_bar - end.bar
 
 
 @kernel
-def correct_loops(water: Water, net: Layout) -> float:
+def correct_loops(water: Water, net: PipeLayout) -> float:
     """Returns the largest correction, in kg/s."""
     loops, entries, count, largest = net.loops, water.couplings, net.first_link - len(net.parent), 0.0 * water.factor
     for entry in range(len(loops.later)):
@@ -146,7 +146,7 @@ def correct_loops(water: Water, net: Layout) -> float:
 
 
 @kernel
-def damp_swings(water: Water, net: Layout) -> None:
+def damp_swings(water: Water, net: PipeLayout) -> None:
     """On a slope, a pipe of a loop may cool as it slows, and its weight then throws the flow from side to side.
 
     A drag against each change stills that. It is gone once nothing changes.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pandahybrid.engine.water_state import Conduit, Coupling, Junction, Site, Water
+from pandahybrid.engine.water_state import Conduit, Coupling, HeatSite, Junction, Water
 
 # In the tree or a chord: passive, or with a pump's curve, or holding a pressure somewhere;
 PIPE, BOOSTER, REDUCER = range(3)
@@ -76,7 +76,7 @@ class Sites(NamedTuple):
     max_pressure_bar: float
 
 
-class Layout(NamedTuple):
+class PipeLayout(NamedTuple):
     branches: Branches
     parent: np.ndarray  # by node
     sign: np.ndarray  # by node: 1 if its branch ends there
@@ -105,12 +105,12 @@ class Layout(NamedTuple):
 class Waterworks(NamedTuple):
     """A heat net in each state of its valves."""
 
-    layouts: list[Layout]
+    layouts: list[PipeLayout]
     of_step: np.ndarray
 
     def blank_water(self) -> Water:
         """With room for the largest."""
-        water = Water(solved_step=-1, layout=-1, sites=[Site() for _ in self.layouts[0].sites.branch])
+        water = Water(solved_step=-1, layout=-1, sites=[HeatSite() for _ in self.layouts[0].sites.branch])
         water.junctions = [Junction() for _ in range(max(len(net.parent) for net in self.layouts))]
         water.conduits = [Conduit() for _ in range(max(len(net.now) for net in self.layouts))]
         water.couplings = [Coupling() for _ in range(max(len(net.loops.later) for net in self.layouts))]

@@ -4,7 +4,7 @@ from pandahybrid.engine.language import ENDLESS, inlined, kernel, where
 from pandahybrid.engine.water import layout as kinds
 from pandahybrid.engine.water.controls import LEAST_RISE_K, least_difference_bar
 from pandahybrid.engine.water.hydraulics import PASCAL_PER_BAR, across_bar, gauge_bar, weigh
-from pandahybrid.engine.water.layout import FAULTS, FREEZING_K, HEAT_W, KELVIN, LEAST_W, Layout
+from pandahybrid.engine.water.layout import FAULTS, FREEZING_K, HEAT_W, KELVIN, LEAST_W, PipeLayout
 from pandahybrid.engine.water.temperatures import (
     STILL_KG_PER_S,
     heat_capacity,
@@ -25,13 +25,13 @@ def blame(state: PipeState, holds: bool, fault: int, at: int) -> None:
 
 
 @inlined
-def _brought_mw(net: Layout, kg_per_s: float, kelvin: float) -> float:
+def _brought_mw(net: PipeLayout, kg_per_s: float, kelvin: float) -> float:
     """By water that enters an open net."""
     return 0.5e-6 * kg_per_s * (heat_capacity(net, kelvin) + heat_capacity(net, net.return_k)) * (kelvin - net.return_k)
 
 
 @inlined
-def _read_pump(water: Water, net: Layout, number: int) -> tuple[float, float]:
+def _read_pump(water: Water, net: PipeLayout, number: int) -> tuple[float, float]:
     """Its heat, and its hydraulic power."""
     state, conduit = water.state, water.conduits[number]
     back_k, runs = water.junctions[net.branches.start[number]].kelvin, conduit.kg_per_s > _NOISE_KG_PER_S
@@ -45,7 +45,7 @@ def _read_pump(water: Water, net: Layout, number: int) -> tuple[float, float]:
 
 
 @inlined
-def _read_consumer(water: Water, net: Layout, number: int) -> None:
+def _read_consumer(water: Water, net: PipeLayout, number: int) -> None:
     state, kind, kg_per_s = water.state, net.branches.kind[number], water.conduits[number].kg_per_s
     asked_mw, taken_mw = 1e-6 * water.factor * net.now[number, HEAT_W], -1e-6 * inlet_to_outlet_w(water, net, number)
     draws = asked_mw >= 1e-6 * LEAST_W
@@ -70,7 +70,7 @@ def _read_consumer(water: Water, net: Layout, number: int) -> None:
 
 
 @inlined
-def _read_branch(water: Water, net: Layout, number: int) -> None:
+def _read_branch(water: Water, net: PipeLayout, number: int) -> None:
     state, kind, conduit = water.state, net.branches.kind[number], water.conduits[number]
     if net.branches.is_consumer[number]:
         _read_consumer(water, net, number)
@@ -98,7 +98,7 @@ def _read_branch(water: Water, net: Layout, number: int) -> None:
 
 
 @kernel
-def read_state(water: Water, net: Layout) -> None:
+def read_state(water: Water, net: PipeLayout) -> None:
     state = water.state
     state.losses_mw = state.plant_mw = state.extra_mw = state.short_mw = state.pump_mw = state.velocity_m_per_s = 0.0
     state.is_not_liquid, state.consumer_c, state.return_c = 0.0, supply_k(net) - FREEZING_K, -ENDLESS

@@ -8,7 +8,7 @@ from pandahybrid.engine.language import anywhere, inlined, kernel, where
 from pandahybrid.engine.water import layout as kinds
 from pandahybrid.engine.water.controls import hold_pressures, is_beyond_room, set_consumers, set_sites
 from pandahybrid.engine.water.hydraulics import correct_loops, damp_swings, find_pressures, residue_bar, sum_flows
-from pandahybrid.engine.water.layout import SETTINGS, Layout
+from pandahybrid.engine.water.layout import SETTINGS, PipeLayout
 from pandahybrid.engine.water.reading import blame, read_state
 from pandahybrid.engine.water.temperatures import carry_heat, heat_capacity, supply_k
 from pandahybrid.engine.water_state import Water
@@ -31,7 +31,7 @@ class Layouts(NamedTuple):
 
 
 @kernel
-def _begin(water: Water, net: Layout, is_cold: bool) -> None:
+def _begin(water: Water, net: PipeLayout, is_cold: bool) -> None:
     for number in range(len(net.now)):
         for setting in range(SETTINGS):
             net.now[number, setting] = net.factor[number, setting] * net.series[water.step, net.column[number, setting]]
@@ -45,7 +45,7 @@ def _begin(water: Water, net: Layout, is_cold: bool) -> None:
 
 
 @inlined
-def _settle_loops(water: Water, net: Layout, scale_kg_per_s: float) -> float:
+def _settle_loops(water: Water, net: PipeLayout, scale_kg_per_s: float) -> float:
     """Returns the first correction."""
     first_kg_per_s = 0.0 * scale_kg_per_s
     for turn in range(_MOST_CORRECTIONS if net.first_link > len(net.parent) else 0):
@@ -60,7 +60,7 @@ def _settle_loops(water: Water, net: Layout, scale_kg_per_s: float) -> float:
 
 
 @inlined
-def _iterate(water: Water, net: Layout, is_first: bool, knows_room: bool, is_held: bool) -> float:
+def _iterate(water: Water, net: PipeLayout, is_first: bool, knows_room: bool, is_held: bool) -> float:
     """Returns how far from still it was."""
     change, carried_kg_per_s = set_consumers(water, net, is_first)
     scale_kg_per_s = abs(carried_kg_per_s) + abs(water.conduits[net.source].kg_per_s) + 1e-3
@@ -73,7 +73,7 @@ def _iterate(water: Water, net: Layout, is_first: bool, knows_room: bool, is_hel
 
 
 @kernel
-def solve_water(water: Water, net: Layout, layout: int) -> None:
+def solve_water(water: Water, net: PipeLayout, layout: int) -> None:
     """For the sites' `asked_mw`, from wherever the last solution left it."""
     is_cold = layout != water.layout or anywhere(water.state.fault > 0.0)
     is_new = is_cold or water.step != water.solved_step

@@ -7,7 +7,7 @@ import numpy as np
 from pandahybrid.engine.language import anywhere, inlined, kernel, where
 from pandahybrid.engine.units import clip
 from pandahybrid.engine.water import layout as kinds
-from pandahybrid.engine.water.layout import DEGREE, FREEZING_K, HEAT_W, KELVIN, Fluid, Layout
+from pandahybrid.engine.water.layout import DEGREE, FREEZING_K, HEAT_W, KELVIN, Fluid, PipeLayout
 from pandahybrid.engine.water_state import Junction, Water
 
 STILL_KG_PER_S = 1e-10  # as in pandapipes
@@ -25,29 +25,29 @@ def of_fluid(fluid: Fluid, polynomial: np.ndarray, kelvin: float) -> float:
 
 
 @inlined
-def heat_capacity(net: Layout, kelvin: float) -> float:
+def heat_capacity(net: PipeLayout, kelvin: float) -> float:
     return of_fluid(net.fluid, net.fluid.heat_capacity, kelvin)
 
 
 @inlined
-def supply_k(net: Layout) -> float:
+def supply_k(net: PipeLayout) -> float:
     return net.now[net.source, KELVIN]
 
 
 @inlined
-def drawn_drop_k(net: Layout) -> float:
+def drawn_drop_k(net: PipeLayout) -> float:
     """By which a store that charges from the net cools its water."""
     return max(supply_k(net) - net.return_k, 1.0)
 
 
 @inlined
-def inlet_k(water: Water, net: Layout, number: int) -> float:
+def inlet_k(water: Water, net: PipeLayout, number: int) -> float:
     start, end = water.junctions[net.branches.start[number]], water.junctions[net.branches.end[number]]
     return where(water.conduits[number].kg_per_s < 0.0, end.kelvin, start.kelvin)
 
 
 @inlined
-def inlet_to_outlet_w(water: Water, net: Layout, number: int) -> float:
+def inlet_to_outlet_w(water: Water, net: PipeLayout, number: int) -> float:
     """The heat that a branch gives to its water."""
     conduit = water.conduits[number]
     return abs(conduit.kg_per_s) * conduit.heat_capacity * (conduit.outlet_k - inlet_k(water, net, number))
@@ -60,7 +60,7 @@ def cooled(inlet_k: float, drop_k: float) -> float:
 
 
 @inlined
-def _after_pipe_k(water: Water, net: Layout, number: int, inlet_k: float, kg_per_s: float) -> float:
+def _after_pipe_k(water: Water, net: PipeLayout, number: int, inlet_k: float, kg_per_s: float) -> float:
     per_w_per_k = 1.0 / (water.conduits[number].heat_capacity * max(kg_per_s, 1e-20))
     if net.now[number, HEAT_W] != 0.0:
         return cooled(inlet_k, water.factor * net.now[number, HEAT_W] * per_w_per_k)
@@ -69,7 +69,7 @@ def _after_pipe_k(water: Water, net: Layout, number: int, inlet_k: float, kg_per
 
 
 @kernel
-def _after_link_k(water: Water, net: Layout, number: int, sign: int, inlet_k: float, kg_per_s: float) -> float:
+def _after_link_k(water: Water, net: PipeLayout, number: int, sign: int, inlet_k: float, kg_per_s: float) -> float:
     kind, given_k = net.branches.kind[number], net.now[number, KELVIN]
     if kind <= kinds.REDUCER or kind == kinds.FLOW_AND_HEAT:
         return _after_pipe_k(water, net, number, inlet_k, kg_per_s)
@@ -84,7 +84,7 @@ def _after_link_k(water: Water, net: Layout, number: int, sign: int, inlet_k: fl
 
 @inlined
 def _pour(
-    water: Water, net: Layout, number: int, inlet: Junction, into: Junction, kg_per_s: float, outlet_k: float
+    water: Water, net: PipeLayout, number: int, inlet: Junction, into: Junction, kg_per_s: float, outlet_k: float
 ) -> None:
     """For the designs in which `kg_per_s` is above zero."""
     conduit, capacity, flows = water.conduits[number], heat_capacity(net, outlet_k), kg_per_s > STILL_KG_PER_S
@@ -97,13 +97,13 @@ def _pour(
 
 @inlined
 def _pass_on(
-    water: Water, net: Layout, number: int, inlet: Junction, into: Junction, kg_per_s: float, inlet_k: float
+    water: Water, net: PipeLayout, number: int, inlet: Junction, into: Junction, kg_per_s: float, inlet_k: float
 ) -> None:
     _pour(water, net, number, inlet, into, kg_per_s, _after_pipe_k(water, net, number, inlet_k, kg_per_s))
 
 
 @inlined
-def _let_in(water: Water, net: Layout, region: int) -> None:
+def _let_in(water: Water, net: PipeLayout, region: int) -> None:
     for entry in range(net.inlet_starts[region], net.inlet_starts[region + 1]):
         number, sign = net.inlets[entry, 0], net.inlets[entry, 1]
         kg_per_s = sign * water.conduits[number].kg_per_s
@@ -122,7 +122,7 @@ def _let_in(water: Water, net: Layout, region: int) -> None:
 
 
 @kernel
-def carry_heat(water: Water, net: Layout) -> float:
+def carry_heat(water: Water, net: PipeLayout) -> float:
     """Returns the largest change of a temperature, weighted by its flow, in W."""
     junctions, change_w = water.junctions, 0.0 * water.factor
     for region in range(len(net.regions) - 1):
