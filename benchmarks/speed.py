@@ -139,7 +139,7 @@ def coupled() -> Iterator[Row]:
     sizes = {"pv.p_mw": np.linspace(0, 0.15, 8).tolist(), "battery.max_e_mwh": np.linspace(0, 0.7, 8).tolist()}
     stores = np.linspace(0, 3, 16).tolist()
     yield row(cases.heated_village(), 1, sizes | {"store.max_e_mwh": stores})
-    yield row(cases.heated_village("collector field"), 2, sizes | {"river.heat_mw": np.linspace(0.1, 0.4, 8).tolist()})
+    yield row(cases.heated_village("collector field"), 2, sizes | {"river.heat_mw": np.linspace(0.1, 0.4, 16).tolist()})
 
 
 def controller() -> Iterator[Row]:

@@ -16,7 +16,8 @@ from pandahybrid.engine.units import clip, share
 from pandahybrid.engine.water_state import PipeState, Water
 
 AGREEMENT = 1e-4  # of the heat
-MOST_SOLUTIONS = 25  # in one step
+MOST_SOLUTIONS = 40  # in one step
+_EXACT_SOLUTIONS, _MOST_SLACK = 8, 15
 NO_CULPRIT = -1.0  # A fault of the pipes is below that by its code.
 
 
@@ -171,7 +172,9 @@ def follow_pipes(plant: Plant, solve: Any, net: Any) -> bool:
     pipes.apart_mw = apart_mw
     if pipes.solutions >= MOST_SOLUTIONS:
         return False
-    if pipes.is_solved and not anywhere((apart_mw > tolerance_mw) & (plant.flow.failed < 0.5)):
+    # The losses jump as the place where two plants' waters meet passes a junction, so there may be no exact answer.
+    accepted_mw = tolerance_mw * min(max(2 * (pipes.solutions - _EXACT_SOLUTIONS), 1), _MOST_SLACK)
+    if pipes.is_solved and not anywhere((apart_mw > accepted_mw) & (plant.flow.failed < 0.5)):
         return False
     for site in water.sites:
         site.asked_mw = site.wished_mw
@@ -184,6 +187,8 @@ def follow_pipes(plant: Plant, solve: Any, net: Any) -> bool:
         change_mw = pipes.last_error_mw - error_mw
         secant = (pipes.losses_mw - pipes.last_losses_mw) / where(abs(change_mw) > tolerance_mw, change_mw, 1.0)
         pace = where(abs(change_mw) > tolerance_mw, where(secant > 0.0, clip(secant, 0.1, 3.0), 2.0), 1.0)
+    if pipes.solutions >= _EXACT_SOLUTIONS:  # slowly, so as not to pass the nearest answer
+        pace = min(pace, 0.25)
     pipes.last_losses_mw, pipes.last_error_mw = pipes.losses_mw, error_mw
     pipes.solutions, pipes.is_solved = pipes.solutions + 1, 1
     take_state(plant, pipes.losses_mw + pace * error_mw)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pandahybrid.compiler.pipe_solver import OneWater
 from pandahybrid.engine.language import Link
+from pandahybrid.engine.pipes import AGREEMENT
 from pandahybrid.engine.water.layout import FREEZING_K
 from pandahybrid.engine.water_state import PipeState
 from pandahybrid.evaluation.designs import net_with
@@ -18,6 +19,7 @@ from pandahybrid.system.totals import Totals
 from pandahybrid.typedefs import Design
 
 _DRAWS_MW = 1e-5
+_APPROACHES = (0.9, 1.1, 0.5)  # shares of the sites' heat from which a state is come upon
 
 
 class HeatReplay:
@@ -31,6 +33,8 @@ class HeatReplay:
         self.model = self.piping.model(self._values)
         self.steps = system.clock.stamps.get_indexer(timeseries.index)
         self.sites_mw = timeseries[[site_column(place) for place in self.model.places]].to_numpy()
+        self._losses_mw = timeseries["pipe_losses_mw"].to_numpy()
+        self._tolerance_mw = 10 * AGREEMENT * (timeseries["heat_demand_mw"].to_numpy() + np.abs(self._losses_mw))
         self.pump_efficiency = self.piping.settings(self._values)["pump_efficiency"]
         self._draws, self._solver = (
             (timeseries["plant_heat_mw"] < -_DRAWS_MW).to_numpy(float),
@@ -39,7 +43,17 @@ class HeatReplay:
 
     def solve(self, row: int) -> dict[str, float]:
         """At this row of the time series."""
-        state = self._solver.solve(self.steps[row], self._factor, self._draws[row], self.sites_mw[row])
+        state = self._solve(row, 1.0)
+        # Where two plants' waters meet, a pipe can lie still and cold or flow and lose heat. Find the year's own state.
+        for share in _APPROACHES if self.sites_mw[row].any() else ():
+            if abs(state["losses_mw"] - self._losses_mw[row]) <= self._tolerance_mw[row]:
+                break
+            self._solve(row, share)
+            state = self._solve(row, 1.0)
+        return state
+
+    def _solve(self, row: int, share_of_sites: float) -> dict[str, float]:
+        state = self._solver.solve(self.steps[row], self._factor, self._draws[row], share_of_sites * self.sites_mw[row])
         return dict(zip(PipeState.types, state.tolist(), strict=True))
 
     def stock_point(self, row: int) -> StockPoint:

@@ -10,6 +10,8 @@ from pandapower.timeseries import OutputWriter
 
 import pandahybrid as ph
 from pandahybrid.controllers import Dispatch, HeatSetpoints, SelfConsumption
+from pandahybrid.evaluation.heat_replay import HeatReplay
+from pandahybrid.evaluation.simulation import setup_of
 
 pytestmark = pytest.mark.slow
 
@@ -191,3 +193,24 @@ def test_a_schedule_runs_sites_too():
     np.testing.assert_allclose(steps.site_2_3_heat_mw, -steps["store.heat_mw"], atol=1e-4)
     np.testing.assert_allclose(steps.site_4_5_heat_mw, steps["river.heat_mw"], atol=1e-4)
     assert steps.heat_unserved_mw.max() == 0
+
+
+def test_where_two_plants_waters_meet_the_year_and_its_tables_are_one_state():
+    """In summer the place where they meet wanders over junctions, and the losses jump each time."""
+    net = ph.networks.village()
+    heat = net.nets["heat"]
+    ends = heat.junction.index[heat.junction.name.str.endswith(" 8 supply")]
+    for side in (0, 1):
+        ppi.create_pipe(heat, ends[0] + side, ends[1] + side, "ISOPLUS_DRE40_STD", 0.2, text_k=280.0)
+    ph.set_profiles(net, pd.DataFrame({"demand": np.linspace(0.07, 0.2, 120)}))
+    ph.assign_profile(net, "heat_consumer", heat.heat_consumer.index, "demand")
+    ph.create_boiler(net, 0.085, name="base", priority=0)
+    ph.create_boiler(net, 0.3, name="far", junction=ends[0])
+    SelfConsumption(net)
+    year = ph.simulate(net, network="all")
+    steps = year.timeseries
+    given_mw = steps.plant_heat_mw + steps.filter(like="site_").sum(axis=1)
+    np.testing.assert_allclose(given_mw, steps["base.heat_mw"] + steps["far.heat_mw"], rtol=0.002)
+    replay = HeatReplay(*setup_of(year), 1.0, steps)
+    losses_mw = [replay.solve(row)["losses_mw"] for row in range(len(steps))]
+    assert (abs(losses_mw - steps.pipe_losses_mw) / given_mw).max() < 0.002

@@ -13,7 +13,8 @@ from pandahybrid.engine.water.reading import blame, read_state
 from pandahybrid.engine.water.temperatures import carry_heat, heat_capacity, supply_k
 from pandahybrid.engine.water_state import Water
 
-TOLERANCE = 1e-4  # of each flow, of the heat, and in bar
+TOLERANCE = 1e-4  # of the flow and the heat of all, and in bar
+_CONSUMER_SLACK = 5.0  # A consumer's step is all but exact, and leaves far less than it took.
 MOST_ITERATIONS = 400
 GOOD_ENOUGH = 2e-3  # at the last of those
 _PATIENCE = 15
@@ -69,7 +70,7 @@ def _iterate(water: Water, net: PipeLayout, is_first: bool, knows_room: bool, is
     if not is_held:
         moved_kg_per_s = max(moved_kg_per_s, _settle_loops(water, net, scale_kg_per_s))
     moved_kg_per_s = max(moved_kg_per_s, carry_heat(water, net) * (1.0 / _TYPICAL_J_PER_KG))
-    return max(change, moved_kg_per_s / scale_kg_per_s)
+    return max(change * (1.0 / _CONSUMER_SLACK), moved_kg_per_s / scale_kg_per_s)
 
 
 @kernel
