@@ -18,7 +18,7 @@ from pandahybrid.controllers.machinery.session import Session
 from pandahybrid.controllers.machinery.tables import Edits
 from pandahybrid.elements.assets import add_asset, read_assets
 from pandahybrid.elements.kinds import DUMP_LOAD
-from pandahybrid.elements.nets import FORMAT, Net, check_format, is_multinet, power_net
+from pandahybrid.elements.nets import FORMAT, Net, check_format, is_multinet, members, power_net
 from pandahybrid.elements.parameters import Form, Parameter, checked_values
 from pandahybrid.elements.piped import pipe_net
 from pandahybrid.elements.roles import HEAT, POWER, Role
@@ -68,7 +68,7 @@ class Dispatch(Controller):
 
     A net has one dispatch, so this one replaces any other. An island gets an `ext_grid` at its first
     generator or battery if it has none, and a dump load if a minimum load may force a surplus.
-    On a pandapipes multinet it couples the nets, and makes the heat net's pumps a load.
+    On a pandapipes net or multinet it couples the nets, and makes the heat net's pumps a load.
     Between steps, the net's tables hold what the user put there.
     """
 
@@ -112,7 +112,7 @@ class Dispatch(Controller):
         if pipe_net(net) is not None:
             place_pump(net)
             place_site_pumps(net)
-        for table in (net.controller, power.controller):
+        for table in (holder.controller for holder in (net, *members(net))):
             table.drop([index for index, other in table.object.items() if is_dispatcher(other)], inplace=True)
         super().__init__(net, name="dispatch", in_service=in_service, order=order, level=level, initial_run=False)
         # A multinet recycles nothing, and a net of one bus has no power flow to recycle.
@@ -177,7 +177,7 @@ class Dispatch(Controller):
 
     def initialize_control(self, net: Net) -> None:
         self.restore_init_state(net)
-        step, run, session = self._step or 0, _run_of(power_net(net)), self._session
+        step, run, session = self._step or 0, _run_of(net), self._session
         if session is None or run is not self._run or step <= session.step or session.system.net is not net:
             find_dispatcher(net)  # refuses a second one
             self.net_names = _net_names(net)  # one may have been added
@@ -270,5 +270,5 @@ def _net_names(net: Net) -> list[str]:
 
 def _run_of(net: Net) -> object:
     """An object that each `run_timeseries` makes anew; pandapower tells a controller of no start."""
-    writers = net.get("output_writer")
+    writers = members(net)[-1].get("output_writer")
     return getattr(writers.iat[0, 0], "np_results", None) if writers is not None and np.size(writers) else None

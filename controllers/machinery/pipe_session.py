@@ -1,4 +1,4 @@
-"""The heat and gas nets of a multinet, under pandapipes' own time series."""
+"""The heat and gas nets, under pandapipes' own time series."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,6 @@ import pandas as pd
 from pandahybrid.compiler.pipe_solver import OneWater
 from pandahybrid.controllers.machinery.tables import Edits
 from pandahybrid.elements.fuel import fuel_used, use_at
-from pandahybrid.elements.piped import pipe_net
 from pandahybrid.engine.pipes import NO_CULPRIT, take_state
 from pandahybrid.engine.water_state import Water
 from pandahybrid.errors import warn
@@ -115,10 +114,13 @@ class GasSession:
     """CHP units and boilers as sinks. The gas net follows the dispatch, and does not limit it."""
 
     def __init__(self, job: Assembly, edits: Edits) -> None:
-        self._job, self._edits, self._sinks = job, edits, job.system.gas_sinks
-        self._net = pipe_net(job.system.net, gas=True)
+        assert job.system.gas is not None
+        self._job, self._edits, self._sinks, self._net = job, edits, job.system.gas_sinks, job.system.gas.net
+        self.lowest = gas.NOT_SOLVED
 
     def write(self) -> None:
+        if not self._sinks:
+            return
         fuel_mw = []
         for name in self._sinks:
             own, record = self._job.values[name], self._job.records[name]
@@ -134,4 +136,4 @@ class GasSession:
 
     def check(self, step: int) -> None:
         with naming_step(step):
-            gas.lowest_pressure_bar(self._net)
+            self.lowest = min(self.lowest, gas.lowest_pressure(self._net, step))

@@ -32,12 +32,12 @@ class Session:
         self.step, self.finished = -1, True
         self.gauge: Gauge | None = None
         self.heat = self.gas = None
-        if system.piping or system.gas_sinks:
+        if system.piping or system.gas:
             from pandahybrid.controllers.machinery.pipe_session import GasSession, HeatSession
 
             self.heat = HeatSession(self.stepper.job, edits) if system.piping else None
             self.stepper.aides = None, None, self.heat, None
-            self.gas = GasSession(self.stepper.job, edits) if system.gas_sinks else None
+            self.gas = GasSession(self.stepper.job, edits) if system.gas else None
         is_watched = system.foreign and system.topology.has_branches
         self._observer = Observer(self.net, self.stepper.job, edits) if is_watched else None
         # A recycled flow misses a switch or a new voltage, and keeps generators at the limits that they once met.
@@ -144,7 +144,8 @@ class Session:
                 continue
             for controller in self._moving_taps() if is_settled else ():
                 controller.control_step(self.net)
-            run_again(self.net)
+            if self.net.get("_options"):  # no stock run solves a pipe net's one bus
+                run_again(self.net)
             if self.gas:
                 self.gas.run_again()
 

@@ -919,13 +919,13 @@ def create_chp(
     priority
         Place in the merit order, lowest first; by default by cost at full load.
     junction
-        Its supply junction in a multinet's heat net; by default it is at the central plant.
+        Its supply junction in the heat net; by default it is at the central plant.
     return_junction
         By default the one that plainly belongs to `junction`.
     pump_bus
         Where its site's pump draws power; by default at its own bus, or else at the plant's.
     gas_junction
-        The junction of a multinet's gas net that it draws its fuel from.
+        The junction of the gas net that it draws its fuel from.
     capex_per_kw
         Purchase price per kW.
     replacement_per_kw
@@ -1029,13 +1029,13 @@ def create_boiler(
     priority
         Place in the merit order, lowest first; by default by cost at full load.
     junction
-        Its supply junction in a multinet's heat net; by default it is at the central plant.
+        Its supply junction in the heat net; by default it is at the central plant.
     return_junction
         By default the one that plainly belongs to `junction`.
     pump_bus
         Where its site's pump draws power; by default at its own bus, or else at the plant's.
     gas_junction
-        The junction of a multinet's gas net that it draws its fuel from.
+        The junction of the gas net that it draws its fuel from.
     min_p_mw
         Power that keeping the net's limits must leave it.
     node
@@ -1133,7 +1133,7 @@ def create_heat_pump(
     priority
         Place in the merit order, lowest first; by default by cost at full load.
     junction
-        Its supply junction in a multinet's heat net; by default it is at the central plant.
+        Its supply junction in the heat net; by default it is at the central plant.
     return_junction
         By default the one that plainly belongs to `junction`.
     pump_bus
@@ -1232,7 +1232,7 @@ def create_thermal_storage(
     discharge_efficiency
         Heat given over heat drawn from the store.
     junction
-        Its supply junction in a multinet's heat net; by default it is at the central plant.
+        Its supply junction in the heat net; by default it is at the central plant.
     return_junction
         By default the one that plainly belongs to `junction`.
     pump_bus
@@ -1351,7 +1351,7 @@ def create_solar_thermal(
     incidence_b0
         Coefficient of the incidence angle modifier; 0 for none.
     junction
-        Its supply junction in a multinet's heat net; by default it is at the central plant.
+        Its supply junction in the heat net; by default it is at the central plant.
     return_junction
         By default the one that plainly belongs to `junction`.
     pump_bus
@@ -1415,7 +1415,7 @@ def create_heat_load(
     profile
         By default the load is constant.
     junction
-        Its supply junction in a multinet's heat net; by default it is at the central plant.
+        Its supply junction in the heat net; by default it is at the central plant.
     return_junction
         By default the one that plainly belongs to `junction`.
     return_temperature_c
@@ -1469,7 +1469,7 @@ def create_heat_dump(
     heat_mw
         Rating.
     junction
-        Its supply junction in a multinet's heat net; by default it is at the central plant.
+        Its supply junction in the heat net; by default it is at the central plant.
     return_junction
         By default the one that plainly belongs to `junction`.
     capex_per_kw
@@ -1594,7 +1594,7 @@ def set_heat_network(
     max_velocity_m_per_s: float = 3.0,
     max_pressure_bar: float = 25.0,
 ) -> None:
-    """Set the temperatures and the pumps of a multinet's heat net. What is not named stays as it is.
+    """Set the temperatures and the pumps of the heat net. What is not named stays as it is.
 
     A default holds until it is set.
 

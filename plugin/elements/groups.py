@@ -83,12 +83,12 @@ def _place(name: str, doc: str) -> Parameter:
 
 
 JUNCTIONS = (
-    _place("junction", "Its supply junction in a multinet's heat net; by default it is at the central plant"),
+    _place("junction", "Its supply junction in the heat net; by default it is at the central plant"),
     _place("return_junction", "By default the one that plainly belongs to `junction`"),
 )
 NODE = shape("node", "A heat balance apart from the main one, such as a house's, by any name", None, form=Form.NAME)
 PUMP_BUS = _place("pump_bus", "Where its site's pump draws power; by default at its own bus, or else at the plant's")
-GAS_JUNCTION = _place("gas_junction", "The junction of a multinet's gas net that it draws its fuel from")
+GAS_JUNCTION = _place("gas_junction", "The junction of the gas net that it draws its fuel from")
 
 COMMON = (
     Parameter("count", "Number of like units; multiplies every size", 1, whole=True, effect=Effect.SIZE),

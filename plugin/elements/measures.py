@@ -12,7 +12,7 @@ from pandapower.control import DiscreteTapControl
 
 from pandahybrid.elements.branches import ELEMENTS
 from pandahybrid.elements.limits import loading_limits_percent
-from pandahybrid.elements.nets import Net, is_multinet, members, power_net, read_entry, write_entry
+from pandahybrid.elements.nets import ONE_BUS, Net, is_multinet, power_net, read_entry, write_entry
 from pandahybrid.errors import InputError
 
 SECTION = "reinforcement"
@@ -60,11 +60,13 @@ def with_measures(net: Net, measures: Sequence[Measure]) -> Net:
     def own_tables(member: Net) -> Net:
         twin = copy.copy(member)
         twin.update({name: member[name].copy() for name in _CHANGED_TABLES if name in member})
+        if ONE_BUS in member:
+            twin[ONE_BUS] = own_tables(member[ONE_BUS])
         return twin
 
     twin = own_tables(net)
     if is_multinet(net):
-        twin["nets"] = dict(zip(net["nets"], map(own_tables, members(net)), strict=True))
+        twin["nets"] = {name: own_tables(member) for name, member in net["nets"].items()}
     _build(twin, measures)
     return twin
 

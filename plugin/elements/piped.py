@@ -1,4 +1,4 @@
-"""Assets at junctions: their native elements in a multinet's heat and gas nets.
+"""Assets at junctions: their native elements in the heat and gas nets.
 
 A heat load is a `heat_consumer`, and any other heat asset a `circ_pump_mass`. An asset that has a bus
 too keeps its parameters in the power net, and its pipe-side rows name it in `LINK_COLUMN`. Junctions
@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 from scipy.constants import zero_Celsius
 
-from pandahybrid.elements.nets import Net, is_multinet, members
+from pandahybrid.elements.nets import Net, is_pipe_net, members
 from pandahybrid.elements.roles import Role
 from pandahybrid.errors import InputError
 from pandahybrid.typedefs import Setting, Settings
@@ -32,18 +32,23 @@ DRAW = "a store that charges (pandahybrid)"  # the name of a consumer that is th
 JUNCTIONS = ("junction", "return_junction", "gas_junction")
 
 
+def pipe_nets(net: Net, gas: bool) -> list[Net]:
+    found = list(filter(is_pipe_net, members(net)))
+    if is_pipe_net(net) and net.get("fluid") is None:
+        raise InputError('the pipe net has no fluid; give it one with pandapipes.create_fluid_from_lib(net, "water")')
+    return [member for member in found if member.get("fluid") is not None and bool(member.fluid.is_gas) == gas]
+
+
 def pipe_net(net: Net, gas: bool = False) -> Net:
-    """The multinet's heat net, or its gas net; None if it has none."""
-    fluids = [(member, member.get("fluid")) for member in members(net)] if is_multinet(net) else []
-    found = [member for member, fluid in fluids if fluid is not None and bool(fluid.is_gas) == gas]
-    if len(found) > 1:
+    """The heat net, or the gas net; None if there is none."""
+    if len(found := pipe_nets(net, gas)) > 1:
         raise InputError(f"a multinet with {len(found)} {'gas' if gas else 'heat'} nets is not supported")
     return found[0] if found else None
 
 
 def linked_rows(net: Net) -> Iterator[tuple[str, str, int, dict[str, Any]]]:
     """The asset's name, and the table, index and cells of each row that stands for one."""
-    for member in members(net) if is_multinet(net) else ():
+    for member in filter(is_pipe_net, members(net)):
         for table in JUNCTION_COLUMNS.keys() & member.keys():
             if LINK_COLUMN in member[table].columns:
                 for index, row in member[table].to_dict("index").items():
@@ -84,7 +89,10 @@ def check_junctions(net: Net, role: Role, values: dict[str, Setting], owner: str
         if name in values:
             carrier = "gas" if name == "gas_junction" else "heat"
             if (member := pipe_net(net, carrier == "gas")) is None:
-                raise InputError(f"{owner}: {name} needs a pandapipes multinet with a {carrier} net", keys=[name])
+                raise InputError(
+                    f"{owner}: {name} needs a pandapipes multinet with a {carrier} net, or such a net alone",
+                    keys=[name],
+                )
             if values[name] not in member.junction.index:
                 raise InputError(f"{owner}: the {carrier} net has no junction {values[name]}", keys=[name])
     if "junction" in values:

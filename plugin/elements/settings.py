@@ -117,9 +117,9 @@ def read_economics(net: Net) -> dict[str, Any]:
 
 
 def set_heat_network(net: Net, **values: Any) -> None:
-    """Set the temperatures and the pumps of a multinet's heat net. What is not named stays as it is."""
+    """Set the temperatures and the pumps of the heat net. What is not named stays as it is."""
     if pipe_net(net) is None:
-        raise InputError("set_heat_network needs a pandapipes multinet with a heat net")
+        raise InputError("set_heat_network needs a pandapipes multinet with a heat net, or such a net alone")
     checked = checked_values(HEAT_NETWORK, read_entry(net, "heat_network") | values, "heat network")
     if (bus := checked.pop("pump_bus", None)) is not None:
         check_bus(net, {"bus": bus}, "heat network")

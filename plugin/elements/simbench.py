@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pandahybrid.elements.clock import Clock
-from pandahybrid.elements.nets import Net, power_net, read_entry
+from pandahybrid.elements.nets import Net, present_power_net, read_entry
 from pandahybrid.errors import InputError
 
 ZONE = "Europe/Berlin"
@@ -20,7 +20,7 @@ class SimBench:
     """Empty for any other net."""
 
     def __init__(self, net: Net) -> None:
-        held = power_net(net).get("profiles")
+        held = (present_power_net(net) or {}).get("profiles")
         held = held if isinstance(held, dict) else {}
         self.frames = {name: frame for name, frame in held.items() if isinstance(frame, pd.DataFrame)}
         self.stored_names = set(read_entry(net, "profiles").get("names", ()))  # by `set_profiles`, beside these

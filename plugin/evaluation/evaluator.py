@@ -1,6 +1,7 @@
 """The key figures of any number of designs, on the compiled path."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,10 +9,11 @@ import numpy as np
 
 from pandahybrid.compiler.driver import Run
 from pandahybrid.controllers.machinery.catalogue import find_rule
+from pandahybrid.digests import digest_of
 from pandahybrid.economics.figures import accounts_of, key_figures
 from pandahybrid.economics.ledger import draw_up
 from pandahybrid.elements.nets import Net
-from pandahybrid.errors import InputError
+from pandahybrid.errors import InputError, SimulationError
 from pandahybrid.evaluation import workload
 from pandahybrid.evaluation.ageing import simulated_years
 from pandahybrid.evaluation.designs import is_numeric, plain_value
@@ -22,7 +24,7 @@ from pandahybrid.evaluation.scheduled import check_schedule, schedule_notes
 from pandahybrid.evaluation.separately import unbatched_names, unbatched_totals
 from pandahybrid.evaluation.simulation import Simulation
 from pandahybrid.evaluation.variables import DesignVariables
-from pandahybrid.kpis.catalogue import FAILED_STEP, KPIS
+from pandahybrid.kpis.catalogue import FAILED_STEP, GAS_PRESSURE, KPIS
 from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.assembly import Networks, assemble
 from pandahybrid.system.heat_cautions import design_cautions
@@ -56,6 +58,11 @@ class Evaluator(DesignVariables):
         self.has_network = self.system.has_network
         self.MORE_IS_BETTER = frozenset(name for name, kpi in KPIS.items() if kpi.more_is_better)
         self.NETWORK_KPIS = frozenset(name for name, kpi in KPIS.items() if kpi.needs_networks)
+        self._solves_gas = False
+
+    def require(self, kpis: Iterable[str]) -> None:
+        """A search names the figures that decide it. Those that are slow to find are NaN unless they do."""
+        self._solves_gas = GAS_PRESSURE in kpis
 
     @cached_property
     def kpi_names(self) -> tuple[str, ...]:
@@ -63,18 +70,28 @@ class Evaluator(DesignVariables):
         rules = {"dispatch.rule": find_rule("load_following"), "dispatch.heat_rule": find_rule("heat_led", True)}
         job = assemble(self.system, self.system.values(rules), 1, Networks.NONE)
         totals = read_totals(job) | dict.fromkeys(unbatched_names(self.system), 0.0)
+        totals |= {GAS_PRESSURE: 0.0} if self.system.gas else {}
         idle = {name: np.full((1, 1), value) for name, value in totals.items()}
         return tuple(self._price({}, idle, np.array([1])))
 
     @cached_property
-    def fingerprint(self) -> str:
+    def _digest(self) -> str:
         return fingerprint_of(self.system)
 
+    @property
+    def fingerprint(self) -> str:
+        if not (self._solves_gas and self.system.gas):
+            return self._digest
+        return digest_of(self._digest, [(cell, values.tobytes()) for cell, values in self.system.gas.courses.items()])
+
     def work(self, with_networks: bool) -> float:
-        return workload.seconds_per_design(self.system, with_networks, self.schedules)
+        seconds = workload.seconds_per_design(self.system, with_networks, self.schedules)
+        return seconds + workload.GAS_SECONDS * (self._solves_gas and with_networks)
 
     def chunk_size(self, with_networks: bool) -> int:
-        return workload.designs_per_chunk(self.system, with_networks, self.schedules)
+        return workload.designs_per_chunk(
+            self.system, with_networks, self.schedules or (self._solves_gas and with_networks)
+        )
 
     def prepare(self, designs: Columns, with_networks: bool) -> None:
         """Compile what these designs need, and find what is wrong with their inputs."""
@@ -102,15 +119,17 @@ class Evaluator(DesignVariables):
         ]
 
         def run(task: _Task) -> Totals:
-            found, year, scheduled = {}, int(years[task.year_column]), is_optimal(task.values["dispatch"]["rule"])
+            year, scheduled = int(years[task.year_column]), is_optimal(task.values["dispatch"]["rule"])
+            found: Totals = {GAS_PRESSURE: np.nan} if system.gas else {}
+            with_gas = self._solves_gas and with_networks
             if not scheduled:
                 job = assemble(system, task.values, len(task.rows), networks, year - 1)
                 running = Run(job)
                 running.complete()
-                found = read_totals(job, running.packed)
-            if scheduled or unbatched_names(system):
+                found |= read_totals(job, running.packed)
+            if scheduled or with_gas or unbatched_names(system):
                 each = [design_at(self, designs, row) for row in task.rows]
-                found |= unbatched_totals(system, each, networks, year, cores if len(tasks) == 1 else 1)
+                found |= unbatched_totals(system, each, networks, year, cores if len(tasks) == 1 else 1, with_gas)
             return found
 
         totals: Columns = defaultdict(lambda: np.zeros((count, len(years))))
@@ -153,7 +172,12 @@ class Evaluator(DesignVariables):
         return design_cautions(self.system, values) + left_out_notes(self.system, with_networks and self.has_network)
 
     def verify(self, design: Design, steps: str = "typical") -> dict[str, float]:
-        """The errors of the heat net against pandapipes' own pipe flows."""
-        if not (self.system.piping or self.system.gas_sinks):
+        """The errors of the heat net against pandapipes' own pipe flows, and the gas net's lowest pressure."""
+        if not (self.system.piping or self.system.gas):
             return {}
-        return self.simulate(design).verify(steps)
+        found = (simulation := self.simulate(design)).verify(steps)
+        if self.system.gas and len(simulation.by_year) > 1:
+            found[GAS_PRESSURE] = simulation.kpis[GAS_PRESSURE]
+            if np.isnan(found[GAS_PRESSURE]):
+                raise SimulationError(simulation.locate(GAS_PRESSURE))
+        return found

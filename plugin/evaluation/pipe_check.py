@@ -5,10 +5,10 @@ import copy
 import numpy as np
 import pandas as pd
 
-from pandahybrid.elements.piped import pipe_net
 from pandahybrid.errors import unknown
+from pandahybrid.evaluation.gas_pressure import lowest_gas_pressure
 from pandahybrid.evaluation.heat_replay import HeatReplay
-from pandahybrid.pipes.gas import pressure_at_fuel_bar
+from pandahybrid.kpis.catalogue import GAS_PRESSURE
 from pandahybrid.pipes.running import naming_step, run_pipeflow
 from pandahybrid.system.system import System
 
@@ -72,18 +72,6 @@ def check_pipes(system: System, replay: HeatReplay | None, timeseries: pd.DataFr
     if steps not in ("typical", "all"):
         raise unknown("choice of steps", steps, ("typical", "all"))
     found = _check_heat(replay, steps == "all") if replay else {}
-    if system.gas_sinks:
-        found["min_gas_pressure_bar"] = _lowest_gas_pressure_bar(system, timeseries, steps == "all")
+    if system.gas:
+        found[GAS_PRESSURE] = lowest_gas_pressure(system, timeseries, steps == "all").bar
     return {name: float(value) for name, value in found.items()}
-
-
-def _lowest_gas_pressure_bar(system: System, timeseries: pd.DataFrame, all_steps: bool) -> float:
-    """The pressure is lowest where one sink, or all together, draw the most."""
-    fuel_mw = timeseries[[f"{name}.fuel_mw" for name in system.gas_sinks]].to_numpy()
-    peaks = np.unique([*fuel_mw.argmax(axis=0), fuel_mw.sum(axis=1).argmax()])
-    steps = np.unique(fuel_mw, axis=0, return_index=True)[1] if all_steps else peaks
-    gas, pressures = pipe_net(system.net, gas=True), []
-    for step in np.sort(steps):
-        with naming_step(step):
-            pressures.append(pressure_at_fuel_bar(gas, list(system.gas_sinks.values()), fuel_mw[step])[0])
-    return min(pressures)

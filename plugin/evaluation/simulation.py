@@ -16,15 +16,17 @@ from pandahybrid.engine.rules import Rule
 from pandahybrid.errors import InputError
 from pandahybrid.evaluation.ageing import simulated_years
 from pandahybrid.evaluation.failures import Operation, adequacy_names, failure_notes
+from pandahybrid.evaluation.gas_pressure import with_gas_pressure
 from pandahybrid.evaluation.heat_replay import HeatReplay, pipe_notes
 from pandahybrid.evaluation.scheduled import plan_of, plan_totals, schedule_notes, schedule_totals, scheduled_year
 from pandahybrid.evaluation.violations import violations_of
 from pandahybrid.evaluation.years import BRANCH_TABLES, Year, compiled_year, reference_year
-from pandahybrid.kpis.catalogue import FAILED_STEP, declared_kpi, shortfall_notes
+from pandahybrid.kpis.catalogue import FAILED_STEP, GAS_PRESSURE, declared_kpi, shortfall_notes
+from pandahybrid.pipes.elements import label_of
 from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.assembly import Networks, assemble, heat_factor
 from pandahybrid.system.heat_cautions import design_cautions
-from pandahybrid.system.left_out import left_out_notes
+from pandahybrid.system.left_out import left_out_notes, unseen_notes
 from pandahybrid.system.system import System
 from pandahybrid.system.totals import MOST_CURTAILED
 from pandahybrid.typedefs import Design, Setting
@@ -122,6 +124,8 @@ class Simulation:
 
     def locate(self, kpi: str) -> str:
         """Where and when this figure is at its worst, in words; empty if it has no one place or hour."""
+        if kpi == GAS_PRESSURE and kpi in self.kpis:
+            return self._gas_place()
         declared = declared_kpi(kpi)
         if (
             declared is None
@@ -200,6 +204,17 @@ class Simulation:
         name = self._system.power[table].name.get(index)
         return f"{table} {index}" + (f" ({name})" if isinstance(name, str) and name else "")
 
+    def _gas_place(self) -> str:
+        """Or why the gas net has no solution."""
+        number, gas = int(self.by_year[GAS_PRESSURE].fillna(-np.inf).idxmin()), self._system.gas
+        if gas is None or self._networks is Networks.NONE:
+            return ""
+        year = self._shown if len(self.by_year) == 1 or number == self.year else self._run(number)
+        if year.gas is None:
+            return f"year {number}, " * (len(self.by_year) > 1) + year.gas_fault
+        when = self._system.clock.name(year.gas.step) + f" of year {number}" * (len(self.by_year) > 1)
+        return f"gas {label_of(gas.net, 'junction', year.gas.junction)} at {when}"
+
     def _title(self) -> str:
         path = {"all": "AC at every step", "none": "one bus", "reference": "pandapower's own run"}[self.network]
         return f"Simulation of {len(self.timeseries):,} steps, {path}"
@@ -223,6 +238,9 @@ class Simulation:
             found = compiled_year(self._system, self._design, self._networks, year)
         if adequacy_names(self._system):
             found.totals.update(Operation(self._system, self._values, year, found.plan, self._networks).adequacy())
+        if self._system.gas and self._networks is not Networks.NONE:
+            return with_gas_pressure(self._system, found)
+        found.totals.update({GAS_PRESSURE: np.nan} if self._system.gas else {})
         return found
 
     def _scheduled(self, year: int) -> Year:
@@ -256,6 +274,10 @@ class Simulation:
         notes += design_cautions(self._system, self._values)
         if self.network != "reference":
             notes += left_out_notes(self._system, self.network == "all")
+        else:
+            notes += unseen_notes(self._system)
+        if np.isnan(self.kpis.get(GAS_PRESSURE, 0.0)) and (fault := self._gas_place()):
+            notes.append(f"The gas net fails, which the dispatch does not heed: {fault}.")
         if self._shown.plan:
             notes += schedule_notes(self._system, self._values, self._shown.plan)
         if not np.isnan(self.kpis.get("simple_payback_years", np.nan)):

@@ -10,6 +10,7 @@ from pandahybrid.system.system import System
 BLOCK_BYTES = 8e6  # of packed designs for a thread at a time
 SCHEDULE_SECONDS = 5e-4  # a step
 ADEQUACY_SECONDS = 1e-6
+GAS_SECONDS = 0.5  # a design, whose year is run in detail, and then solved by pandapipes at some steps
 
 
 def _bus_count(system: System, with_networks: bool) -> int:
@@ -27,9 +28,9 @@ def seconds_per_design(system: System, with_networks: bool, schedules: bool) -> 
     return 1e-9 * (nanoseconds * system.clock.steps + 2000) * len(simulated_years(system, ()))
 
 
-def designs_per_chunk(system: System, with_networks: bool, schedules: bool) -> int:
+def designs_per_chunk(system: System, with_networks: bool, one_by_one: bool) -> int:
     """About a second of work, in whole batches."""
-    if schedules:
+    if one_by_one:
         return 4
     return int(np.clip(1 / seconds_per_design(system, with_networks, False) // (8 * LANES), 1, 128)) * 8 * LANES
 

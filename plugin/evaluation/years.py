@@ -13,10 +13,11 @@ from tqdm.auto import tqdm
 
 from pandahybrid.compiler.driver import Run
 from pandahybrid.controllers.machinery.session import DISAGREEMENT, Session
-from pandahybrid.elements.nets import Net, is_multinet, members, power_net
+from pandahybrid.elements.nets import Net, is_multinet, is_pipe_net, members, power_net
 from pandahybrid.engine.circuits import Wirings
 from pandahybrid.engine.language import Link
 from pandahybrid.evaluation.designs import net_with
+from pandahybrid.pipes.gas import LowestPressure
 from pandahybrid.scheduling.nets.planning import Plan
 from pandahybrid.system.assembly import Assembly, Networks, assemble, not_converged
 from pandahybrid.system.der import is_der
@@ -38,6 +39,8 @@ class Year:
     timeseries: pd.DataFrame
     results: dict[str, pd.DataFrame]  # voltages under "bus", and loadings under the branch tables' names, and taps
     plan: Plan | None = None  # that it followed, in place of a rule
+    gas: LowestPressure | None = None
+    gas_fault: str = ""  # why the gas net has no lowest pressure
 
 
 class _Results:
@@ -158,18 +161,19 @@ def reference_year(
     with progress:
         _run_stock(net, system, steps, sessions)
     last = sessions[-1]
-    return Year(
-        read(last.stepper.job), _weighted(last.timeseries(), plan), results.frames() if last.gauge else {}, plan
-    )
+    frames, gas = results.frames() if last.gauge else {}, last.gas.lowest if last.gas else None
+    return Year(read(last.stepper.job), _weighted(last.timeseries(), plan), frames, plan, gas)
 
 
 def _run_stock(net: Net, system: System, steps: Sequence[int], finished: Sized) -> None:
     run, failures = run_timeseries, [LoadflowNotConverged, ControllerNotConverged, NetCalculationNotConverged]
-    if is_multinet(net):
+    if is_multinet(net) or is_pipe_net(net):
         from pandapipes.multinet.timeseries import run_time_series_multinet
         from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
+        from pandapipes.timeseries import run_time_series
 
-        run, failures = run_time_series_multinet.run_timeseries, [*failures, PipeflowNotConverged]
+        run = (run_time_series_multinet if is_multinet(net) else run_time_series).run_timeseries
+        failures.append(PipeflowNotConverged)
     for member in [net, *members(net)]:
         for controller in member.controller.object:
             source = getattr(controller, "data_source", None)

@@ -11,6 +11,7 @@ from pandahybrid.kpis.declaration import FLAG, Kpi, Over, Total
 COST, ELECTRICITY, HEAT, FUEL, NETWORKS = GROUPS = ("Cost", "Electricity", "Heat", "Fuel and emissions", "Networks")
 FAILED_STEP = "failed_step"
 CURTAILED_SHARE = "curtailed_share"
+GAS_PRESSURE = "min_gas_pressure_bar"
 _MWH, _HOURS = "MWh/year", "h/year"
 
 # A checkpoint holds totals by name, so the names of totals are part of its format.
@@ -152,6 +153,9 @@ KPIS = {kpi.name: kpi for kpi in (
         column="min_pressure_difference_bar"),
     Kpi("max_velocity_m_per_s", "Highest water velocity", "m/s", NETWORKS, "In any pipe of the heat net",
         _of_pipes(Over.HIGHEST, "velocity_m_per_s"), needs="pipes", column="max_velocity_m_per_s"),
+    Kpi(GAS_PRESSURE, "Lowest gas pressure", "bar", NETWORKS,
+        "At any junction of [the gas net](heat-networks.md#gas); NaN if that cannot carry its flows",
+        more_is_better=True, by_pandapipes=True),
 
     Kpi("lole_h", "Loss of load expectation", _HOURS, ELECTRICITY, "With [failure rates](reliability.md)"),
     Kpi("eens_mwh", "Expected energy not supplied", _MWH, ELECTRICITY, "With failure rates"),

@@ -80,6 +80,7 @@ class HeatElement:
     roughness_m: float = 1e-3
     loss_coefficient: float = 0.0
     w_per_k: float = 0.0
+    sections: int = 1
     curve: tuple[float, ...] = ()  # a booster's lift in bar, as a polynomial in kg/s
     held_junction: int | None = None
 
@@ -187,7 +188,8 @@ class Reader:
             outer_mm = _number(row.get("outer_diameter_mm"))
             pipe.length_m, pipe.roughness_m = max(1e3 * length_km, 1e-9), 1e-3 * k_mm
             pipe.w_per_k = u * math.pi * (pipe.diameter_m if math.isnan(outer_mm) else 1e-3 * outer_mm) * pipe.length_m
-            pipe.loss_coefficient *= row["sections"]  # pandapipes gives it to each
+            pipe.sections = int(row["sections"])
+            pipe.loss_coefficient *= pipe.sections  # pandapipes gives it to each
             row["text_k"] = ambient_k if math.isnan(_number(row["text_k"])) else row["text_k"]
             ground = self._course("pipe", index, row, "text_k")
             if pipe.w_per_k and (coldest_k := ground.extremes()[0]) < 200:

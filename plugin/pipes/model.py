@@ -8,6 +8,7 @@ from pandahybrid.compiler.pipe_solver import OneWater
 from pandahybrid.elements.nets import Net
 from pandahybrid.engine.water import layout as kinds
 from pandahybrid.engine.water.layout import FREEZING_K, HEAT_W, KELVIN, KG_PER_S, Waterworks
+from pandahybrid.engine.water.temperatures import STILL_KG_PER_S
 from pandahybrid.engine.water_state import PipeState
 from pandahybrid.pipes.elements import SERIES, Cell, Course, HeatElement, Reader
 from pandahybrid.pipes.laying import JunctionPair, Laid, SeriesTable, Terms, source_of
@@ -68,6 +69,19 @@ class HeatModel:
         for step in range(self.steps):
             found[step] = solver.solve(step, factor, 0.0, idle)
         return np.nan_to_num(found)
+
+    def cooling_in_sections_k(self) -> dict[int, float]:
+        """At the highest load, along each pipe that pandapipes splits into sections."""
+        step = int(np.argmax(self.given_mw + self.usual_mw))
+        laid, found = self.laid[self.of_step[step]], {}
+        if split := {n: e for n, e in enumerate(laid.elements) if e.table == "pipe" and e.sections > 1}:
+            (solver := OneWater(self.works)).solve(step, 1.0, 0.0, [0.0] * len(self.places))
+            water = solver.view()
+            for number, pipe in split.items():
+                if abs((conduit := water.conduits[number]).kg_per_s) > STILL_KG_PER_S:
+                    inlet = laid.tree.node_of[pipe.start if conduit.kg_per_s > 0 else pipe.end]
+                    found[pipe.index] = water.junctions[inlet].kelvin - conduit.outlet_k
+        return found
 
     def describe(self, step: int, fault: float) -> str:
         return self.laid[self.of_step[step]].describe(fault)

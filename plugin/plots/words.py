@@ -50,7 +50,6 @@ class Term(NamedTuple):
         return f"{own.figure(value)}\N{NO-BREAK SPACE}{own.unit}".strip()
 
 
-_OF_PIPE_CHECKS = {"min_gas_pressure_bar": Term("Lowest gas pressure", "bar")}
 EENS_MEASURES = {"per_converter": "Nothing re-dispatched", "takeover": "Others take over", "merged": "Paths merged"}
 
 _NAMES = {
@@ -91,8 +90,6 @@ def term(key: object) -> Term:
     key = str(key)
     if declared := declared_kpi(key):
         return _of_kpi(declared)
-    if key in _OF_PIPE_CHECKS:
-        return _OF_PIPE_CHECKS[key]
     if key in ("years", "economics.years"):
         return Term("Project life", "years")
     if (kpi := key.removesuffix("_std")) in KPIS:

@@ -12,7 +12,8 @@ from pandahybrid import networks
 from pandahybrid.bounds import MAX_FILE_BYTES
 from pandahybrid.elements.assets import KIND_COLUMN
 from pandahybrid.elements.limits import set_limits
-from pandahybrid.elements.nets import Net, is_multinet, members, power_net
+from pandahybrid.elements.nets import ONE_BUS, Net, is_multinet, is_pipe_net, members, one_bus_net, power_net
+from pandahybrid.elements.piped import pipe_nets
 from pandahybrid.elements.timeseries import assign_profile
 from pandahybrid.errors import InputError, about, unknown
 from pandahybrid.study.document import CaseSource, Table, check_keys, text_of
@@ -34,21 +35,25 @@ def read_net(section: Table, source: CaseSource) -> Net:
     if file and ready_made:
         raise InputError("give file or ready_made, not both", keys=["file"])
     with about("file" if file else "ready_made"):
-        net = _from_json(file, source, "pandapowerNet", "MultiNet") if file else copy.deepcopy(_ready_made(ready_made))
+        net = (
+            _from_json(file, source, "pandapowerNet", "MultiNet", "pandapipesNet")
+            if file
+            else copy.deepcopy(_ready_made(ready_made))
+        )
     pipes = {}
     for carrier in ("heat", "gas"):
         if name := text_of(section, f"{carrier}_file"):
             with about(f"{carrier}_file"):
                 pipes[carrier] = _from_json(name, source, "pandapipesNet")
+    if not (file or ready_made) and any(ONE_BUS in member for member in pipes.values()):
+        net = None  # they bring their own bus, with its assets
     return _with_pipes(net, pipes) if pipes else net
 
 
 @lru_cache(maxsize=2)  # a copy for each case is much quicker than a new net
 def _ready_made(name: str | None) -> Net:
     if name is None:
-        net = pp.create_empty_network()
-        pp.create_ext_grid(net, pp.create_bus(net, 20.0, name="bus"))
-        return net
+        return one_bus_net()
     if name in _READY_MADE:
         return _READY_MADE[name]()
     import pandapower.networks as pn
@@ -93,7 +98,9 @@ def _with_pipes(net: Net, pipes: dict[str, Net]) -> Net:
     from pandapipes.multinet.create_multinet import add_nets_to_multinet, create_empty_multinet
 
     if not is_multinet(net):
-        pipes, net = {"power": net} | pipes, create_empty_multinet()
+        name = "power" if not is_pipe_net(net) else "gas" if pipe_nets(net, gas=True) else "heat"
+        first, net = net, create_empty_multinet()
+        add_nets_to_multinet(net, **{} if first is None else {name: first})
     if twice := sorted(pipes.keys() & net["nets"].keys()):
         raise InputError(f"{twice[0]}_file: the multinet has a {twice[0]} net already", keys=[f"{twice[0]}_file"])
     add_nets_to_multinet(net, **pipes)
@@ -152,7 +159,7 @@ def index_of(net: Net, key: str, name: str) -> int:
 
 
 def to_json(net: Net) -> str:
-    if not is_multinet(net):
+    if isinstance(net, pp.pandapowerNet):
         return str(pp.to_json(net))
     import pandapipes
 

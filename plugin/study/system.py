@@ -13,7 +13,7 @@ from pandahybrid.elements import settings
 from pandahybrid.elements.assets import add_asset, read_assets
 from pandahybrid.elements.inverter_control import add_inverter_control
 from pandahybrid.elements.kinds import INVERTER_CONTROL, STORED_KINDS
-from pandahybrid.elements.nets import Net, power_net
+from pandahybrid.elements.nets import Net, members, power_net
 from pandahybrid.elements.parameters import Form, Parameter
 from pandahybrid.elements.timeseries import set_profiles
 from pandahybrid.errors import InputError, about
@@ -40,7 +40,7 @@ def build(study: Table, profiles: pd.DataFrame | None, source: CaseSource) -> tu
     with source.at("profiles"):
         if profiles is not None:
             set_profiles(net, profiles)
-        elif not study.get("net", {}).keys() & {"file", "ready_made"}:
+        elif not study.get("net", {}).keys() & {"file", "ready_made", "heat_file", "gas_file"}:
             raise InputError("the study needs a [profiles] section, which gives it its time steps")
     with source.at("net"):
         if (islanded := study.get("net", {}).get("islanded")) is not None:
@@ -78,7 +78,7 @@ def _take_dispatcher(net: Net) -> Dispatch | None:
     """Out of the net before anything asks it for its rule, which would run the source code that it may hold."""
     if (dispatcher := find_dispatcher(net)) is not None:
         dispatcher.restore_init_state(net)
-        for table in (net.controller, power_net(net).controller):
+        for table in (holder.controller for holder in (net, *members(net))):
             table.drop([index for index, other in table.object.items() if is_dispatcher(other)], inplace=True)
     return dispatcher
 

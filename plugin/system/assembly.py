@@ -11,7 +11,6 @@ import numpy as np
 from pandahybrid.elements.assets import Asset
 from pandahybrid.elements.building import Building, has_timers, left_after_ageing, or_endless
 from pandahybrid.elements.fuel import merit_order
-from pandahybrid.elements.nets import is_multinet
 from pandahybrid.elements.parameters import is_set
 from pandahybrid.elements.roles import BOTH, HEAT, POWER, Carriers, Role
 from pandahybrid.elements.settings import curtailment_of
@@ -92,7 +91,7 @@ class Assembly(Job):
 def not_converged(system: System, step: int, cause: str = "") -> SimulationError:
     if cause:
         return SimulationError(f"the controls find no steady state at {system.clock.name(step)}: {cause}")
-    flow = "power or pipe flow" if is_multinet(system.net) else "power flow"
+    flow = "power or pipe flow" if system.piping or system.gas else "power flow"
     return SimulationError(f"the {flow} does not converge at {system.clock.name(step)}")
 
 

@@ -135,11 +135,20 @@ def _in_order(net: Net) -> list[Any]:
     return [c for c in active if not (type(c) is ConstControl and c.data_source is None)]
 
 
+def _is_pipe_series(controller: Any) -> bool:
+    return type(controller) is ConstControl and _has_table(controller) and not controller.variable.endswith("junction")
+
+
+def unread_controllers(pipes: Net, is_read: bool) -> list[Any]:
+    """Of a pipe net. If it `is_read`, those that `pipe_controls` makes no series of."""
+    return [controller for controller in _in_order(pipes) if not (is_read and _is_pipe_series(controller))]
+
+
 def pipe_controls(pipes: Net, clock: Clock) -> tuple[dict[Key, Series], list[str]]:
     """The series that ConstControls give a heat or gas net's cells, and the other controllers on it."""
     found, others = dict[Key, Series](), []
     for controller in _in_order(pipes):
-        if type(controller) is ConstControl and _has_table(controller) and not controller.variable.endswith("junction"):
+        if _is_pipe_series(controller):
             found |= _series_of(controller, clock)
         else:
             others.append(f"{described(controller)} of the {'gas' if pipes.fluid.is_gas else 'heat'} net")

@@ -2,18 +2,25 @@
 
 from pandahybrid.elements.nets import is_multinet
 from pandahybrid.elements.piped import pipe_net
-from pandahybrid.system.drivers import described, is_dispatcher
+from pandahybrid.system.drivers import described, unread_controllers
 from pandahybrid.system.system import System
 
 
 def _of_other_nets(system: System) -> list[str]:
-    """A multinet's members but for its power net and its heat net, whose controllers are read."""
+    """But for the power net and the heat net, which name theirs as frozen."""
     found = []
-    for name, member in system.net["nets"].items() if is_multinet(system.net) else ():
+    for name, member in (system.net["nets"] if is_multinet(system.net) else {"gas": system.net}).items():
         if member is not system.power and member is not pipe_net(system.net):
-            controllers = member.controller.object[member.controller.in_service.astype(bool)]
-            found += [f"{described(each)} of the net {name!r}" for each in controllers if not is_dispatcher(each)]
+            controllers = unread_controllers(member, system.gas is not None and member is system.gas.net)
+            found += [f"{described(each)} of the net {name!r}" for each in controllers]
     return found
+
+
+def unseen_notes(system: System) -> list[str]:
+    """For the stock solvers' path, on which the dispatch learns of other controllers from the power flow."""
+    if system.topology.has_branches or not system.foreign:
+        return []
+    return [f"The power net has no branches, so what these do to it is left out: {', '.join(system.foreign)}."]
 
 
 def left_out_notes(system: System, with_power_flow: bool) -> list[str]:

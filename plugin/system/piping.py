@@ -1,4 +1,4 @@
-"""A system's heat and gas nets: what they face at each step, and where its assets meet them."""
+"""A system's heat net: what it faces at each step, and where its assets meet it."""
 
 import threading
 from collections.abc import Hashable, Iterator
@@ -24,7 +24,6 @@ from pandahybrid.engine.water import layout as kinds
 from pandahybrid.engine.water.layout import FREEZING_K
 from pandahybrid.errors import InputError
 from pandahybrid.pipes.elements import PUMPS, Cell, Course, label_of
-from pandahybrid.pipes.gas import heating_value_mj_per_kg
 from pandahybrid.pipes.laying import JunctionPair
 from pandahybrid.pipes.model import HeatModel
 from pandahybrid.pipes.stock import StockPoint
@@ -34,23 +33,8 @@ from pandahybrid.typedefs import Setting, Settings
 
 #: What follows the net's temperatures unless it is given, and the share of the way from the return to the supply.
 _FOLLOWERS = {"sink_temperature_c": 1.0, "fluid_temperature_c": 0.5}
+_STEEP_COOLING_K = 20.0  # below it, a pipe's sections move its friction by less than 1 %
 _lock = threading.Lock()
-
-
-def gas_sinks(system: Inventory) -> dict[str, int]:
-    """The sink of each asset that draws from the gas net."""
-    sinks = {
-        name: index for name, table, index, _ in linked_rows(system.net) if table == "sink" and name in system.assets
-    }
-    for name in sinks:
-        heating_value_mj_per_kg(pipe_net(system.net, gas=True))
-        if system.assets[name].values()["efficiency"] is None:
-            raise InputError(
-                f"{system.assets[name].label}: draws from the gas net, so its fuel needs an efficiency",
-                owner=name,
-                keys=["efficiency", "gas_junction"],
-            )
-    return sinks
 
 
 class Piping:
@@ -224,5 +208,11 @@ class Piping:
                     f"Water leaves the heat net, and its heat counts from {model.return_k - FREEZING_K:.1f} °C; "
                     "set_heat_network's return_temperature_c sets that."
                 )
+        if steep := [index for index, kelvin in model.cooling_in_sections_k().items() if kelvin > _STEEP_COOLING_K]:
+            yield (
+                f"The water cools by over {_STEEP_COOLING_K:g} K along {label_of(self.net, 'pipe', steep[0])}"
+                f"{f' and {len(steep) - 1} more' * (len(steep) > 1)}. A pipe's sections are taken as one, so the "
+                "pressure that it loses may be a few percent off; `verify` has pandapipes' own."
+            )
         for table, index in self.replaced_pumps(self._system.own_values):
             yield f"The assets at its junctions take the place of {label_of(self.net, table, index)}."

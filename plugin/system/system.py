@@ -10,7 +10,7 @@ import numpy as np
 
 from pandahybrid.elements import kinds
 from pandahybrid.elements.assets import KIND_COLUMN, Asset, asset_from_row, check_bus, read_assets
-from pandahybrid.elements.nets import Net, is_multinet, members, power_net, rows_of
+from pandahybrid.elements.nets import Net, is_multinet, members, power_net, present_power_net, rows_of
 from pandahybrid.elements.parameters import with_defaults
 from pandahybrid.elements.piped import pipe_net
 from pandahybrid.elements.roles import HEAT, POWER, Role
@@ -21,11 +21,12 @@ from pandahybrid.errors import InputError, warn
 from pandahybrid.system import topology
 from pandahybrid.system.cautions import cautions
 from pandahybrid.system.drivers import TABLES, VARIABLES, Series, find_drivers, is_dispatcher, product
+from pandahybrid.system.gas_supply import gas_model, gas_sinks
 from pandahybrid.system.heat_cautions import heat_cautions
 from pandahybrid.system.injections import Injections
 from pandahybrid.system.inventory import Inventory, Values, shape_key
 from pandahybrid.system.laws import Laws
-from pandahybrid.system.piping import Piping, gas_sinks
+from pandahybrid.system.piping import Piping
 from pandahybrid.system.tap_changers import TapChangers
 from pandahybrid.typedefs import Design, Setting
 
@@ -95,10 +96,9 @@ class System(Inventory):
             for asset in created:
                 if asset.role is Role.GRID:
                     warn(f"{asset.label} is out of service, so imports are free and unlimited; islanded=True cuts them")
-        self.gas_sinks = {}
-        if is_multinet(net):
-            self.piping = Piping(self) if pipe_net(net) is not None else None
-            self.gas_sinks = gas_sinks(self)
+        self.piping = Piping(self) if pipe_net(net) is not None else None
+        self.gas_sinks = gas_sinks(self)
+        self.gas = gas_model(self, self.gas_sinks)
         if self.piping:
             self.notes, self.frozen = self.notes + self.piping.notes, self.frozen + self.piping.foreign
 
@@ -123,7 +123,7 @@ class System(Inventory):
     @property
     def has_network(self) -> bool:
         """Whether anything lies between the assets: lines, or pipes."""
-        return self.topology.has_branches or self.piping is not None
+        return self.topology.has_branches or self.piping is not None or self.gas is not None
 
     @cached_property
     def acts(self) -> bool:
@@ -238,7 +238,7 @@ def _is_size(cell: object) -> bool:
 
 def snapshot(net: Net) -> Net:
     """A copy of the user's net as they made it, even if a time series broke off in the middle of a step."""
-    power_net(net)
+    present_power_net(net)  # refuses what is no net
     # The catalogues of standard types are only read, and would take most of the time.
     copied = copy.deepcopy(
         net, {id(member["std_types"]): member["std_types"] for member in members(net) if "std_types" in member}

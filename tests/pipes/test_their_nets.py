@@ -71,6 +71,17 @@ def test_pandapipes_heat_transfer_examples(name):
     assert any("Water leaves the heat net" in note for note in year.notes)
 
 
+@pytest.mark.parametrize(("u_w_per_m2k", "is_noted"), [(3.0, False), (80.0, True)])
+def test_sections_that_matter_to_the_pressure_are_noted(u_w_per_m2k, is_noted):
+    heat = places(1, plant=False)
+    ppi.create_ext_grid(heat, 0, 6.0, 360.0)
+    ppi.create_sink(heat, 1, 1.0)
+    ppi.create_pipe_from_parameters(heat, 0, 1, 2.0, 50.0, k_mm=0.02, sections=6, u_w_per_m2k=u_w_per_m2k, text_k=290.0)
+    year = ph.simulate(heated(heat))
+    off = (6 - year.kpis["min_pressure_bar"]) / (6 - solved(heat).res_junction.p_bar[1]) - 1
+    assert (abs(off) > 0.01) == is_noted == any("sections are taken as one" in note for note in year.notes)
+
+
 def exchanger(heat, place, q_w, kg_per_s=None):
     between = ppi.create_junction(heat, 8.0, 340.0) if kg_per_s else 2 * place
     if kg_per_s:
@@ -101,11 +112,16 @@ def test_a_mass_flow_pump_is_the_plant():
         ph.simulate(heated(heat))
 
 
-@pytest.mark.parametrize("second", ["mass", "pressure"])
+@pytest.mark.parametrize("second", ["mass", "pressure", "mass behind a flow control"])
 def test_several_pumps_run_as_they_are_set(second):
     heat = street(3)
     if second == "mass":
         ppi.create_circ_pump_const_mass_flow(heat, 7, 6, None, 1.0, 348.15, "t")
+    elif second != "pressure":
+        ppi.create_circ_pump_const_mass_flow(
+            heat, 7, between := ppi.create_junction(heat, 8.0, 340.0), 10.0, 1.0, 353.15
+        )
+        ppi.create_flow_control(heat, between, 6, 1.0)
     else:
         ppi.create_circ_pump_const_pressure(heat, 7, 6, None, 5.8, 353.15, "t")
     year, _ = check(heat)

@@ -115,6 +115,9 @@ class Toy:
     def on_reference_path(self, design, kpis):
         return kpis
 
+    def require(self, kpis):
+        pass
+
     def notes_on(self, design, with_networks):
         return []
 

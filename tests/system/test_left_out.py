@@ -26,6 +26,10 @@ PATHS = {
 }
 
 
+class OwnControl(ConstControl):
+    """It might do anything."""
+
+
 def coupled(with_g2p):
     power, gas = pp.create_empty_network(), pi.create_empty_network(fluid="hgas")
     pp.create_buses(power, 2, 20)
@@ -41,7 +45,7 @@ def coupled(with_g2p):
     if with_g2p:
         G2PControlMultiEnergy(net, pp.create_sgen(power, 1, 0.0), sink, efficiency=0.5)
     else:
-        ConstControl(gas, "sink", "mdot_kg_per_s", sink, "flow", DFData(pd.DataFrame({"flow": [0.1, 0.2]})))
+        OwnControl(gas, "sink", "mdot_kg_per_s", sink, "flow", DFData(pd.DataFrame({"flow": [0.1, 0.2]})))
     ph.set_profiles(net, pd.DataFrame({"dark": [0.0, 0.01]}))
     ph.create_pv(net, 1, 0.0, profile="dark", capex_per_kw=900)
     ph.create_grid(net, import_price_per_kwh=0.2)
@@ -63,6 +67,13 @@ def test_the_stock_run_follows_it_and_says_nothing():
     assert (result.timeseries.grid_mw - result.timeseries.losses_mw).tolist() == pytest.approx([5 - made_mw] * 2)
     assert result.timeseries.existing_mw.tolist() == pytest.approx([made_mw] * 2)
     assert not any("ontroller" in note for note in result.notes)
+
+
+def test_the_stock_run_names_it_where_no_power_flow_shows_what_it_does():
+    power = (net := coupled(True)).nets["power"]
+    pp.fuse_buses(power, 0, [1])
+    power.line = power.line.iloc[:0]
+    assert sum("left out: multinet controller 0" in note for note in ph.simulate(net).notes) == 1
 
 
 def test_one_bus_names_a_tap_controller():

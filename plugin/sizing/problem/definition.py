@@ -109,6 +109,7 @@ def read_problem(
         goals = [read_goal(objective, model) for objective in objectives]
     required = tuple(dict.fromkeys(kpi for goal in goals for kpi in goal.weights))
     criteria = Criteria(read_limits(limits, model), required)
+    model.require([*required, *(limit.kpi for limit in criteria.limits)])
     samples = space.decode(space.samples())
     for key in sorted(samples, key=lambda key: not key.endswith("rule")):  # a rule declares its parameters
         check_variable(model, key, values := samples[key])

@@ -69,7 +69,7 @@ class ReinforcedModel:
         self.notes, self.frozen, self.has_network = plain.notes + notes, plain.frozen, plain.has_network
         self.MORE_IS_BETTER, self.NETWORK_KPIS = plain.MORE_IS_BETTER, plain.NETWORK_KPIS
         self.has_cost, self.affects_dispatch, self.check = plain.has_cost, plain.affects_dispatch, plain.check
-        self.work, self.chunk_size = plain.work, plain.chunk_size
+        self.work, self.chunk_size, self.require = plain.work, plain.chunk_size, plain.require
         regulates = any(offer.action == "tap_changer" for offer in self.catalogue.offers)
         self._of_taps = [name for name, kpi in KPIS.items() if kpi.needs == "taps" and regulates]
         self.kpi_names = tuple(dict.fromkeys([*plain.kpi_names, *self._of_taps]))
@@ -122,7 +122,7 @@ class ReinforcedModel:
         return self.plain.notes_on({key: value for key, value in design.items() if key != MEASURES}, with_networks)
 
     def verify(self, design: Design, *, steps: str) -> dict[str, float]:
-        if not (self.plain.system.piping or self.plain.system.gas_sinks):
+        if not (self.plain.system.piping or self.plain.system.gas):
             return {}
         evaluator, rest = self._split(design)
         return evaluator.verify(rest, steps)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pandahybrid.errors import SimulationError, warn
-from pandahybrid.kpis.catalogue import FAILED_STEP, shortfall_notes
+from pandahybrid.kpis.catalogue import FAILED_STEP, GAS_PRESSURE, shortfall_notes
 from pandahybrid.sizing.problem.criteria import Goal, Limit, feasible_cost
 from pandahybrid.sizing.results.sizing import Sizing
 from pandahybrid.sizing.results.tried import DesignsTried
@@ -56,6 +56,8 @@ def conclude(
         notes.append(f"At the top of its range, so a wider one may do better: {', '.join(ends)}.")
 
     kpis = {kpi: float(values[best]) for kpi, values in tried.kpis.items()}
+    if GAS_PRESSURE in verification and np.isnan(kpis[GAS_PRESSURE]) and not problem.scenarios:
+        kpis[GAS_PRESSURE] = verification[GAS_PRESSURE]
     return Sizing(
         feasible=not reason,
         reason=reason,
