@@ -1,4 +1,4 @@
-"""Solve the weeks of the built-in study `solar-district-heating` with pandahybrid and with PyPSA.
+"""Solve the first three cases of the built-in study `solar-district-heating` with pandahybrid and with PyPSA.
 
     python benchmarks/schedule_vs_pypsa.py                 # 36 weeks side by side, on HiGHS and one thread
     python benchmarks/schedule_vs_pypsa.py --months 1 4 7  # fewer
@@ -25,6 +25,7 @@ from pandahybrid.system.inventory import Values
 
 WEEK = 168
 AMPLE_MW = 10.0
+CASES = ("chp and boiler", "field", "field and store")
 
 
 def pypsa_week(data: pd.DataFrame, values: Values, gap: float, limit_s: float) -> tuple[float, float]:
@@ -80,9 +81,9 @@ def main() -> None:
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore", FutureWarning)
     gap, limit_s, threads = arguments.gap, arguments.time_limit, None if arguments.alone else 1
-    rows = {}
-    for name, case in read_study("solar-district-heating").items():
-        system = Evaluator(case.net).system
+    rows, cases = {}, read_study("solar-district-heating")
+    for name in CASES:
+        system = Evaluator(cases[name].net).system
         values = system.values({})
         job = assemble(system, values, 1, Networks.ALL)
         data, weeks = pd.DataFrame(offers(job)), periods_of(values["dispatch"], system.clock)
