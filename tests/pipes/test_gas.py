@@ -89,13 +89,16 @@ def test_it_limits_a_search(network):
 
 
 @pytest.mark.slow
-def test_more_than_the_pipes_can_carry_is_said():
+def test_more_than_the_pipes_can_carry_is_said(tmp_path):
     year = ph.simulate(works(20.0))
     assert np.isnan(year.kpis[KPI])
     assert any(note.startswith("The gas net fails") and "step" in note for note in year.notes)
     with pytest.raises(ph.SimulationError, match=r"step \d.*gas net"):
         year.verify()
-    assert not ph.size(works(20.0), {}, {KPI: 0.1}).feasible
+    found = ph.size(works(20.0), {}, {KPI: 0.1})
+    assert not found.feasible and KPI in found.reason
+    ph.write_report(tmp_path / "report.html", found)
+    assert "lowest gas pressure" in (tmp_path / "report.html").read_text(encoding="utf-8").lower()
 
 
 @pytest.mark.slow
