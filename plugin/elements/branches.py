@@ -19,11 +19,11 @@ _LEVEL_TOPS_KV = {"LV": 1.0, "MV": 60.0, "HV": math.inf}
 
 
 class Strand(NamedTuple):
-    """One of the conductors or units that lie side by side in a branch."""
+    """One of the conductors, units or pipes that lie side by side in a branch, and share its flow by admittance."""
 
-    admittance_mva: complex  # at 1 pu
-    rating_mva: float
-    idle_mva: complex  # that it draws without load
+    admittance: complex  # in MVA at 1 pu; of a pipe, in proportion to its flow at a given drop
+    rating: float  # in MVA; of a pipe, its bore in m²
+    idle: complex  # the MVA that it draws without load; of a pipe, the W/K that it loses
 
 
 class Element(ABC):
@@ -35,6 +35,8 @@ class Element(ABC):
     has_length = True
     #: Whether those that work side by side must be of one type.
     must_match = False
+    #: Whether the rows of a group are the way there and the way back, and not side by side.
+    is_paired = False
 
     def holder(self, net: Net) -> Net:
         """The net that has its table and its standard types."""
@@ -50,6 +52,10 @@ class Element(ABC):
     @abstractmethod
     def misfit(self, net: Net, index: int, std_type: str) -> str:
         """Why this type cannot stand where this row does; empty if it can."""
+
+    def bars(self, net: Net, index: int, action: str, std_type: str | None) -> str:
+        """Why this cannot be done to the row, though the type fits; empty if it can."""
+        return ""
 
     @abstractmethod
     def strand(self, net: Net, index: int, std_type: str | None) -> Strand:
@@ -131,7 +137,7 @@ class Lines(Element):
 
     def replace(self, net: Net, index: int, std_type: str) -> None:
         lines = power_net(net).line
-        _write_cells(lines, index, {"g_us_per_km": 0.0, **self.types(net)[std_type], "std_type": std_type})
+        write_row(lines, index, {"g_us_per_km": 0.0, **self.types(net)[std_type], "std_type": std_type})
 
     def add_beside(self, net: Net, index: int, std_type: str | None) -> None:
         """One of another type is a row of its own, with the route and the limit of the first."""
@@ -141,7 +147,7 @@ class Lines(Element):
         old = power.line.loc[index]
         new = pp.create_line(power, old.from_bus, old.to_bus, old.length_km, std_type, self.name_beside(index))
         kept = {column: old[column] for column in ("df", "max_loading_percent", "geo") if column in old}
-        return _write_cells(power.line, new, kept)
+        return write_row(power.line, new, kept)
 
 
 class Transformers(Element):
@@ -176,13 +182,12 @@ class Transformers(Element):
         """It keeps the phase shift and the tap, on which its neighbours and its controller rely."""
         kept = ("tap", "shift", "vector_group")
         cells = {column: value for column, value in self.types(net)[std_type].items() if not column.startswith(kept)}
-        _write_cells(power_net(net).trafo, index, cells | {"std_type": std_type})
+        write_row(power_net(net).trafo, index, cells | {"std_type": std_type})
 
 
-def _write_cells(table: pd.DataFrame, index: int, cells: Settings) -> None:
+def write_row(table: pd.DataFrame, index: int, cells: Settings) -> None:
     for column in (column for column in cells if column in table):
         table.at[index, column] = cells[column]
 
 
 LINES = Lines()
-ELEMENTS: dict[str, Element] = {element.table: element for element in (LINES, Transformers())}

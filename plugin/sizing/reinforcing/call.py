@@ -30,7 +30,7 @@ def reinforcing_call(
         net, notes = (net, []) if dispatches else runnable(net)
         plain = Evaluator(net)
     model = ReinforcedModel(plain, catalogue, notes)
-    if limits is None or hasattr(limits, "keys"):
+    if plain.system.topology.has_branches and (limits is None or hasattr(limits, "keys")):
         limits = {"violation_hours": 0.0, **(limits or {})}
     of_designs = options.problem(model, variables, limits)
     plan = replace(options, network="all" if options.network in ("auto", "screen") else options.network).plan(
@@ -73,4 +73,4 @@ def _why_not(found: Sizing, search: ReinforcingSearch, model: ReinforcedModel) -
     nearest = (
         f"With the {count} measures that come nearest" if count > 1 else f"With {'one' if count else 'no'} measure"
     )
-    return f"{verdict}. {nearest}, {' and '.join(left)}. Offer a stronger type or another action there."
+    return f"{verdict}. {nearest}, {' and '.join(left).rstrip('.')}. Offer a stronger type or another action there."

@@ -1,4 +1,4 @@
-"""The cheapest lines and transformers for one design: survey the year, choose by the estimate, and survey again."""
+"""The cheapest branches and pipes for one design: survey the year, choose by the estimate, and survey again."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from pandahybrid.sizing.reinforcing.catalogue import Catalogue, Picks
 from pandahybrid.sizing.reinforcing.estimate import AS_IT_IS, Change, Estimate, Linearised, Tolerance, changes_from
+from pandahybrid.sizing.reinforcing.hydraulics import PipeSurvey
 from pandahybrid.sizing.reinforcing.survey import Strain
 from pandahybrid.system.system import System
 
@@ -32,10 +33,11 @@ class Cure(NamedTuple):
 @dataclass
 class Curing:
     catalogue: Catalogue
-    #: The net with these picks, and its survey.
+    #: The net with these picks, and the survey of its power flow: None if that fails, and empty if none is needed.
     look: Callable[[Picks], tuple[System, list[Strain] | None]]
     costs: np.ndarray  # by option
     cost_per_lost_mw: float
+    pipes: PipeSurvey | None = None
 
     def cure(self, start: Picks, tolerance: Tolerance, ceiling: float = np.inf) -> Cure:
         """It keeps the tap changers and new lines of `start`. What would cost above `ceiling` is not pursued."""
@@ -71,18 +73,24 @@ class Curing:
         return Cure(best[2], best[0] == 0, trouble or [])
 
     def strongest(self, start: Picks) -> Picks:
-        """At every site, for a net so weak that it has no power flow."""
+        """At every site, for a net so weak that it has no solution."""
         options, picks = self.catalogue.options, start
         allowed = [change.pick for change in changes_from(self.catalogue, start) if change.pick != AS_IT_IS]
-        for pick in sorted(allowed, key=lambda pick: abs(sum(s.admittance_mva for s in options[pick].strands))):
+        for pick in sorted(allowed, key=lambda pick: abs(sum(s.admittance for s in options[pick].strands))):
             picks = self.catalogue.with_option(picks, pick)
         return picks
 
     def _around(self, picks: Picks, tolerance: Tolerance) -> tuple[list[Change], Estimate | None]:
         changes, (system, strains) = changes_from(self.catalogue, picks), self.look(picks)
-        if not strains:
+        if strains is None:
             return changes, None
         each = [Linearised(system, self.catalogue, picks, strain, tolerance).estimate(changes) for strain in strains]
+        if self.pipes:
+            if (of_pipes := self.pipes.estimate(system, picks, changes)) is None:
+                return changes, None
+            each.append(of_pipes)
+        if not each:
+            return changes, None
         excess, effects, losses_mw, buses = zip(*each, strict=True)
         stacked = scipy.sparse.csr_array(scipy.sparse.vstack(effects))
         return changes, Estimate(np.concatenate(excess), stacked, np.sum(losses_mw, axis=0), np.concatenate(buses))

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pandahybrid.checks import one_of
-from pandahybrid.elements.branches import ELEMENTS, Element
+from pandahybrid.elements.branches import Element
+from pandahybrid.elements.measures import ELEMENTS
 from pandahybrid.elements.nets import Net
 from pandahybrid.elements.parameters import Parameter, by_name
 from pandahybrid.errors import InputError, about, unknown
@@ -19,7 +20,7 @@ CatalogueLike: TypeAlias = Iterable[Settings] | pd.DataFrame
 
 _NUMBERS = by_name(
     Parameter("cost", "Of one unit, or of one line whatever its length"),
-    Parameter("cost_per_km", "Of a line; it adds to `cost`"),
+    Parameter("cost_per_km", "Of a line or a pipe; it adds to `cost`"),
     Parameter("life_years", "By default the project's", above_low=True),
     Parameter("om_percent_per_year", "Upkeep, as a share of the price", high=100.0),
     Parameter("max_added", "How many may be added beside one branch", low=1, high=10, whole=True),

@@ -12,7 +12,8 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
-from pandahybrid.elements.branches import ELEMENTS, Strand
+from pandahybrid.elements.branches import Strand
+from pandahybrid.elements.measures import ELEMENTS
 from pandahybrid.sizing.reinforcing.catalogue import Catalogue, Picks
 from pandahybrid.sizing.reinforcing.options import Site
 from pandahybrid.sizing.reinforcing.survey import PU_PER_PERCENT, Strain
@@ -54,13 +55,13 @@ def changes_from(catalogue: Catalogue, picks: Picks) -> list[Change]:
     return [change for change in others if change.site not in barred] + [Change(site, AS_IT_IS) for site in present]
 
 
-def _admittance(strands: Sequence[Strand]) -> complex:
-    return sum(strand.admittance_mva for strand in strands)
+def admittance_of(strands: Sequence[Strand]) -> complex:
+    return sum(strand.admittance for strand in strands)
 
 
-def _stresses(strands: Sequence[Strand]) -> list[float]:
-    """The share of each one's rating that 1 MVA through the site takes."""
-    return [abs(s.admittance_mva / _admittance(strands)) / (s.rating_mva or np.inf) for s in strands]
+def stresses_of(strands: Sequence[Strand]) -> list[float]:
+    """The share of each one's rating that a unit of flow through the site takes."""
+    return [abs(s.admittance / admittance_of(strands)) / (s.rating or np.inf) for s in strands]
 
 
 class Linearised:
@@ -194,13 +195,13 @@ class Linearised:
         """On each reading, and on the mean losses."""
         catalogue, old, ends = self._catalogue, self._strands[change.site], self._site_ends(change.site)
         new = catalogue.sites[change.site] if change.pick == AS_IT_IS else catalogue.options[change.pick].strands
-        old_mva, new_mva = _admittance(old), _admittance(new)
+        old_mva, new_mva = admittance_of(old), admittance_of(new)
         easing = 1 / (1 + (new_mva - old_mva) * impedance)  # of the voltage across it
         # The model does not know where a moving tap stands, and so not the voltage across its transformer.
         effect = (-(new_mva - old_mva) * easing * per_admittance).real * (not self._is_moving[ends[0]])
-        idle_mva = sum(strand.idle_mva for strand in new) - sum(strand.idle_mva for strand in old)
+        idle_mva = sum(strand.idle for strand in new) - sum(strand.idle for strand in old)
         effect -= (np.conj(idle_mva) * per_shunt).real * ELEMENTS[change.site.element].has_length
         carried, own = abs(easing * new_mva / old_mva), self._end_readings(ends)
-        effect[own] = self._values[own].max() * (carried * max(_stresses(new)) / max(_stresses(old)) - 1)
-        square_mva = np.asarray(self._strain.mean_square)[ends[0]] / (100 * _stresses(old)[0]) ** 2
+        effect[own] = self._values[own].max() * (carried * max(stresses_of(new)) / max(stresses_of(old)) - 1)
+        square_mva = np.asarray(self._strain.mean_square)[ends[0]] / (100 * stresses_of(old)[0]) ** 2
         return effect, square_mva * carried * (1 / new_mva - 1 / old_mva).real + idle_mva.real

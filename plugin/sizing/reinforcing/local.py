@@ -8,12 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from pandahybrid.compiler.layout import LANES
-from pandahybrid.elements.branches import ELEMENTS
 from pandahybrid.elements.clock import HOURS_A_YEAR
+from pandahybrid.elements.measures import ELEMENTS, PIPES
 from pandahybrid.sizing.problem.criteria import ranked
 from pandahybrid.sizing.problem.definition import AFFORDABLE_SECONDS
 from pandahybrid.sizing.problem.variables import Choice
 from pandahybrid.sizing.reinforcing.catalogue import Picks
+from pandahybrid.sizing.reinforcing.hydraulics import WaterBounds
 from pandahybrid.sizing.reinforcing.model import Request
 from pandahybrid.sizing.reinforcing.proving import Proofs
 
@@ -42,8 +43,10 @@ class LocalSearch:
             return next((x.bound for x in limits if (x.kpi, x.sign) == (kpi, sign)), sign * math.inf)
 
         extremes = bound("max_vm_pu", 1), bound("min_vm_pu", -1), bound("max_loading_percent", 1)
-        self._request = Request((), tuple(proofs.weights.items()), extremes, (0.0,))
-        self._allowed_share = min(bound("violation_hours", 1) / HOURS_A_YEAR, 1.0)
+        water = WaterBounds(*(bound(kpi, 1 if kpi.startswith("max") else -1) for kpi in PIPES.relieves))
+        self._request = Request((), tuple(proofs.weights.items()), extremes, water, (0.0,))
+        is_electric = any(offer.element != PIPES.table for offer in self._catalogue.offers)
+        self._allowed_share = min(bound("violation_hours", 1) / HOURS_A_YEAR, 1.0) if is_electric else 0.0
 
     def run(self) -> None:
         proofs = self._proofs
@@ -157,7 +160,7 @@ class LocalSearch:
                 ranks.setdefault(pick, (rank, costs[pick]))
         return sorted(ranks, key=ranks.__getitem__)
 
-    # Lines and transformers
+    # Lines, transformers and pipes
 
     def _cure(self, wanted: list[_Task], may_give_up: bool = False) -> bool:
         """Cure and prove the first few that are new. False if none is."""
@@ -227,6 +230,7 @@ class LocalSearch:
         violations = proofs.problem.criteria.violations(proofs.archive.take(np.array([row])), True)
         broken = {kpi for kpi, violation in violations.items() if violation[0] > 0}
         elements = {name for name, element in ELEMENTS.items() if broken.intersection(element.relieves)}
+        elements.discard(PIPES.table)  # the cure has weighed those against all of their limits
         order = np.argsort(proofs.costs, kind="stable").tolist()
         return [pick for pick in order if self._catalogue.options[pick].measures[0].element in elements]
 

@@ -11,8 +11,8 @@ from pandahybrid.controllers import GridFirst
 from pandahybrid.digests import digest_of
 from pandahybrid.elements.assets import KIND_COLUMN
 from pandahybrid.elements.clock import HOURS_A_YEAR
-from pandahybrid.elements.measures import MEASURES, with_measures
-from pandahybrid.elements.nets import Net, power_net
+from pandahybrid.elements.measures import MEASURES, PIPES, with_measures
+from pandahybrid.elements.nets import Net, members, power_net
 from pandahybrid.elements.settings import curtailment_of
 from pandahybrid.elements.timeseries import known_profiles, set_profiles
 from pandahybrid.errors import InputError, repeating
@@ -23,6 +23,7 @@ from pandahybrid.sizing.reinforcing.catalogue import Catalogue, Package, Picks
 from pandahybrid.sizing.reinforcing.curing import Curing
 from pandahybrid.sizing.reinforcing.entries import CatalogueLike
 from pandahybrid.sizing.reinforcing.estimate import Tolerance
+from pandahybrid.sizing.reinforcing.hydraulics import PipeSurvey, WaterBounds
 from pandahybrid.sizing.reinforcing.survey import Strain, survey
 from pandahybrid.system.system import System, find_dispatcher, snapshot
 from pandahybrid.threads import available_cores, in_threads
@@ -39,7 +40,8 @@ def runnable(net: Net) -> tuple[Net, list[str]]:
     power, notes = power_net(net), ["The net has no dispatch, so the external grid takes and gives all."]
     is_plain = power.storage[KIND_COLUMN].isna() if KIND_COLUMN in power.storage else slice(None)
     power.storage.loc[is_plain, "max_e_mwh"] = np.nan  # so that they keep their own power, and are no batteries
-    has_data = any(getattr(each, "data_source", None) is not None for each in power.controller.object)
+    controllers = (each for member in members(net) for each in member.controller.object)
+    has_data = any(getattr(each, "data_source", None) is not None for each in controllers)
     if not (has_data or known_profiles(net)):
         set_profiles(net, pd.DataFrame(index=range(1)))
         notes.append("The net has no profiles, so its one load case stands for the whole year.")
@@ -54,6 +56,7 @@ class Request:
     start: Picks
     weights: tuple[tuple[str, float], ...]  # of the cost figures
     extremes: tuple[float, float, float]
+    water: WaterBounds
     #: A cure for each of these shares of the time for which an element may be beyond its limit.
     spared_shares: tuple[float, ...]
     ceiling: float = math.inf
@@ -63,7 +66,7 @@ class Request:
 class ReinforcedModel:
     def __init__(self, plain: Evaluator, catalogue: CatalogueLike, notes: list[str]) -> None:
         if not plain.has_network:
-            raise InputError("the net has no line or transformer to reinforce", keys=["reinforce"])
+            raise InputError("the net has no line, transformer or pipe to reinforce", keys=["reinforce"])
         self.plain, self.catalogue = plain, Catalogue(plain.system.net, catalogue)
         self.system, self._last = plain.system, (Picks(), plain)
         self.notes, self.frozen, self.has_network = plain.notes + notes, plain.frozen, plain.has_network
@@ -119,7 +122,8 @@ class ReinforcedModel:
         return evaluator.simulate(rest, with_networks, reference)
 
     def notes_on(self, design: Design, with_networks: bool) -> list[str]:
-        return self.plain.notes_on({key: value for key, value in design.items() if key != MEASURES}, with_networks)
+        evaluator, rest = self._split(design)
+        return evaluator.notes_on(rest, with_networks)
 
     def verify(self, design: Design, *, steps: str) -> dict[str, float]:
         if not (self.plain.system.piping or self.plain.system.gas):
@@ -144,15 +148,19 @@ class ReinforcedModel:
             runs[KEEP_LIMITS] = np.full(count_of(runs), False, object)
         designs, price = self._telling(runs, request)
         to_spare, looks = any(request.spared_shares), dict[Picks, list[Strain] | None]()
+        elements = {offer.element for offer in self.catalogue.offers}
+        pipes = (
+            PipeSurvey(self.catalogue, self.plain.system, designs, request.water) if PIPES.table in elements else None
+        )
 
         def look(picks: Picks) -> tuple[System, list[Strain] | None]:
             system = self.evaluator(picks).system
-            strains = looks.get(picks) or survey(system, designs, to_spare)
+            strains = (looks.get(picks) or survey(system, designs, to_spare)) if elements - {PIPES.table} else []
             looks[picks] = strains if picks == request.start else None  # each share starts there
             return system, strains
 
         costs = self.catalogue.costs(weights, self.plain.system.values(designs[0])["economics"])
-        curing, steps = Curing(self.catalogue, look, costs, np.nan_to_num(price)), self.plain.system.clock.steps
+        curing, steps = Curing(self.catalogue, look, costs, np.nan_to_num(price), pipes), self.plain.system.clock.steps
         cures = [
             curing.cure(request.start, Tolerance(int(share * steps), request.extremes), request.ceiling)
             for share in request.spared_shares
@@ -172,8 +180,15 @@ class ReinforcedModel:
         evaluator = self.evaluator(request.start)
         on_net, on_bus = (evaluator.evaluate(runs, with_networks, 1) for with_networks in (True, False))
         extra = np.sum([weight * (on_net[kpi] - on_bus[kpi]) for kpi, weight in request.weights])
-        lost_mw = on_net["losses_mwh"].sum() / HOURS_A_YEAR
-        strains = (on_net["max_vm_pu"], -on_net["min_vm_pu"], on_net["max_loading_percent"], on_net["violation_hours"])
+        lost_mw = np.nansum(on_net["losses_mwh"]) / HOURS_A_YEAR
+        strains = [on_net["max_vm_pu"], -on_net["min_vm_pu"], on_net["max_loading_percent"], on_net["violation_hours"]]
+        if self.plain.system.piping:  # the price is then the mean of lost heat and lost power
+            lost_mw += (on_net["heat_losses_mwh"] - on_bus["heat_losses_mwh"]).sum() / HOURS_A_YEAR
+            strains += [
+                on_net["max_velocity_m_per_s"],
+                -on_net["min_pressure_difference_bar"],
+                on_bus["heat_demand_mwh"],
+            ]
         rows = sorted({int(np.argmax(strain)) for strain in strains})
         return [design_at(self.plain, runs, row) for row in rows], max(extra / lost_mw, 0.0) if lost_mw > 0 else np.nan
 

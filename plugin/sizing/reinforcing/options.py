@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from pandapower.topology import create_nxgraph, unsupplied_buses
 
-from pandahybrid.elements.branches import ELEMENTS, LINES, Strand, controlled_rows, switched_rows
+from pandahybrid.elements.branches import LINES, Strand, controlled_rows, switched_rows
 from pandahybrid.elements.limits import voltage_limits_pu
-from pandahybrid.elements.measures import Measure, with_measures
+from pandahybrid.elements.measures import ELEMENTS, Measure, with_measures
 from pandahybrid.elements.nets import Net, power_net
 from pandahybrid.errors import InputError
 from pandahybrid.sizing.reinforcing.entries import Offer
@@ -22,7 +22,7 @@ _TAP_STEPS, _TAP_STEP_PERCENT = 4, 2.5  # where a transformer has no tap of its 
 
 @dataclass(frozen=True)
 class Site:
-    """A line, or the transformers that work side by side."""
+    """A line, the transformers that work side by side, or a supply pipe and its return."""
 
     element: str
     rows: tuple[int, ...]
@@ -99,9 +99,12 @@ class OptionFinder:
         for row in site.rows if offer.std_type else ():
             if why := element.misfit(self._net, row, str(offer.std_type)):
                 return why
+        for row in site.rows:
+            if why := element.bars(self._net, row, offer.action, offer.std_type):
+                return why
         if offer.action == "tap_changer" and set(site.rows) & set(controlled_rows(self._power, "trafo", "tap_pos")):
             return "a controller moves its tap already"
-        if offer.action != "parallel" or self._is_of(site, offer.std_type):
+        if offer.action != "parallel" or element.is_paired or self._is_of(site, offer.std_type):
             return ""
         if element.must_match and not self._replacements(offer, site):
             return "it would stand beside one of another type; offer its type for 'replace' too"
@@ -118,12 +121,14 @@ class OptionFinder:
             return len(set(own_strands(self._net, site))) == 1
         return all(self._table(site).std_type[row] == std_type for row in site.rows)
 
-    def _length_km(self, site: Site) -> float | None:
-        return float(self._table(site).length_km[site.rows[0]]) if ELEMENTS[site.element].has_length else None
+    def _length_km(self, site: Site, row: int) -> float | None:
+        return float(self._table(site).length_km[row]) if ELEMENTS[site.element].has_length else None
 
     def _replacing(self, offer: Offer, site: Site) -> Iterator[Option]:
         rows = [row for row in site.rows if self._table(site).std_type[row] != offer.std_type]
-        measures = [_measure(offer, row, self._length_km(site), _units(self._net, site.element, row)) for row in rows]
+        measures = [
+            _measure(offer, row, self._length_km(site, row), _units(self._net, site.element, row)) for row in rows
+        ]
         if measures:
             yield Option(tuple(measures), frozenset([site]), site, own_strands(self._net, site, offer.std_type))
 
@@ -133,20 +138,24 @@ class OptionFinder:
         return [o for r in alike if r.action == "replace" and _allows(r, site) for o in self._replacing(r, site)]
 
     def _adding(self, offer: Offer, site: Site) -> Iterator[Option]:
-        element, row, is_alike = ELEMENTS[site.element], site.rows[0], self._is_of(site, offer.std_type)
+        element, is_alike = ELEMENTS[site.element], self._is_of(site, offer.std_type)
         starts = [Option((), frozenset([site]), site, own_strands(self._net, site))]
         if element.must_match and not is_alike:
             starts = self._replacements(offer, site)
-        strand, own_type = element.strand(self._net, row, None if is_alike else offer.std_type), self._type_at(site)
-        added = replace(_measure(offer, row, self._length_km(site)), std_type=offer.std_type or own_type)
+        rows = site.rows if element.is_paired else site.rows[:1]
+        strands = tuple(element.strand(self._net, row, None if is_alike else offer.std_type) for row in rows)
+        added = tuple(
+            replace(
+                _measure(offer, row, self._length_km(site, row)), std_type=offer.std_type or self._type_at(site, row)
+            )
+            for row in rows
+        )
         for start in starts:
             for count in range(1, offer.max_added + 1):
-                yield replace(
-                    start, measures=start.measures + (added,) * count, strands=start.strands + (strand,) * count
-                )
+                yield replace(start, measures=start.measures + added * count, strands=start.strands + strands * count)
 
-    def _type_at(self, site: Site) -> str | None:
-        name = self._table(site).std_type[site.rows[0]]
+    def _type_at(self, site: Site, row: int) -> str | None:
+        name = self._table(site).std_type[row]
         return name if isinstance(name, str) and name in ELEMENTS[site.element].types(self._net) else None
 
     def _regulating(self, offer: Offer, site: Site) -> Iterator[Option]:

@@ -23,6 +23,7 @@ from pandahybrid.sizing.searching.screening import MARGIN
 #: The figures to which each measure adds an amount of its own.
 _ADDITIVE = {"npc", "annual_cost", "investment", "annual_capital_cost", "annual_operating_cost"}
 _SECONDS_TO_READ, _SECONDS_TO_READ_A_BUS = 0.08, 1e-3
+_SECONDS_FOR_A_PIPE, _SECONDS_FOR_A_PIPE_STEP = 1e-3, 3e-7  # to lay it out, and to solve it with idle sites
 _ROUNDING = 1e-9
 
 
@@ -48,7 +49,11 @@ class Proofs:
 
     def batch_seconds(self, designs: int = 1) -> float:
         """For so many designs with one package."""
-        reading = _SECONDS_TO_READ + _SECONDS_TO_READ_A_BUS * len(self.model.plain.system.power.bus)
+        system = self.model.plain.system
+        reading = _SECONDS_TO_READ + _SECONDS_TO_READ_A_BUS * len(system.power.bus)
+        if system.piping:
+            pipes = len(system.piping.net.get("pipe", ()))
+            reading += pipes * (_SECONDS_FOR_A_PIPE + _SECONDS_FOR_A_PIPE_STEP * system.clock.steps)
         return reading + self.model.work(True) * LANES * math.ceil(designs * self.problem.runs_per_design / LANES)
 
     @property
@@ -77,6 +82,8 @@ class Proofs:
         archive = self.archive
         rows = np.arange(len(archive)) if rows is None else rows
         cost, kpis = self.goal.cost(archive.kpis), archive.kpis
+        if self.model.plain.system.piping and (kpis[FAILED_STEP][rows] >= 0).all():  # none has figures to go by
+            return int(max(rows, key=lambda row: (kpis[FAILED_STEP][row], self.cost_of(self.pair(row)[1]))))
         if archive.violation[rows].min() > 0:  # hours beyond a limit do not tell how far beyond
             cost = (PU_PER_PERCENT * kpis["max_loading_percent"] + kpis["max_vm_pu"] - kpis["min_vm_pu"]).round(4)
         first = ranked(rows, cost, archive.violation)[0]

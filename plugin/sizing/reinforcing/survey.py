@@ -1,6 +1,6 @@
 """A design's year on the engine, of which only the steps that strain the net are kept."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,7 +12,7 @@ from pandahybrid.errors import SimulationError
 from pandahybrid.evaluation.ageing import simulated_years
 from pandahybrid.evaluation.scheduled import plan_of, watch_plan
 from pandahybrid.scheduling.nets.options import is_optimal
-from pandahybrid.system.assembly import Networks, assemble
+from pandahybrid.system.assembly import Assembly, Networks, assemble
 from pandahybrid.system.net_model import NetModel
 from pandahybrid.system.system import System
 from pandahybrid.typedefs import Design
@@ -60,18 +60,29 @@ def survey(system: System, runs: list[Design], to_spare: bool) -> list[Strain] |
     return [strain for strain in strains if strain.readings]
 
 
+def lenient_job(system: System, design: Design, year: int) -> Assembly:
+    """One that goes on where the pipes cannot carry the flow, and so shows by how much."""
+    job = assemble(system, system.values(design), 1, Networks.ALL, year - 1, detail=True)
+    job.plant.pipes.is_lenient = True
+    return job
+
+
+def watched(job: Assembly, year: int, links: list[Link]) -> tuple[Iterator[np.ndarray], Sequence[int]]:
+    """These fields in blocks of rows, by the rule or by a schedule; and the step of each row."""
+    if not is_optimal(job.values["dispatch"]["rule"]):
+        return Run(job).watch(links), range(job.system.clock.steps)
+    plan = plan_of(job.system, job.values, Networks.ALL, year)
+    return watch_plan(job, plan, links), plan.steps
+
+
 def _solutions(system: System, design: Design, year: int) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
     """For each stretch of steps: its wiring, the complex voltages, their magnitudes by bus, and the loadings."""
-    values, of_step = system.values(design), system.topology.of_step
-    job = assemble(system, values, 1, Networks.ALL, year - 1, detail=True)
+    job, of_step = lenient_job(system, design, year), system.topology.of_step
     flow, done = job.plant.flow, 0
     links = [Link(bus, part) for bus in flow.buses for part in ("dv_re", "dv_im")]
     links += [*(Link(winding, "loading_squared") for winding in job.plant.newton.windings), Link(flow, "failed")]
-    if is_optimal(values["dispatch"]["rule"]):
-        plan = plan_of(system, values, Networks.ALL, year)
-        blocks, of_step = watch_plan(job, plan, links), None if of_step is None else of_step[list(plan.steps)]
-    else:
-        blocks = Run(job).watch(links)
+    blocks, steps = watched(job, year, links)
+    of_step = None if of_step is None else of_step[list(steps)]
     for block in blocks:
         if block[-1, -1]:
             raise SimulationError
