@@ -20,10 +20,11 @@ from pandahybrid.evaluation.designs import is_numeric, plain_value
 from pandahybrid.evaluation.failures import failure_notes
 from pandahybrid.evaluation.fingerprint import fingerprint_of
 from pandahybrid.evaluation.grouping import agreeing_in, as_slice, count_of, design_at, side_by_side, sliced
+from pandahybrid.evaluation.heat_replay import pipe_notes
 from pandahybrid.evaluation.scheduled import check_schedule, schedule_notes
 from pandahybrid.evaluation.separately import unbatched_names, unbatched_totals
 from pandahybrid.evaluation.simulation import Simulation
-from pandahybrid.evaluation.variables import DesignVariables
+from pandahybrid.evaluation.variables import DesignVariables, one_entry
 from pandahybrid.kpis.catalogue import FAILED_STEP, GAS_PRESSURE, KPIS
 from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.assembly import Networks, assemble
@@ -169,7 +170,12 @@ class Evaluator(DesignVariables):
     def notes_on(self, design: Design, with_networks: bool) -> list[str]:
         """What a search has to say of the design that it chose, and of the controllers that it did not run."""
         values = self.system.values({key: plain_value(key, self.declaration(key), v) for key, v in design.items()})
-        return design_cautions(self.system, values) + left_out_notes(self.system, with_networks and self.has_network)
+        notes = design_cautions(self.system, values) + left_out_notes(self.system, with_networks and self.has_network)
+        if with_networks and self.system.piping:
+            totals = self.operate({key: one_entry(value) for key, value in design.items()}, True, 1)
+            if totals[FAILED_STEP].max() < 0:
+                notes += pipe_notes({name: years.max() for name, years in totals.items()})
+        return notes
 
     def verify(self, design: Design, steps: str = "typical") -> dict[str, float]:
         """The errors of the heat net against pandapipes' own pipe flows, and the gas net's lowest pressure."""

@@ -18,6 +18,7 @@ from pandahybrid.evaluation.ageing import simulated_years
 from pandahybrid.evaluation.failures import Operation, adequacy_names, failure_notes
 from pandahybrid.evaluation.gas_pressure import with_gas_pressure
 from pandahybrid.evaluation.heat_replay import HeatReplay, pipe_notes
+from pandahybrid.evaluation.pipe_places import OF_PIPES, place_of
 from pandahybrid.evaluation.scheduled import plan_of, plan_totals, schedule_notes, schedule_totals, scheduled_year
 from pandahybrid.evaluation.violations import violations_of
 from pandahybrid.evaluation.years import BRANCH_TABLES, Year, compiled_year, reference_year
@@ -28,7 +29,7 @@ from pandahybrid.system.assembly import Networks, assemble, heat_factor
 from pandahybrid.system.heat_cautions import design_cautions
 from pandahybrid.system.left_out import left_out_notes, unseen_notes
 from pandahybrid.system.system import System
-from pandahybrid.system.totals import MOST_CURTAILED
+from pandahybrid.system.totals import MOST_CURTAILED, Totals
 from pandahybrid.typedefs import Design, Setting
 
 
@@ -74,7 +75,7 @@ class Simulation:
         }
         self.by_year = pd.DataFrame(yearly, pd.Index(years, name="year"))
         self.converters = {name: int(count[0]) for name, count in ledger.converters.items()}
-        self.notes = system.notes + self._own_notes()
+        self.notes = system.notes + self._own_notes({name: years.max() for name, years in totals.items()})
 
     @property
     def res_bus_vm_pu(self) -> pd.DataFrame:
@@ -157,6 +158,14 @@ class Simulation:
             if found.empty:  # no branch has a rating
                 return ""
             return f"{self._named(*found.idxmax())} {when}"
+        if kpi in OF_PIPES:
+            replay = self._replayed(year.timeseries.iloc[[step]], worst_year)
+            place = place_of(replay, kpi)
+            return f"{self._named(*place, replay.piping.net)} {when}" if place else when
+        if kpi == "heat_unserved_mwh":
+            by_node = year.timeseries.filter(regex=r"\.heat_unserved_mw$").sum()
+            if by_node.any():
+                when += f"; of the nodes, {str(by_node.idxmax()).rpartition('.')[0]} lacks most"
         if not declared.is_extreme:
             steps = int((series > 1e-9).sum())
             return f"in {steps:,} step{'s' * (steps != 1)}, most ({series[step]:.4g} MW) {when}" if steps else ""
@@ -189,8 +198,11 @@ class Simulation:
     def _heat_replay(self) -> HeatReplay | None:
         if "plant_heat_mw" not in self.timeseries:
             return None
-        years_gone = self.year - 1 if len(self.by_year) > 1 else 0
-        return HeatReplay(self._system, self._design, heat_factor(self._values, years_gone), self.timeseries)
+        return self._replayed(self.timeseries, self.year)
+
+    def _replayed(self, timeseries: pd.DataFrame, year: int) -> HeatReplay:
+        years_gone = year - 1 if len(self.by_year) > 1 else 0
+        return HeatReplay(self._system, self._design, heat_factor(self._values, years_gone), timeseries)
 
     def _piped(self, table: str) -> pd.DataFrame:
         if self._heat_replay is None:
@@ -200,8 +212,8 @@ class Simulation:
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_heat_replay"}
 
-    def _named(self, table: str, index: int) -> str:
-        name = self._system.power[table].name.get(index)
+    def _named(self, table: str, index: int, net: Net = None) -> str:
+        name = (self._system.power if net is None else net)[table].name.get(index)
         return f"{table} {index}" + (f" ({name})" if isinstance(name, str) and name else "")
 
     def _gas_place(self) -> str:
@@ -269,8 +281,8 @@ class Simulation:
             note += " The net's own static generators are curtailed only if they are `controllable`."
         return note
 
-    def _own_notes(self) -> list[str]:
-        notes = failure_notes(self._system) + shortfall_notes(self.kpis) + pipe_notes(self._shown.totals)
+    def _own_notes(self, worst_totals: Totals) -> list[str]:
+        notes = failure_notes(self._system) + shortfall_notes(self.kpis) + pipe_notes(worst_totals)
         notes += design_cautions(self._system, self._values)
         if self.network != "reference":
             notes += left_out_notes(self._system, self.network == "all")

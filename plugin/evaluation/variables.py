@@ -91,7 +91,7 @@ class DesignVariables:
     def checked(self, design: Design) -> dict[str, Setting]:
         """One design, with its values in their plain form."""
         for key, value in sorted(design.items(), key=lambda item: item[0] not in RULE_KEYS):
-            self.check(key, _one_entry(value))
+            self.check(key, one_entry(value))
         self._check_rule_parameters(design)
         return {key: plain_value(key, self.declaration(key), value) for key, value in design.items()}
 
@@ -121,7 +121,7 @@ class DesignVariables:
         return field.startswith(_MERIT_WORDS) and any(len(names) > 1 and name in names for names in classes)
 
 
-def _one_entry(value: Setting) -> np.ndarray:
+def one_entry(value: Setting) -> np.ndarray:
     column = np.empty(1, object)
     column[0] = value
     return column

@@ -28,7 +28,7 @@ class Explanation:
         froze something, only re-run designs count, here and in ``rejected``; ``frozen_misses`` has the others.
     rejected
         Cheaper designs, by their row in ``designs``: variables, ``saving``, ``why`` each failed, and
-        ``where``: the bus, line or hour at fault. With nothing feasible, the nearest designs.
+        ``where``: the bus, line, junction, pipe or hour at fault. With nothing feasible, the nearest designs.
     """
 
     summary: str
@@ -88,7 +88,8 @@ def _summary(tried: DesignsTried, limits: pd.DataFrame, failed: np.ndarray, unco
     if binding := [name for name, binds in limits["binds"].items() if binds]:
         summary += f" Binding: {', '.join(map(str, binding))}."
     if diverged := (tried.broken[FAILED_STEP] & failed).sum():
-        summary += f" Of those, {diverged:,} had a power flow that did not converge, and so have no cost."
+        fault = "a step that the networks cannot carry" if tried.has_pipes else "a power flow that did not converge"
+        summary += f" Of those, {diverged:,} had {fault}, and so have no cost."
     if unconfirmed.any():
         summary += f" Another {unconfirmed.sum():,} failed with part of the net frozen, and were not re-run."
     return summary

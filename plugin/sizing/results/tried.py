@@ -1,11 +1,12 @@
 """What is kept of a search once it is over."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from pandahybrid.errors import SimulationError
 from pandahybrid.kpis.catalogue import FAILED_STEP
 from pandahybrid.sizing.problem.definition import SizingProblem
 from pandahybrid.sizing.searching.archive import Archive, Check
@@ -29,6 +30,7 @@ class DesignsTried:
     #: By row, why a re-run has no solution, or else where it breaks its limits.
     errors: dict[int, str]
     places: dict[int, str]
+    _faults: dict[int, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, archive: Archive, least_check: Check, finals: Finals) -> "DesignsTried":
@@ -54,13 +56,29 @@ class DesignsTried:
         for kpi in (kpi for kpi, broken in self.broken.items() if broken[row]):
             value = self.kpis[kpi][row]
             if kpi == FAILED_STEP:
-                found[kpi] = f"the power flow does not converge at step {int(value)}"
+                found[kpi] = self._fault(row) or f"the power flow does not converge at step {int(value)}"
             elif not np.isfinite(value):
                 found[kpi] = f"{kpi} has no value"
             else:
                 limit = next(x for x in self.problem.criteria.limits if x.kpi == kpi and x.violation(value))
                 found[kpi] = limit.breach(value)
         return found
+
+    @property
+    def has_pipes(self) -> bool:
+        return "min_pressure_bar" in self.kpis
+
+    def _fault(self, row: int) -> str:
+        """A search keeps only the step at which a design failed. With pipes, it is run again to learn the cause."""
+        if self.has_pipes and row not in self._faults:
+            model, runs = self.problem.model, self.problem.runs(self.points[[row]])
+            run = int(model.evaluate(runs, True, 1)[FAILED_STEP].argmax()) if self.problem.scenarios else 0
+            try:
+                model.simulate({key: column[run] for key, column in runs.items()}, with_networks=True, reference=False)
+                self._faults[row] = f"the networks have no solution at step {int(self.kpis[FAILED_STEP][row])}"
+            except SimulationError as error:
+                self._faults[row] = str(error) if str(error).startswith("the ") else f"the heat net fails at {error}"
+        return self._faults.get(row, "")
 
     def frame(self) -> pd.DataFrame:
         """Shares the KPI arrays, so that a million designs are in memory once."""
