@@ -1,6 +1,7 @@
 """The report's figures, each a function that returns a plotly figure."""
 
 from pandahybrid.plots.costs import cash_flow, cost_by_asset, cumulative_saving
+from pandahybrid.plots.heat_map import heat_map
 from pandahybrid.plots.hosting import hosting_map
 from pandahybrid.plots.measures import loading_change, measure_map
 from pandahybrid.plots.network import net_map
@@ -24,6 +25,7 @@ __all__ = [
     "design_space",
     "dispatch",
     "front",
+    "heat_map",
     "heat_temperatures",
     "hosting_map",
     "loading",

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from pandahybrid.elements.measures import PIPES, built_measures
 from pandahybrid.errors import InputError
 from pandahybrid.plots import theme
 from pandahybrid.plots.baseline import baseline
-from pandahybrid.plots.snapshot import Simulated, simulation_of
+from pandahybrid.plots.snapshot import Inputs, Simulated, simulation_of
 from pandahybrid.plots.words import asset_name
 
 _ITEMS = {
@@ -60,8 +61,12 @@ def _bars(by_item: pd.DataFrame, lying: bool = False) -> list[go.Bar]:
 
 
 def present_values(result: Simulated) -> pd.DataFrame:
-    """A row for each asset, the dearest first, and a column for each item."""
+    """A row for each asset, the dearest first, and a column for each item. Many houses, and pipes, are summed."""
     table = _in_order(_payments(result, True).sum().unstack("item", fill_value=0.0))
+    inputs = Inputs.of(simulation_of(result))
+    summed = {name: inputs.crowd_name(kind) for kind, names in inputs.crowds.items() for name in names}
+    summed |= {own.place: "New pipes" for own in built_measures(inputs.power) if own.element == PIPES.table}
+    table = table.rename(index=summed).groupby(level=0, sort=False).sum()
     return table.loc[table.sum(axis=1).sort_values(ascending=False).index]
 
 

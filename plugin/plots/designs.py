@@ -17,7 +17,7 @@ _MOST_HOVER_VARIABLES = 8
 _FAULTS = {
     "": "Feasible",
     "unchecked": "Passes on one bus, not checked further",
-    "failed_step": "Power flow fails",
+    "failed_step": "A step has no solution",
     "verification": "Fails the pipe-flow check",
     "other": "Fails otherwise",
 }
@@ -66,7 +66,7 @@ class Designs:
         return bool(self.table[key].nunique() > 1)
 
     def is_choice(self, key: str) -> bool:
-        return key.endswith(".bus") or self.column(key).dtype.kind not in "fiu"
+        return key.endswith(("bus", "junction")) or self.column(key).dtype.kind not in "fiu"
 
     def places(self, key: str) -> np.ndarray:
         """Where each design stands along an axis. Choices stand at 0, 1, 2, ..."""

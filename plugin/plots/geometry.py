@@ -31,14 +31,21 @@ class Geometry:
 
 def geometry(net: pandapowerNet) -> Geometry:
     """From the net's geodata if at least half of the buses have it, and otherwise as a tree from the supply."""
-    branches = _branches(net)
     places = np.full((len(net.bus), 2), np.nan)
     for position, cell in enumerate(net.bus.get("geo", ())):
         if len(points := _points(cell)):
             places[position] = points.mean(axis=0)
+    bends = {("line", index): _points(cell) for index, cell in net.line.get("geo", {}).items()}
+    return arranged(places, _branches(net), net.bus.index.get_indexer(net.ext_grid.bus).tolist(), bends)
+
+
+def arranged(
+    places: np.ndarray, branches: list[Branch], roots: list[int], bends_of: dict[tuple[str, int], np.ndarray]
+) -> Geometry:
+    """Of any net. `places` is NaN where there is no geodata, and a tree grows from the `roots`."""
     known = np.isfinite(places[:, 0])
     if known.mean() < 0.5 or not np.ptp(places[known], axis=0).any():
-        places = _tree(net, branches)
+        places = _tree(len(places), roots, branches)
         return Geometry(places, [(branch, _elbow(*places[list(branch.ends)])) for branch in branches], False)
 
     corner, span = places[known].min(axis=0), np.ptp(places[known], axis=0).max()
@@ -48,7 +55,7 @@ def geometry(net: pandapowerNet) -> Geometry:
     places = _filled((places - corner) * stretch, branches)
     routes = []
     for branch in branches:
-        bends = _points(net.line.geo.at[branch.index]) if branch.table == "line" and "geo" in net.line else ()
+        bends = bends_of.get((branch.table, branch.index), ())
         if len(bends) > 1:
             kept = np.linspace(0, len(bends) - 1, min(len(bends), _MOST_BENDS)).round().astype(int)
             routes.append((branch, (np.asarray(bends)[kept] - corner) * stretch))
@@ -95,13 +102,12 @@ def _filled(places: np.ndarray, branches: list[Branch]) -> np.ndarray:
     return places
 
 
-def _tree(net: pandapowerNet, branches: list[Branch]) -> np.ndarray:
+def _tree(count: int, roots: list[int], branches: list[Branch]) -> np.ndarray:
     """Depth runs to the right. A feeder's longest way goes straight on, and each spur gets a row of its own."""
-    count = len(net.bus)
     ends = np.array([branch.ends for branch in branches if branch.closed], int).reshape(-1, 2)
     graph = coo_array((np.ones(len(ends)), tuple(ends.T)), (count, count)).tocsr()
     places, top = np.full((count, 2), np.nan), 0.0
-    for root in [*net.bus.index.get_indexer(net.ext_grid.bus), *range(count)]:
+    for root in [*roots, *range(count)]:
         if np.isfinite(places[root, 0]):
             continue
         order, parent = breadth_first_order(graph, root, directed=False)

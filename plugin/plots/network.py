@@ -30,7 +30,7 @@ _MOST_LABELS = 12
 
 
 def element_name(net: pandapowerNet, table: str, index: int) -> str:
-    name = net[table].name.at[index]
+    name = net[table].name.at[index] if table in net else None
     kind = "Transformer" if table.startswith("trafo") else table.capitalize()
     return f"{kind} {index}" + (f" ({name})" if isinstance(name, str) and name else "")
 
@@ -51,7 +51,7 @@ def net_map(result: Simulated) -> go.Figure:
     drawing = geometry(inputs.power)
     traces = [*_branches(inputs.power, drawing, highest_loadings(result)), _buses(result, inputs.power, drawing)]
     fig = map_figure("Worst voltage and loading", [*traces, *_plant(inputs, drawing)], drawing)
-    _label_plant(fig, inputs, drawing)
+    label_places(fig, _plant_by_bus(inputs), drawing)
     return fig
 
 
@@ -148,9 +148,10 @@ def _buses(result: Simulated, net: pandapowerNet, drawing: Geometry) -> go.Scatt
 
 
 def _plant_by_bus(inputs: Inputs) -> dict[int, list[str]]:
-    found = defaultdict(list)
+    """Without that of many houses, whose marks would hide the net."""
+    found, in_crowds = defaultdict(list), {name for names in inputs.crowds.values() for name in names}
     for name in filter(inputs.is_built, inputs.plant):
-        if (bus := inputs.values[name].get("bus")) is not None:
+        if (bus := inputs.values[name].get("bus")) is not None and name not in in_crowds:
             found[inputs.power.bus.index.get_loc(bus)].append(asset_name(name))
     return found
 
@@ -161,10 +162,10 @@ def _plant(inputs: Inputs, drawing: Geometry) -> list[go.Scatter]:
     return [ring_trace(name, symbol, drawing.places[rows]) for name, symbol, rows in marked if rows]
 
 
-def _label_plant(fig: go.Figure, inputs: Inputs, drawing: Geometry) -> None:
-    """Each label goes to the corner of its bus that has the fewest others near it."""
+def label_places(fig: go.Figure, names_at: dict[int, list[str]], drawing: Geometry) -> None:
+    """Each label goes to the corner of its place that has the fewest others near it."""
     spans = np.nanmax(drawing.places, axis=0) - np.nanmin(drawing.places, axis=0)
-    for row, names in list(_plant_by_bus(inputs).items())[:_MOST_LABELS]:
+    for row, names in list(names_at.items())[:_MOST_LABELS]:
         away = (drawing.places - drawing.places[row]) / np.where(spans > 0, spans, 1.0)
         near = away[np.abs(away).max(axis=1) < 0.3]
         right, up = min(product((1, -1), (-1, 1)), key=lambda corner: (near * corner > 0).all(axis=1).sum())

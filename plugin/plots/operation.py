@@ -74,8 +74,15 @@ def store_levels(result: Operated) -> dict[str, pd.Series]:
         return {name: level for name, level in result.levels.items() if level.any()}
     table, inputs = simulation_of(result).timeseries, Inputs.of(result)
     names = [name for name in inputs.assets if f"{name}.soc_percent" in table and inputs.is_built(name)]
-    names.sort(key=lambda name: -inputs.values[name]["max_e_mwh"] * inputs.values[name]["count"])
-    return {name: table[f"{name}.soc_percent"] for name in names[:_MOST_STORES]}
+    mwh = pd.Series(
+        {name: inputs.values[name]["max_e_mwh"] * inputs.values[name]["count"] for name in names}, dtype=float
+    )
+    levels = {}
+    for kind, crowd in inputs.crowds.items():  # as if they were one store
+        if len(own := mwh[mwh.index.isin(crowd)]):
+            levels[inputs.crowd_name(kind)] = table[own.index + ".soc_percent"] @ (own / own.sum()).to_numpy()
+            mwh = mwh.drop(own.index)
+    return {name: table[f"{name}.soc_percent"] for name in mwh.nlargest(_MOST_STORES).index} | levels
 
 
 def state_of_charge(result: Operated) -> go.Figure:
@@ -86,7 +93,8 @@ def state_of_charge(result: Operated) -> go.Figure:
     if is_hub := isinstance(result, HubSchedule):
         colours = {name: hub_colours(result)[f"stores.{name}"] for name in levels}
     else:
-        colours = theme.colours(Inputs.of(result).kinds)
+        kinds = Inputs.of(result).kinds
+        colours = theme.colours(kinds | {name: None for name in levels if name not in kinds})
     traces = [
         time_axis.trace(asset_name(name), level, "range", line={"color": colours[name]})
         for name, level in levels.items()

@@ -1,16 +1,18 @@
 """The inputs behind a result. Figures and the report reach them through here alone."""
 
 from contextlib import suppress
+from functools import cached_property
 from typing import TypeAlias, cast
 
 from pandahybrid.elements.assets import Asset
 from pandahybrid.elements.measures import MEASURES
+from pandahybrid.elements.piped import pipe_net
 from pandahybrid.elements.roles import PLANT, Role
-from pandahybrid.elements.settings import read_heat_network
 from pandahybrid.errors import InputError, SimulationError
 from pandahybrid.evaluation import Evaluator
 from pandahybrid.evaluation.baseline import is_built, is_size
 from pandahybrid.evaluation.simulation import Simulation, setup_of
+from pandahybrid.plots.words import asset_name
 from pandahybrid.scheduling.hubs.result import HubSchedule
 from pandahybrid.sizing.fronts import Front
 from pandahybrid.sizing.problem.criteria import Limit
@@ -26,6 +28,8 @@ from pandahybrid.typedefs import Design, Setting
 Searched: TypeAlias = Sizing | Front
 Simulated: TypeAlias = Simulation | Sizing | Front
 Operated: TypeAlias = Simulation | Sizing | Front | HubSchedule
+
+_MOST_HOUSES = 4
 
 
 def sizing_of(result: object) -> Sizing:
@@ -71,7 +75,7 @@ class Inputs:
 
     def __init__(self, system: System, design: Design) -> None:
         self._system, self.design = system, design
-        self.power, self.clock = system.power, system.clock
+        self.power, self.heat, self.clock = system.power, pipe_net(system.net), system.clock
         self.assets: dict[str, Asset] = system.assets
         self.values: Values = system.values(design)
         self.kinds = {name: asset.kind for name, asset in self.assets.items()}
@@ -93,7 +97,19 @@ class Inputs:
         return self.assets[name].given | changed
 
     def heat_network(self) -> dict[str, Setting]:
-        return read_heat_network(self._system.net) if self._system.piping else {}
+        return dict(self._system.piping.settings(self.values)) if self._system.piping else {}
+
+    @cached_property
+    def crowds(self) -> dict[str, list[str]]:
+        """By kind, the assets at heat nodes, where they are too many to show one by one."""
+        found: dict[str, list[str]] = {}
+        for name, kind in self.kinds.items():
+            if self.values[name].get("node") is not None:
+                found.setdefault(kind.name, []).append(name)
+        return {kind: names for kind, names in found.items() if len(names) > _MOST_HOUSES}
+
+    def crowd_name(self, kind: str) -> str:
+        return f"{asset_name(kind)} × {len(self.crowds[kind]):,}"
 
     def sizes(self, name: str) -> dict[str, float]:
         """The ratings of one unit of an asset, the main one first."""

@@ -13,6 +13,8 @@ from pandahybrid.kpis.catalogue import KPIS, declared_kpi
 from pandahybrid.kpis.declaration import FLAG, Kpi
 
 NO_VALUE = "–"
+#: What a design variable can belong to, other than an asset.
+SECTIONS = ("dispatch", "economics", "conditions", "heat_network")
 
 
 class Term(NamedTuple):
@@ -61,6 +63,11 @@ _NAMES = {
     "count": "units",
     "soc_percent": "starting charge",
     "temp_air": "air temperature",
+    "supply_offset_k": "shift of the supply temperature",
+    "max_sink_temperature_c": "highest sink temperature",
+    "max_velocity_m_per_s": "highest velocity from a site",
+    "max_pressure_bar": "highest pressure from a site",
+    "node": "heat node",
 }
 _WORDS = {
     "capex": "purchase price",
@@ -104,7 +111,7 @@ def term(key: object) -> Term:
         per = "·".join(_UNITS.get(word, word) for word in "_".join(pers).split("_"))
         unit = f"{unit}/{per}" if unit else f"per {per}"
     name = _NAMES.get(parameter) or " ".join(_WORDS.get(word, word) for word in words)
-    own = owner and owner not in ("dispatch", "economics", "conditions")
+    own = owner and owner not in SECTIONS
     name = f"{asset_name(owner)} {name}{hour}" if own else sentence_case(name + hour)
     return Term(name, "%", 100, 6) if parameter in _RATES else Term(name, unit, digits=6)
 

@@ -7,7 +7,7 @@ from dataclasses import fields
 
 from pandahybrid.checks import is_number
 from pandahybrid.elements.parameters import Parameter
-from pandahybrid.elements.settings import CONDITIONS, DISPATCH, ECONOMICS
+from pandahybrid.elements.settings import CONDITIONS, DISPATCH, ECONOMICS, HEAT_SECTION
 from pandahybrid.plots.designs import objective_of
 from pandahybrid.plots.operation import has_values
 from pandahybrid.plots.snapshot import offers_of, variables_of
@@ -45,14 +45,18 @@ def assumptions(subject: Subject) -> Section:
         ("Model", m.facts(_model(subject))),
     ]
     if heat_network := inputs.heat_network():
-        general.append(("Heat network", _parameters(heat_network)))
+        general.append(("Heat network", _parameters({f"{HEAT_SECTION}.{k}": v for k, v in heat_network.items()})))
     if subject.limits:
         general.append(("Limits", m.facts((term(limit.kpi).name, bound_in_words(limit)) for limit in subject.limits)))
     if subject.sizing is not None and subject.sizing.evaluations > 1:
         general.append(("Search", m.facts(_search(subject.sizing))))
         if ranges := variables_of(subject.sizing).items():
             general.append(("Variables", m.facts((term(key).title, _range(variable)) for key, variable in ranges)))
-    assets = [(_heading(name, kind.name), _parameters(inputs.given(name))) for name, kind in inputs.kinds.items()]
+    in_crowds = {name for names in inputs.crowds.values() for name in names}
+    alone = {name: kind for name, kind in inputs.kinds.items() if name not in in_crowds}
+    assets = [(_heading(name, kind.name), _parameters(inputs.given(name))) for name, kind in alone.items()]
+    for kind, names in inputs.crowds.items():
+        assets.append((_heading(f"{len(names):,} at heat nodes", kind), _shared(list(map(inputs.given, names)))))
     caption = "What was given, with the design's values in place. Anything else has its documented default."
     blocks = [m.tag("div.panel", m.groups(general))]
     if assets:
@@ -95,6 +99,22 @@ def _rows(values: Settings) -> Iterable[tuple[Html, str]]:
 
 def _parameters(values: Settings) -> Html:
     return m.facts(_rows({key: value for key, value in values.items() if value not in (None, math.inf, -math.inf)}))
+
+
+def _shared(assets: list[Settings]) -> Html:
+    """What many have in common, and the span of the rest."""
+
+    def summed_up(key: str) -> str:
+        given = [own[key] for own in assets if own.get(key) is not None]
+        among = f", in {len(given):,} of them" * (len(given) < len(assets))
+        if (count := len(set(map(repr, given)))) == 1:
+            return _value(key, given[0]) + among
+        if all(map(is_number, given)) and not key.endswith("bus"):
+            return f"{_value(key, min(given))} to {_value(key, max(given))}{among}"
+        return f"{count:,} different{among}"
+
+    keys = dict.fromkeys(key for own in assets for key, value in own.items() if value is not None)
+    return m.facts((m.tag("span", term(key).name, title=key), summed_up(key)) for key in keys)
 
 
 def _dispatch(subject: Subject) -> Html:

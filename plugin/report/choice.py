@@ -108,6 +108,8 @@ def _rejected(subject: Subject, sizing: Sizing, explanation: Explanation) -> Htm
         changes += [m.tag("div", f"Another {term(key).name}") for key in dict.fromkeys(schedules)]
         changes += differences(found[MEASURES], chosen[MEASURES]) if MEASURES in found else []
         fault = sentence_case(listing(subject.breaches(sizing.designs.loc[row])) or found["why"])
+        if sizing.designs["failed_step"][row] >= 0 and subject.inputs.heat is not None:
+            fault = sentence_case(found["why"])
         saving = [number(found["saving"] * designs.objective.factor)] * (sizing.feasible and not subject.is_compromise)
         where = m.tag("div.caption", sentence_case(found["where"]))
         rows.append([m.joined(changes) or "The nearest", *saving, m.joined([fault, where])])

@@ -4,7 +4,7 @@ import pandas as pd
 
 from pandahybrid.elements.kinds import KINDS
 from pandahybrid.kpis.catalogue import KPIS
-from pandahybrid.plots.words import EENS_MEASURES, NO_VALUE, Term, term
+from pandahybrid.plots.words import EENS_MEASURES, NO_VALUE, SECTIONS, Term, term
 from pandahybrid.report.markup import Html, table
 
 _MOST_ROWS = 200
@@ -29,7 +29,7 @@ def column_term(column: object) -> Term:
     if isinstance(column, tuple):
         return Term(", ".join(map(str, column)), digits=6)
     owner, _, parameter = str(column).rpartition(".")
-    is_variable = owner in ("dispatch", "economics", "conditions") or (owner and parameter in _PARAMETERS)
+    is_variable = owner in SECTIONS or (owner and parameter in _PARAMETERS)
     if is_variable or str(column).removesuffix("_std") in KPIS:
         return term(column)
     return Term(_PLAIN_COLUMNS.get(str(column), str(column)), digits=6)

@@ -18,7 +18,7 @@ from pandahybrid.errors import InputError
 from pandahybrid.evaluation.simulation import Simulation
 from pandahybrid.hosting import HostingCapacity
 from pandahybrid.plots.search import is_hub_front
-from pandahybrid.report import assumptions, cases, choice, hosting, measures, money, running, summary
+from pandahybrid.report import assumptions, cases, choice, heat, hosting, money, running, summary
 from pandahybrid.report import markup as m
 from pandahybrid.report.frames import frame_table
 from pandahybrid.report.markup import Html, Section
@@ -126,14 +126,7 @@ def _sections(result: Result | str, results: list[Result | str]) -> list[Section
 def _design(result: Sizing | Simulation, is_compromise: bool) -> list[Section]:
     subject = Subject(result, is_compromise)
     first = (money.costs, choice.why) if subject.is_feasible else (choice.why, money.costs)
-    makers = (
-        measures.reinforcement,
-        *first,
-        running.operation,
-        running.networks,
-        summary.key_figures,
-        assumptions.notes,
-    )
+    makers = (heat.reinforcement, *first, running.operation, running.networks, summary.key_figures, assumptions.notes)
     sections = [summary.summary(subject), *(make(subject) for make in makers)]
     return [section for section in (*sections, assumptions.assumptions(subject)) if any(section.blocks)]
 

@@ -8,6 +8,7 @@ from pandahybrid.plots.operation import has_values, store_levels
 from pandahybrid.plots.words import EENS_MEASURES, Term, listing, number, sentence_case, term
 from pandahybrid.report import markup as m
 from pandahybrid.report.charts import chart
+from pandahybrid.report.heat import heat_net
 from pandahybrid.report.markup import Html, Section
 from pandahybrid.report.subject import Subject
 from pandahybrid.scheduling.hubs.result import HubSchedule
@@ -20,6 +21,7 @@ _CHECKS = {
     "losses_error_mw": Term("Largest error in pipe losses", "MW", digits=2),
     "pump_error_mw": Term("Largest error in pump power", "MW", digits=2),
     "consumer_temperature_error_k": Term("Largest error in temperature", "K", digits=2),
+    "return_temperature_error_k": Term("Largest error in return temperature", "K", digits=2),
     "pressure_error_bar": Term("Largest error in pressure", "bar", digits=2),
     "velocity_error_m_per_s": Term("Largest error in velocity", "m/s", digits=2),
 }
@@ -52,9 +54,7 @@ def networks(subject: Subject) -> Section:
         blocks.append(chart(plots.voltages(result), f"{worst('min_vm_pu')} {worst('max_vm_pu')}"))
         if has_values(result, "max_loading_percent"):
             blocks.append(chart(plots.loading(result), worst("max_loading_percent")))
-    if simulation is not None and has_values(result, "min_consumer_temperature_c"):
-        blocks.append(chart(plots.heat_temperatures(result)))
-    return Section("Networks", [*blocks, _pipe_check(subject)])
+    return Section("Networks", [*blocks, *heat_net(subject), _pipe_check(subject)])
 
 
 def _pipe_check(subject: Subject) -> Html:

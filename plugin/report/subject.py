@@ -50,7 +50,7 @@ class Subject:
     def breaches(self, kpis: Mapping[str, float] | pd.Series) -> list[str]:
         """In plain words, the limits that these figures break."""
         if kpis.get(FAILED_STEP, -1) >= 0:
-            return ["the power flow does not converge"]
+            return ["the power flow does not converge" if self.inputs.heat is None else "a step has no solution"]
         found = []
         for limit in self.limits:
             own, value = term(limit.kpi), kpis.get(limit.kpi, math.nan)

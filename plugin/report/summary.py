@@ -149,19 +149,40 @@ def _describe(inputs: Inputs, name: str) -> tuple[str, str]:
         details += [f"{own['count']:g} × {rating.say(size)}" for rating, size in sizes[:1]]
     if own.get("bus") is not None and len(inputs.power.bus) > 1:
         details.append(element_name(inputs.power, "bus", own["bus"]))
+    if own.get("junction") is not None:
+        details.append(element_name(inputs.heat, "junction", own["junction"]))
     return main, "\n".join(["Existing", *details] if own["existing"] else details)
 
 
+def _describe_crowd(inputs: Inputs, names: list[str]) -> tuple[str, str]:
+    """The main size of all together."""
+    built = [(next(iter(inputs.sizes(name).items()), ("", 0.0)), name) for name in names if inputs.is_built(name)]
+    if not built:
+        return "Not built", ""
+    rating, sizes = (
+        term(built[0][0][0])._replace(digits=4),
+        [size * inputs.values[n]["count"] for (_, size), n in built],
+    )
+    each = " to ".join(map(rating.say, sorted({min(sizes), max(sizes)})))
+    return rating.say(sum(sizes)), f"{len(built):,} × {each}"
+
+
 def _plant(inputs: Inputs) -> Html:
-    names = [name for kind in KINDS.values() for name in inputs.plant if inputs.kinds[name] is kind]
+    plant = inputs.plant
+    crowds = {own[0]: own for own in inputs.crowds.values() if own[0] in plant}  # the first stands for all
+    others = {name for own in crowds.values() for name in own[1:]}
+    names = [name for kind in KINDS.values() for name in plant if inputs.kinds[name] is kind and name not in others]
+    described = {n: _describe_crowd(inputs, crowds[n]) if n in crowds else _describe(inputs, n) for n in names}
+    called = {n: f"at {len({inputs.values[own]['node'] for own in crowds[n]}):,} nodes" for n in crowds}
     names.sort(key=lambda name: (not inputs.is_built(name), bool(inputs.values[name]["existing"])))
     if len(names) > _MOST_CARDS:
-        rows = [(name, asset_name(inputs.kinds[name].name), *_describe(inputs, name)) for name in names]
+        rows = [(called.get(name, name), asset_name(inputs.kinds[name].name), *described[name]) for name in names]
         return m.tag("div.panel", m.table(("Asset", "Kind", "Size", ""), rows, "llrl"))
     cards, colours = [], theme.colours(inputs.kinds)
     for name in names:
-        kind, (size, details) = asset_name(inputs.kinds[name].name), _describe(inputs, name)
+        kind, (size, details) = asset_name(inputs.kinds[name].name), described[name]
         title = kind if asset_name(name).lower() == kind.lower() else f"{kind}: {name}"
+        title = f"{kind} {called[name]}" if name in crowds else title
         parts = m.tag("span", title), m.tag("b", size), m.tag("span", details)
         cards.append(m.tag("div" if inputs.is_built(name) else "div.absent", *parts, style=f"--own:{colours[name]}"))
     per_row = len(cards) if len(cards) <= 6 else -(-len(cards) // 2)
@@ -173,7 +194,7 @@ def _other_choices(subject: Subject) -> Html:
     inputs, chosen = subject.inputs, []
     for key, value in subject.result.design.items():
         name, parameter = split_key(key)
-        if not (name in inputs.plant and parameter in ("bus", "count", *inputs.sizes(name))):
+        if not (name in inputs.plant and parameter in ("bus", "junction", "count", *inputs.sizes(name))):
             own = term(key)._replace(digits=4)
             chosen.append((own.name, plain(value, 2) if isinstance(value, list) else own.say(value)))
     return m.panel("Also chosen" if subject.sizing else "Also set", m.facts(chosen)) if chosen else m.NOTHING

@@ -103,7 +103,7 @@ class Searches:
             self._case = replace(self._case, net=with_measures(self._case.net, unbuilt))
             self._model = snapshot(self._case.net)
         case = self._case
-        owners = {"dispatch", "economics", *(a.name for a in read_assets(case.net) if a.in_service)}
+        owners = {"dispatch", "economics", "heat_network", *(a.name for a in read_assets(case.net) if a.in_service)}
         held = {
             key: Choice([value])
             for key, value in design.items()

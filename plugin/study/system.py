@@ -53,10 +53,9 @@ def build(study: Table, profiles: pd.DataFrame | None, source: CaseSource) -> tu
     builder.former = _take_dispatcher(net)
     with source.at("heat_network"):
         if "heat_network" in study:
-            values = {
-                key: builder.resolved("heat_network", key, value, settings.HEAT_NETWORK.get(key))
-                for key, value in study["heat_network"].items()
-            }
+            values = builder.split("heat_network", study["heat_network"], settings.HEAT_NETWORK)
+            if "heat_network.pump_bus" in builder.variables:
+                raise InputError("pump_bus cannot be a design variable here; compare buses as cases", keys=["pump_bus"])
             settings.set_heat_network(net, **values)
     for kind, entry in assets_of(study):
         with source.at(entry["name"]):

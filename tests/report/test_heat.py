@@ -1,0 +1,43 @@
+"""The heat net's map, and a page of many houses."""
+
+import numpy as np
+import pandapower.networks as pn
+import pandas as pd
+import pytest
+from heat_nets import ZERO_C, coupled, solved, street
+
+import pandahybrid as ph
+from pandahybrid.report import render
+
+
+def test_the_map_shows_pandapipes_figures_at_the_supply_junctions():
+    net = coupled(street(3, mm=80.0))
+    ph.create_boiler(net, 2.0, priority=1)
+    ph.create_boiler(net, 0.1, junction=6, name="far end", priority=2)
+    ph.controllers.GridFirst(net)
+    year, found = ph.simulate(net), solved(street(3, mm=80.0)).res_junction
+    expected = {"temperature": found.t_k[::2] - ZERO_C, "pressure": -found.p_bar.diff()[1::2]}
+    for quantity, values in expected.items():
+        fig = ph.plots.heat_map(year, quantity)
+        traces = {trace.name: trace for trace in fig.data}
+        np.testing.assert_allclose(traces["Junction"].marker.color, values, atol=0.01)
+        assert traces["Site"].x[0] == traces["Junction"].x[-1]
+        assert "far end" in [label.text for label in fig.layout.annotations]
+    with pytest.raises(ph.InputError, match="no heat net"):
+        ph.plots.heat_map(ph.simulate(net, network="none"))
+
+
+def test_the_assets_of_many_houses_are_shown_together():
+    net = pn.create_kerber_landnetz_freileitung_1()
+    ph.set_profiles(net, pd.DataFrame({"cold": [0.5, 1.0]}))
+    for number, bus in enumerate(net.load.bus.tolist()):
+        ph.create_heat_load(net, 0.004, profile="cold", node=f"house {bus}")
+        size_mw = 0.005 + 0.001 * (number % 2)
+        ph.create_heat_pump(net, bus, size_mw, cop=3.0, node=f"house {bus}", name=f"pump no. {bus}", capex_per_kw=900)
+        ph.create_thermal_storage(net, 0.01, node=f"house {bus}")
+    ph.controllers.GridFirst(net)
+    page = render("Houses", year := ph.simulate(net)).replace("\N{NO-BREAK SPACE}", " ")
+    for words in ("Heat pump at 13 nodes", "13 × 5 kW to 6 kW", "Heat pump × 13", "13 different"):
+        assert words in page
+    assert "pump no." not in page
+    assert [trace.name for trace in ph.plots.state_of_charge(year).data] == ["Heat store × 13"]
