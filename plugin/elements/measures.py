@@ -13,12 +13,12 @@ from pandapower.control import DiscreteTapControl
 from pandahybrid.elements.branches import LINES, Element, Transformers
 from pandahybrid.elements.limits import loading_limits_percent
 from pandahybrid.elements.nets import ONE_BUS, Net, is_multinet, power_net, read_entry, write_entry
-from pandahybrid.elements.pipe_pairs import Pipes
+from pandahybrid.elements.pipe_pairs import PipePairs
 from pandahybrid.errors import InputError
 
 SECTION = "reinforcement"
 MEASURES = "measures"  # the column of a search that has them
-PIPES = Pipes()
+PIPES = PipePairs()
 ELEMENTS: dict[str, Element] = {element.table: element for element in (LINES, Transformers(), PIPES)}
 _CHANGED_TABLES = (*ELEMENTS, "pipe_geodata", "switch", "controller")
 

@@ -73,7 +73,7 @@ class Pairing:
         return len(self.pipes) > count
 
 
-class Pipes(Element):
+class PipePairs(Element):
     table, ends = "pipe", _FROM_TO
     actions = ("replace", "parallel")
     relieves = ("max_velocity_m_per_s", "min_pressure_difference_bar", "min_pressure_bar", "max_pressure_bar")
@@ -81,7 +81,7 @@ class Pipes(Element):
 
     def holder(self, net: Net) -> Net:
         if (heat := pipe_net(net)) is None or "pipe" not in heat:
-            raise InputError("a pipe needs a pandapipes multinet with a heat net that has pipes", keys=["element"])
+            raise InputError("the net has no heat pipes to reinforce", keys=["element"])
         return heat
 
     def groups(self, net: Net) -> list[tuple[int, ...]]:

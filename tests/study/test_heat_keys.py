@@ -71,6 +71,7 @@ heat_network.supply_offset_k = 0
 heat_network.pressure_difference_bar = 0.5
 river.junction = "3 supply"
 river.power_factor = [0.9, 1.0]
+stove.node = ["farm"]
 limits.max_velocity_m_per_s = 1.8
 [[case.reinforce]]
 element = "pipe"

@@ -127,6 +127,20 @@ def test_cables_and_pipes_are_chosen_in_one_search():
     assert set(found.measures.element) == {"line", "pipe"}
 
 
+def test_the_pipes_from_a_site_are_widened_for_what_it_feeds():
+    net = heated(street(3, q_w=1e5, mm=41.9))
+    ph.create_boiler(net, 0.3, junction=6, existing=True, priority=1, name="far end")
+    found = ph.size(net, {}, {"max_velocity_m_per_s": 0.8}, reinforce=[REPLACE], optimizer="de")
+    assert found.measures["index"].tolist() == [4, 5]  # it feeds 0.2 MW towards the plant, and then 0.1
+
+
+def test_a_heat_net_by_itself_is_reinforced():
+    heat = built(*routes_of(0, False))
+    ph.size(heat, {}, reinforce=[BESIDE], optimizer="de").apply(heat)
+    assert len(heat.pipe) > 6
+    assert holds(heat, {})
+
+
 def test_each_supply_pipe_finds_its_return_in_any_order_of_the_rows():
     heat = ph.networks.village().nets["heat"]
     heat.pipe = heat.pipe.sample(frac=1, random_state=0)
@@ -173,7 +187,7 @@ def test_a_bad_entry_is_named(entry, message):
 
 
 def test_a_net_without_pipes_is_told_so():
-    with pytest.raises(ph.InputError, match="a pipe needs a pandapipes multinet"):
+    with pytest.raises(ph.InputError, match="the net has no heat pipes"):
         ph.size(ph.networks.village().nets["power"], {}, reinforce=[BESIDE])
 
 
