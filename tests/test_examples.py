@@ -8,6 +8,9 @@ import pytest
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SHOWS = {
     "external_optimizer.py": lambda found, **_: found.feasible,
+    "heat_pump_at_the_river.py": lambda found, **_: (
+        found.feasible and found.design["river.heat_mw"] > 0 > found.design["heat_network.supply_offset_k"]
+    ),
     "ignoring_the_networks.py": lambda naive, sound, built, **_: (
         sound.feasible
         and built.kpis["max_loading_percent"] > 100

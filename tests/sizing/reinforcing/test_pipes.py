@@ -188,7 +188,7 @@ def test_a_bad_entry_is_named(entry, message):
 
 def test_a_net_without_pipes_is_told_so():
     with pytest.raises(ph.InputError, match="the net has no heat pipes"):
-        ph.size(ph.networks.village().nets["power"], {}, reinforce=[BESIDE])
+        ph.size(coupled(street(), buses=2).nets["power"], {}, reinforce=[BESIDE])
 
 
 @pytest.mark.slow
