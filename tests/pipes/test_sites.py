@@ -77,6 +77,22 @@ def test_random_nets_with_two_plants_and_a_store(seed):
     assert net.nets["power"].load.set_index("name").bus["pump_2"] == 1
 
 
+def test_two_sites_that_could_give_more_than_is_drawn_share_it():
+    net = ph.networks.village()
+    heat = net.nets["heat"]
+    junction = pd.Series(heat.junction.index, heat.junction.name)
+    ph.set_profiles(net, ph.networks.village_profiles().iloc[:168])
+    ph.assign_profile(net, "heat_consumer", heat.heat_consumer.index, "heat_demand")
+    ph.set_heat_network(net, ground_temperature_c="temp_ground", supply_temperature_c="temp_supply")
+    ph.create_heat_pump(net, 2, 0.3, cop=3.0, junction=junction["collector field supply"], name="river", priority=1)
+    ph.create_boiler(net, 0.1, junction=junction["north street 8 supply"], name="peak", priority=1)
+    ph.create_boiler(net, 1.0, name="old", priority=2)
+    SelfConsumption(net)
+    year = ph.simulate(net)
+    assert year.timeseries["old.heat_mw"].min() == 0 < year.timeseries["peak.heat_mw"].min()
+    assert year.verify()["heat_produced_error_percent"] < 0.2
+
+
 def test_a_site_that_gives_all_the_heat_leaves_the_plants_pipe_cold():
     net = coupled(street(2), load=[1.0, 0.05])
     ph.assign_profile(net, "heat_consumer", [0, 1], "load")

@@ -164,12 +164,18 @@ def set_sites(water: Water, net: PipeLayout, carried_kg_per_s: float, knows_room
     # The sites cannot push water back through the plant, unless a store there takes it.
     can_draw = 1.0 if len(net.plants) == 1 and net.branches.kind[net.source] == kinds.PLANT else 0.0
     taken = where(water.plant_draws * can_draw > 0.0, 1.0, clip(share(spare_kg_per_s, fed_kg_per_s), 0.0, 1.0))
+    paced_kg_per_s = 0.0 * taken
     for position in range(len(net.sites.branch)):
         site, conduit = water.sites[position], water.conduits[net.sites.branch[position]]
         is_held_back = (site.wanted_kg_per_s > 0.0) & (taken < 1.0)
         site.is_limited = where(is_held_back, water.plant_draws, site.is_limited)
         step = where(is_held_back, taken, 1.0) * site.wanted_kg_per_s - conduit.kg_per_s
-        conduit.kg_per_s += where(is_held_back | (site.asked_mw * site.asked_mw <= 0.0), step, _paced(conduit, step))
-        largest = max(largest, abs(step))
+        conduit.kg_per_s += where(site.asked_mw * site.asked_mw <= 0.0, step, _paced(conduit, step))
+        conduit.kg_per_s = where(is_held_back, max(conduit.kg_per_s, 1e-3 * site.wanted_kg_per_s), conduit.kg_per_s)
+        largest, paced_kg_per_s = max(largest, abs(step)), paced_kg_per_s + where(is_held_back, conduit.kg_per_s, 0.0)
+    for position in range(len(net.sites.branch)):  # however they share it, together they give just what is spare
+        is_held_back = (water.sites[position].wanted_kg_per_s > 0.0) & (taken < 1.0)
+        scale = where(is_held_back, share(taken * fed_kg_per_s, paced_kg_per_s), 1.0)
+        water.conduits[net.sites.branch[position]].kg_per_s *= scale
     water.carried_kg_per_s = carried_kg_per_s
     return largest
