@@ -73,6 +73,7 @@ class Lever(Record):
     """A unit as limit keeping sees it. All its power counts as given to the net."""
 
     is_fixed: bool  # it takes no part
+    shifts_kvar: bool  # it is no unit's: its MW are the Mvar that an island's machines take over from its inverters
 
     ruled_mw: float  # the rule's answer
     start_mw: float  # from which corrections count: that, unless a battery makes room or a machine is switched
@@ -80,6 +81,8 @@ class Lever(Record):
     high_mw: float
     least_mw: float  # of a machine that runs
     mvar_per_mw: float
+    ruled_mvar: float
+    mvar_per_shift: float
     mw: float
 
     available_mw: float  # of a source, with the rule's answer

@@ -4,6 +4,7 @@ from pandahybrid.engine.heat import share_heating
 from pandahybrid.engine.inverters import set_kvar
 from pandahybrid.engine.language import anywhere, inlined, kernel, where
 from pandahybrid.engine.power import balance_power, firm_load_mw, share_cuts, sheddable_mw
+from pandahybrid.engine.records import Machine, Source, Store
 from pandahybrid.engine.state import TINY_MW, Plant
 from pandahybrid.engine.units import clip, room_in_circle, share
 
@@ -67,6 +68,43 @@ def share_kvar(plant: Plant) -> None:
         for machines in (plant.gensets.units, plant.chps.units):
             for unit in machines:
                 unit.q_mvar = used * unit.room_mvar
+
+
+@inlined
+def _hold(unit: Source | Store | Machine, sign: float) -> tuple[float, float]:
+    """Returns what it gives, and its room."""
+    unit.q_mvar = sign * clip(unit.held_mvar, -unit.room_mvar, unit.room_mvar)
+    return sign * unit.q_mvar, unit.room_mvar
+
+
+@kernel
+def _hold_kvar(plant: Plant) -> None:
+    """Each unit keeps the kvar that limit keeping gave it, and goes by a like share of its room for what is left."""
+    given_mvar = room_mvar = 0.0 * plant.kvar.margin_mvar
+    for source in plant.sources.units:
+        if source.gives_kvar:
+            given, room = _hold(source, 1.0)
+            given_mvar, room_mvar = given_mvar + given, room_mvar + room
+    for battery in plant.batteries.units:
+        if battery.gives_kvar:
+            given, room = _hold(battery, -1.0)
+            given_mvar, room_mvar = given_mvar + given, room_mvar + room
+    for machines in (plant.gensets.units, plant.chps.units):
+        for unit in machines:
+            given, room = _hold(unit, 1.0)
+            given_mvar, room_mvar = given_mvar + given, room_mvar + room
+    rest_mvar = needed_mvar(plant) - given_mvar
+    side = where(rest_mvar > 0.0, 1.0, -1.0)
+    used = min(share(abs(rest_mvar), room_mvar - side * given_mvar), 1.0)
+    for source in plant.sources.units:
+        if source.gives_kvar:
+            source.q_mvar = _between(source.q_mvar, side * source.room_mvar, used)
+    for battery in plant.batteries.units:
+        if battery.gives_kvar:
+            battery.q_mvar = _between(battery.q_mvar, -side * battery.room_mvar, used)
+    for machines in (plant.gensets.units, plant.chps.units):
+        for unit in machines:
+            unit.q_mvar = _between(unit.q_mvar, side * unit.room_mvar, used)
 
 
 @inlined
@@ -179,7 +217,9 @@ def settle_kvar(plant: Plant, may_start: bool) -> None:
     sources.are_injected = 0
     measure_margin(plant)
     kvar.relief = 0.0
-    may_relieve = not plant.has.grid and not plant.keeping.is_holding
-    if may_relieve and anywhere((kvar.margin_mvar < -TINY_MW) | (kvar.least_relief > 0.0)):
+    if plant.keeping.is_holding and not plant.has.grid:
+        _hold_kvar(plant)
+        return
+    if not plant.has.grid and anywhere((kvar.margin_mvar < -TINY_MW) | (kvar.least_relief > 0.0)):
         make_room_for_kvar(plant, may_start)
     share_kvar(plant)

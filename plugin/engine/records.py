@@ -25,6 +25,7 @@ class Unit(Record):
     q_mvar: float
     injected_mw: float  # what the power flow last saw
     injected_mvar: float
+    held_mvar: float  # that it gives to an island, by limit keeping
 
 
 class Source(Unit):

@@ -3,7 +3,7 @@
 from pandahybrid.engine.heat_state import Collectors, Heat, Heaters, LocalNodes, Pipes
 from pandahybrid.engine.language import Link, Record
 from pandahybrid.engine.net_records import BusRow, Lever, Regulator, Submatrix, Tap, TapLaw, TapLevel, Winding
-from pandahybrid.engine.records import Bus, Charger, Dump, Inverter, Machine, Outage, Ramps, Source, Stores, Value
+from pandahybrid.engine.records import Bus, Charger, Dump, Inverter, Machine, Outage, Ramps, Source, Stores, Unit, Value
 
 TINY_MW = 1e-9  # Less than this is rounding: it starts no generator and is no unserved load.
 SOLVER_NOISE_MW = 5e-7  # The same, where the set-points come from a solver.
@@ -227,6 +227,8 @@ class Keeping(Record):
     """Of the network's limits."""
 
     levers: list[Lever]  # in the order of `levers.units_with_levers`
+    to_running: Unit  # these stand for an island's last two levers, which shift kvar to machines
+    to_idle: Unit
     design: float  # its number in the job
     surveys: float  # 1 in the pass that finds out when the batteries are needed
 

@@ -41,11 +41,11 @@ def _stages(unit: Unit) -> tuple[str, str]:
 
 
 def add_levers(plant: Plant, rows: Mapping[Unit, int], curtailment: str) -> Order:
-    """`rows` has the plants that may be curtailed, each with its row of `net.sgen`."""
+    """`rows` has the plants that may be curtailed, each with its position in `net.sgen`."""
     units = units_with_levers(plant)
     is_idle = [isinstance(u, Heater) and not u.electric for u in units]
     plant.keeping.levers = [
-        Lever(is_fixed=idle or (isinstance(unit, Source) and unit not in rows))
+        Lever(is_fixed=idle or (isinstance(unit, Source) and unit not in rows), shifts_kvar=type(unit) is Unit)
         for unit, idle in zip(units, is_idle, strict=True)
     ]
     machines: list[Unit] = [unit for unit in units if isinstance(unit, Machine)]
@@ -54,7 +54,7 @@ def add_levers(plant: Plant, rows: Mapping[Unit, int], curtailment: str) -> Orde
         turns |= {unit: (turn, 0) for turn, unit in enumerate(sorted(rows, key=lambda unit: -rows[unit]))}
     cost = np.zeros((len(units), 2, 3))
     for number, unit in enumerate(units):
-        for direction, stage in enumerate(_stages(unit)):
+        for direction, stage in enumerate(("free", "free") if unit is plant.keeping.to_running else _stages(unit)):
             costs = _TO_RELIEVE["demand" if "demand" in stage else stage], _TO_BALANCE[stage], _TO_BALANCE["return"]
             turn = turns.get(unit, (0, 0))[direction]
             cost[number, direction] = np.multiply(costs, 1 + 0.1 * turn / (turn + 0.1 / _TURN_COST))

@@ -69,8 +69,9 @@ def _rank_for_balance(plant: Plant, kit: Kit, lane: int, watches: Any, count: in
     moves, order = kit.moves, kit.order
     for move in range(count):
         position, direction, most, least = moves.lever[move], moves.direction[move], 0.0, 0.0
+        worst = 0.0
         for number in range(ON_THE_NETWORK, len(watches)):
-            most = max(most, moves.relief[number, move])
+            most, worst = max(most, moves.relief[number, move]), min(worst, moves.relief[number, move])
             least = min(least, moves.relief[number, move] * (watches[number].need_mw > 0.0))
         lever = in_lane(plant.keeping.levers[position], lane)
         steered_mw = (lever.ruled_mw - lever.start_mw) * (1.0 if direction == UP else -1.0)
@@ -88,7 +89,7 @@ def _rank_for_balance(plant: Plant, kit: Kit, lane: int, watches: Any, count: in
             moves.cost[move] = WEAK_COST + 0.1 * moves.cost[move]
         elif most < STRONG:  # it is cheap in order to balance, and must not be used for its trace of an effect
             for number in range(ON_THE_NETWORK, len(watches)):
-                moves.relief[number, move] = min(moves.relief[number, move], 0.0) * (least <= -_FAINT)
+                moves.relief[number, move] = min(moves.relief[number, move], 0.0) * (worst <= -_FAINT)
 
 
 @inlined

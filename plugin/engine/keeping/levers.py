@@ -15,7 +15,8 @@ _USABLE_MARGIN = 0.9  # of an island's kvar to spare, since its losses change to
 
 def units_with_levers(plant: Plant) -> list[Unit]:
     groups = plant.sources.units, plant.batteries.units, plant.chargers.units, plant.heaters.units, plant.surplus.dumps
-    return [unit for units in (*groups, plant.gensets.units, plant.chps.units) for unit in units]
+    shift = [] if plant.has.grid else [plant.keeping.to_running, plant.keeping.to_idle]
+    return [unit for units in (*groups, plant.gensets.units, plant.chps.units, shift) for unit in units]
 
 
 @inlined
@@ -69,6 +70,42 @@ def _open_machine(plant: Plant, lever: Lever, unit: Machine, room_mw: float) -> 
     return max(lever.high_mw - unit.made_mw, 0.0)
 
 
+@inlined
+def _open_kvar(plant: Plant) -> None:
+    """The inverters can hand their kvar over to the machines that run; or, if none does, to one that is started."""
+    levers, kvar, number = plant.keeping.levers, plant.kvar, 0
+    per_mvar, side = share(1.0, abs(kvar.shared_mvar)), where(kvar.shared_mvar > 0.0, 1.0, -1.0)
+    for source in plant.sources.units:
+        if source.gives_kvar:
+            levers[number].ruled_mvar, levers[number].mvar_per_shift = source.q_mvar, -source.q_mvar * per_mvar
+        number += 1
+    for battery in plant.batteries.units:
+        if battery.gives_kvar:
+            levers[number].ruled_mvar, levers[number].mvar_per_shift = -battery.q_mvar, battery.q_mvar * per_mvar
+        number += 1
+    number, spare_mvar = len(levers) - 2 - len(plant.gensets.units) - len(plant.chps.units), kvar.machine_room_mvar
+    idle_mvar = 0.0 * side
+    for machines in (plant.gensets.units, plant.chps.units):
+        for unit in machines:
+            lever = levers[number]
+            starts = (kvar.machine_room_mvar + idle_mvar <= 0.0) & (lever.high_mw > 0.0)
+            idle_mvar = where(starts, room_in_circle(unit.sn_mva, unit.low_mw), idle_mvar)
+            lever.ruled_mvar, spare_mvar = unit.q_mvar, spare_mvar - abs(unit.q_mvar)
+            lever.mvar_per_shift = side * where(starts, 1.0, share(unit.room_mvar, kvar.machine_room_mvar))
+            number += 1
+    _open(levers[number], 0.0 * side, 0.0 * side, min(abs(kvar.shared_mvar), _USABLE_MARGIN * spare_mvar))
+    _open(levers[number + 1], 0.0 * side, 0.0 * side, min(abs(kvar.shared_mvar), _USABLE_MARGIN * idle_mvar))
+
+
+@inlined
+def _held_mvar(plant: Plant, number: int) -> float:
+    levers = plant.keeping.levers
+    if plant.has.grid:
+        return levers[number].ruled_mvar
+    shifted_mvar = levers[len(levers) - 2].mw + levers[len(levers) - 1].mw
+    return levers[number].ruled_mvar + levers[number].mvar_per_shift * shifted_mvar
+
+
 @kernel
 def open_levers(plant: Plant) -> None:
     """Of all but the batteries."""
@@ -102,6 +139,8 @@ def open_levers(plant: Plant) -> None:
     for unit in plant.chps.units:
         room_mw -= _open_machine(plant, levers[number], unit, max(room_mw, 0.0))
         number += 1
+    if not plant.has.grid:
+        _open_kvar(plant)
 
 
 @kernel
@@ -111,9 +150,10 @@ def pull_levers(plant: Plant) -> None:
     plant.sources.are_injected = 0
     for source in plant.sources.units:
         source.extra_share = share(levers[number].ruled_mw - levers[number].mw, abs(levers[number].available_mw))
+        source.held_mvar = _held_mvar(plant, number)
         number += 1
     for battery in plant.batteries.units:
-        battery.held_mw = -levers[number].mw
+        battery.held_mw, battery.held_mvar = -levers[number].mw, _held_mvar(plant, number)
         number += 1
     plant.chargers.mw = plant.heaters.mw = 0.0
     for charger in plant.chargers.units:
@@ -130,10 +170,11 @@ def pull_levers(plant: Plant) -> None:
         number += 1
     for machines in (plant.gensets.units, plant.chps.units):
         for unit in machines:
-            lever = levers[number]
+            lever, unit.held_mvar = levers[number], _held_mvar(plant, number)
             made_mw = max(lever.mw, lever.made_mw)
             plant.surplus.dumped_mw += (made_mw - lever.mw) - (unit.made_mw - unit.p_mw)
-            unit.p_mw, unit.made_mw, unit.on = lever.mw, made_mw, where(made_mw > TINY_MW, 1.0, lever.stays_on)
+            runs = (made_mw > TINY_MW) | (abs(unit.held_mvar) > TINY_MW)
+            unit.p_mw, unit.made_mw, unit.on = lever.mw, made_mw, where(runs, 1.0, lever.stays_on)
             number += 1
 
 

@@ -77,8 +77,16 @@ def _switch(lever: Lever, on: bool, low_mw: float, high_mw: float) -> None:
 @kernel
 def _switch_a_machine(plant: Plant, kit: Kit, lane: int, unmet_mw: float) -> bool:
     """One that is wanted below its minimum load starts or stops, unless the limits fare better if it does not."""
+    to_idle = in_lane(plant.keeping.levers[len(plant.keeping.levers) - 1], lane)
     for position in range(len(plant.keeping.levers)):
         lever = in_lane(plant.keeping.levers[position], lane)
+        takes_kvar = not plant.has.grid and to_idle.mw * abs(lever.mvar_per_shift) > TINY_MW
+        if takes_kvar and lever.least_mw - TINY_MW > max(lever.mw, 0.0) and lever.low_mw < lever.least_mw:
+            if lever.high_mw > 0.0:
+                _switch(lever, True, lever.low_mw, lever.high_mw)
+            else:
+                to_idle.start_mw = to_idle.high_mw = 0.0
+            return True
         if TINY_MW < lever.mw < lever.least_mw - TINY_MW:
             low_mw, high_mw, was_on = lever.low_mw, lever.high_mw, lever.ruled_mw > TINY_MW
             _switch(lever, not was_on, low_mw, high_mw)
@@ -114,7 +122,7 @@ def _give_up(plant: Plant, kit: Kit, lane: int) -> None:
     """Go back to the rule's answer."""
     course = kit.bench.courses[lane]
     course.has_given_up, course.needs_simplex, course.rounds = True, False, 1
-    watch_balance(kit, lane)
+    watch_balance(plant, kit, lane)
     for position in range(len(plant.keeping.levers)):
         lever = in_lane(plant.keeping.levers[position], lane)
         lever.mw = lever.start_mw = lever.ruled_mw
@@ -138,12 +146,16 @@ def take_round(plant: Plant, kit: Kit, lane: int) -> None:
     """Move this design's levers, or let it rest."""
     course = kit.bench.courses[lane]
     if course.watches == 0:
-        watch_balance(kit, lane)
+        watch_balance(plant, kit, lane)
     update_watches(plant, kit, lane)
     is_violated = in_lane(plant.flow, lane).violated > 0.0 and not course.has_given_up
     if is_violated:
         add_watches(plant, kit, lane, False)
     late = course.since_news - PATIENCE  # as when a tap and the units undo each other's work
+    if late > 0:  # go on from here, since the least correction may lie far along a limit that is all but level
+        for position in range(len(plant.keeping.levers)):
+            lever = in_lane(plant.keeping.levers[position], lane)
+            lever.start_mw = lever.mw
     aim = min(AIM * 4.0 ** max(late, 0), 1e-3)
     unmet_mw = choose(plant, kit, lane, aim)
     will_do = late > 0 and _is_sound(plant, kit, lane) and (late > PATIENCE or not is_violated)

@@ -45,12 +45,13 @@ def _begin(watch: Any, kind: int, at: int, weight: float) -> None:
 
 
 @kernel
-def watch_balance(kit: Kit, lane: int) -> None:
+def watch_balance(plant: Plant, kit: Kit, lane: int) -> None:
     kit.bench.courses[lane].watches = ON_THE_NETWORK
     for kind in range(ON_THE_NETWORK):
         _begin(kit.bench.watches[lane, kind], kind, NOWHERE, BALANCE_WEIGHT)
         for number in range(len(kit.linear.lever_row)):
-            kit.bench.effects[lane, kind, number] = -1.0 if kind == IMPORT else 1.0
+            effect = -1.0 if kind == IMPORT else 1.0
+            kit.bench.effects[lane, kind, number] = 0.0 if plant.keeping.levers[number].shifts_kvar else effect
 
 
 @inlined
@@ -116,10 +117,13 @@ def _add_watch(plant: Plant, kit: Kit, lane: int, kind: int, at: int) -> None:
         weight = reading.voltage_pu[at] * ((1.0 if kind == HIGH_VOLTAGE else -1.0) / size_of(reading.voltage_pu[at]))
         given[2 * at], given[2 * at + 1] = weight.real, weight.imag
     watch.per_mw = max(find_effects(kit.linear.factors, reading), 1e-12)
+    by_shift = 0.0
     for number in range(len(kit.linear.lever_row)):
-        row, effect = kit.linear.lever_row[number], 0.0
+        row, lever = kit.linear.lever_row[number], in_lane(plant.keeping.levers[number], lane)
+        effect = by_shift if plant.keeping.levers[number].shifts_kvar else 0.0
         if row != NOWHERE:
-            effect = found[2 * row] + in_lane(plant.keeping.levers[number], lane).mvar_per_mw * found[2 * row + 1]
+            effect = found[2 * row] + lever.mvar_per_mw * found[2 * row + 1]
+            by_shift += lever.mvar_per_shift * found[2 * row + 1]
         kit.bench.effects[lane, count, number] = effect / watch.per_mw
 
 

@@ -115,6 +115,16 @@ def test_the_three_ways_to_share():
 
 
 @pytest.mark.slow
+def test_the_last_row_goes_first_whatever_its_index():
+    net = sunny_feeder(far_mw=3.0, near_mw=0.0)
+    for index, name in ((9, "earlier"), (5, "later")):
+        pp.create_sgen(net, 3, 1.5, index=index, name=name, controllable=True)
+        ph.assign_profile(net, "sgen", [index], "sun")
+    results = simulated(net, 24, "reference", keep_limits=True, curtailment="last_in_first_out")
+    assert results.locate("max_curtailed_share") == "sgen 5 (later)"
+
+
+@pytest.mark.slow
 def test_a_plant_on_another_feeder_is_left_alone():
     net = sunny_feeder()
     pp.create_line(net, 0, bus := pp.create_bus(net, 20.0), 1.0, CABLE)

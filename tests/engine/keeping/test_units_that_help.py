@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandapower as pp
+import pandapower.networks as pn
 import pandas as pd
 import pytest
 from acting import CABLE, feeder, simulated
@@ -123,6 +124,32 @@ def test_an_island_takes_from_a_near_plant_what_a_far_one_may_not_give():
     noon = on_both_paths(net, 24, rule=LoadFollowing, islanded=True).timeseries.iloc[12]
     assert noon["near.p_mw"] > 1.6  # of the common share, it would give a quarter of 6 MW
     assert noon["genset.p_mw"] == noon.beyond_limit == 0
+
+
+def cigre_island(seed):
+    """Its cables make kvar, and its loads take it: which unit gives that decides the voltages."""
+    rng, net = np.random.default_rng(seed), pn.create_cigre_network_mv()
+    net.load["scaling"] = 0.4
+    ph.set_profiles(net, pd.DataFrame({"sun": [0.0, 0.3, 0.6, 1.0, 0.5, 0.1]}))
+    ph.set_limits(net, 0.9, rng.uniform(1.05, 1.08))
+    for bus in rng.choice(np.arange(3, 15), 3, replace=False):
+        ph.create_pv(net, bus, rng.uniform(2, 9), profile="sun")
+    if seed & 1:
+        ph.create_battery(net, rng.integers(3, 15), max_e_mwh=rng.uniform(2, 8), sn_mva=2.0)
+    ph.create_genset(net, 0, 30.0, min_load_percent=10 * (seed >> 1 & 1), name="genset")
+    return net
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_an_island_hands_kvar_to_its_generator_where_the_inverters_would_break_a_limit(seed):
+    net = cigre_island(seed)
+    year = simulated(net, 6, rule=LoadFollowing, islanded=True, keep_limits=True)
+    assert year.kpis["violation_hours"] == year.kpis["unserved_mwh"] == 0
+    LoadFollowing(net, islanded=True)  # for its dump load
+    for step in (2, 3):
+        solved = at_step(net, year, step)
+        assert excess(solved) < 1e-6
+        assert abs(solved.res_ext_grid.p_mw[0]) + abs(solved.res_ext_grid.q_mvar[0]) < 1e-4
 
 
 @pytest.mark.parametrize("seed", range(12))
