@@ -24,6 +24,12 @@ from pandahybrid.typedefs import Design, Settings
 
 Horizon: TypeAlias = Literal["auto", "whole", "rolling", "periods"]
 
+_STATES = {
+    "optimal": "optimal",
+    "time_limit": "the best found within the time limit",
+    "limits_broken": "with limits of the net broken",
+}
+
 
 class OptimalSchedule(Simulation, Replayable):
     """A simulation of the least-cost dispatch, as planned: with the heat net, and no power flow.
@@ -52,8 +58,8 @@ class OptimalSchedule(Simulation, Replayable):
 
     @property
     def status(self) -> str:
-        """Either "optimal", within the gap asked for, or "time_limit" if any part is only the best so far."""
-        return self._plan.status
+        """One of "optimal", "time_limit" (a part is only the best so far) and "limits_broken" (see `violations`)."""
+        return "limits_broken" if self._plan.keeps_limits and self.kpis["violation_hours"] else self._plan.status
 
     @property
     def solves(self) -> pd.DataFrame:
@@ -76,7 +82,7 @@ class OptimalSchedule(Simulation, Replayable):
         return self._plan, self._values["dispatch"]["islanded"]
 
     def _title(self) -> str:
-        state = "optimal" if self.status == "optimal" else "the best found within the time limit"
+        state = _STATES[self.status]
         return f"Schedule of {len(self.timeseries):,} steps: cost {self.cost:,.2f}, {state}, gap {self.gap:.3%}"
 
 
@@ -103,8 +109,9 @@ def schedule(
     """The least-cost dispatch of the net's assets with perfect foresight. The net is left as it is.
 
     `design` and `year` are as for `simulate`. With `keep_limits`, the schedule keeps the net's voltage and
-    loading limits and foresees its losses; a limit that cannot be kept draws a warning. That and `islanded` are
-    by default as the net's controller has them. The other options are those of the rule "optimal":
+    loading limits and foresees its losses; a limit that stays broken draws a warning, and shows in `status`.
+    That and `islanded` are by default as the net's controller has them. The other options are those of the rule
+    "optimal":
 
     horizon
         "whole", "rolling" or "periods". "auto" rolls only if there are on/off decisions over a long horizon.
@@ -121,7 +128,7 @@ def schedule(
     evaluator = _with_foresight(net, _given(locals()))
     checked = evaluator.checked(design or {})
     found = OptimalSchedule(evaluator.system, checked, _path(evaluator.system, checked), year)
-    if found._plan.keeps_limits and found.kpis["violation_hours"]:
+    if found.status == "limits_broken":
         warn(found._what_is_not_kept())
     return found
 

@@ -271,13 +271,16 @@ class Simulation:
         return self._shown.results[table]
 
     def _what_is_not_kept(self) -> str:
+        is_proven = self._shown.plan is None or self._shown.plan.is_settled
+        verdict = "The limits cannot be kept" if is_proven else "The schedule did not settle, and breaks the limits"
         note = (
-            f"The limits cannot be kept for {self.kpis['violation_hours']:,.4g} hours a year. "
+            f"{verdict} for {self.kpis['violation_hours']:,.4g} hours a year. "
             f"The worst is {self.locate('violation_hours')}; `violations` lists all."
         )
         system = self._system
         own = system.power.sgen.index.difference([a.index for a in system.assets.values() if a.table == "sgen"])
-        if len(own.difference(list(system.curtailable(self._values)))):
+        is_excess = (self.violations.limit != "min_vm_pu").any()
+        if is_excess and len(own.difference(list(system.curtailable(self._values)))):
             note += " The net's own static generators are curtailed only if they are `controllable`."
         return note
 

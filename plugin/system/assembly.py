@@ -223,6 +223,7 @@ class _Assembler:
         system, plant = self.system, self.plant
         rows: dict[Unit, int] = {self.records[a.name]: a.index for a in system.in_role(Role.SOURCE, POWER)}
         rows |= {existing[row]: row for row in system.curtailable(self.values) if row in existing}
+        rows = {unit: system.power.sgen.index.get_loc(row) for unit, row in rows.items()}
         order = add_levers(plant, rows, str(curtailment_of(self.values["dispatch"])))
         numbers: Numbers = np.arange(float(designs)) if designs > 1 else 0.0
         plant.keeping.design = numbers
@@ -243,7 +244,9 @@ class _Assembler:
         kind, own, series, column = asset.kind, self.values[asset.name], _NO_SERIES, 0
         if kind.series:
             series = self.system.series(asset, self.values)
-            column = self.columns.add(shape_key(asset, own), lambda: series, series[0].size)
+            # A plan writes what each car needs into its columns, so like chargers cannot share theirs.
+            is_own = asset.role is Role.FLEXIBLE_DEMAND and self.values["dispatch"]["rule"].is_plan
+            column = self.columns.add((shape_key(asset, own), is_own and asset.name), lambda: series, series[0].size)
         units, left = own["count"] * asset.scaling, left_after_ageing(own, self.years_gone)
         assert kind.build is not None
         record = kind.build(own, Building(units, left, self._factor(asset), self.plant.step_hours, series, column))

@@ -61,6 +61,52 @@ def random_feeder(seed, meshed=False, taps=False, curves=False, island=False, st
     return net
 
 
+def random_street(seed, heat=False, steps=24):
+    """Six houses at 0.4 kV, with chargers that are alike. They keep the limit only if they take turns."""
+    rng, net = np.random.default_rng(seed), pp.create_empty_network()
+    draw = rng.uniform
+    pp.create_buses(net, 7, 0.4)
+    pp.create_ext_grid(net, 0)
+    ph.set_profiles(net, day(seed, steps))
+    stay = {"arrive_hour": int(rng.integers(16, 21)), "leave_hour": 7, "energy_mwh": draw(0.015, 0.025)}
+    for bus, parent in enumerate([0, 1, 2, 3, int(rng.integers(1, 5)), 5], 1):
+        pp.create_line(net, parent, bus, draw(0.04, 0.06), "NAYY 4x50 SE")
+        pp.create_load(net, bus, draw(0.001, 0.002))
+        ph.create_ev_charger(net, bus, 0.011, min_p_mw=0.0014 * (seed % 2), name=f"car{bus}", **stay)
+        if heat:
+            node = f"house{bus}"
+            ph.create_heat_load(net, draw(0.004, 0.007), node=node)
+            ph.create_heat_pump(net, bus, 0.012, cop=3, min_p_mw=0.001 * (seed % 2), node=node, name=f"pump{bus}")
+            ph.create_thermal_storage(net, 0.02, node=node)
+    ph.assign_profile(net, "load", net.load.index, "demand")
+    ph.set_limits(net, min_vm_pu=draw(0.97, 0.975) - 0.01 * heat)
+    ph.create_grid(net, import_price_per_kwh=TARIFF)
+    ph.set_economics(net, unserved_price_per_kwh=5, unserved_heat_price_per_kwh=5)
+    return net
+
+
+def random_island(seed, steps=24):
+    """One battery, and generators that start and stop: the case in which a recursion gives HiGHS a head start."""
+    rng, net = np.random.default_rng(seed), pp.create_empty_network()
+    draw = rng.uniform
+    pp.create_buses(net, 5, 20.0)
+    pp.create_ext_grid(net, 0, vm_pu=1.01)
+    pp.create_load(net, 0, draw(4, 6), 0.5)
+    for bus in range(1, 5):
+        pp.create_line(net, bus - 1, bus, draw(4, 8), CABLE)
+        pp.create_load(net, bus, draw(0.1, 0.3), draw(0, 0.1))
+    ph.set_profiles(net, day(seed, steps))
+    ph.assign_profile(net, "load", net.load.index, "demand")
+    ph.set_limits(net, LOW_PU, draw(1.02, 1.03))
+    ph.create_pv(net, 4, draw(5, 8), profile="sun", name="pv")
+    ph.create_battery(net, int(rng.integers(1, 5)), 3.0, sn_mva=1.0, name="battery")
+    for number, p_mw in enumerate([draw(8, 12), draw(2, 3)][: 1 + seed % 2]):
+        ph.create_genset(net, 0, p_mw, fuel_price_per_l=1.0, min_load_percent=draw(5, 20), name=f"genset{number}")
+    if seed & 2:
+        ph.set_economics(net, unserved_price_per_kwh=5)
+    return net
+
+
 def under_stock(net, plan):
     """By table: the results of `run_timeseries`; and the controller."""
     net = copy.deepcopy(net)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from acting import CABLE, drive, feeder, stock
 from pandapower.timeseries import run_timeseries
-from scheduling.feeders import TARIFF, day, excess, random_feeder, under_stock
+from scheduling.feeders import TARIFF, day, excess, random_feeder, random_island, random_street, under_stock
 
 import pandahybrid as ph
 from pandahybrid.controllers import Dispatch, Optimal, Replay, SelfConsumption
@@ -93,6 +93,23 @@ def test_one_step_is_pandapowers_optimal_power_flow(seed):
     assert plan.cost / 2 == pytest.approx(theirs.res_cost, rel=5e-4)
 
 
+@pytest.mark.parametrize(("seed", "heat"), [(0, False), pytest.param(1, True, marks=slow)])
+def test_chargers_that_are_alike_take_turns(seed, heat):
+    net = random_street(seed, heat)
+    assert ph.schedule(net).replay("all").kpis["violation_hours"] > 0
+    plan = ph.schedule(net, keep_limits=True)
+    assert_kept(net, plan)
+    assert plan.status == "optimal"
+    assert plan.kpis["ev_unserved_mwh"] == pytest.approx(0, abs=1e-6)
+
+
+@slow
+@pytest.mark.parametrize("seed", [0, 3])
+def test_an_island_with_one_battery_and_generators_that_stop(seed):
+    net = random_island(seed)
+    assert_kept(net, ph.schedule(net, keep_limits=True, islanded=True))
+
+
 def test_a_battery_spreads_its_charging_over_the_hours_that_the_cable_needs():
     net = feeder(km=0.01, p_mw=0.0, sections=1)
     net.line["max_i_ka"] = 1 / 20 / np.sqrt(3)
@@ -118,6 +135,7 @@ def test_the_nets_own_generators_take_part_only_if_controllable(flag):
     hour = sun.argmax()
     with pytest.warns(ph.HybridWarning, match=rf"cannot be kept.*line 0 at step {hour} .*controllable"):
         plan = ph.schedule(net, keep_limits=True)
+    assert plan.status == "limits_broken"
     np.testing.assert_allclose(plan.timeseries.existing_mw, 1.5 * sun, atol=1e-9)
     np.testing.assert_allclose(plan.timeseries["pv.p_mw"], np.clip(1 - 1.5 * sun, 0, 0.5 * sun), atol=3e-3)
     assert plan.violations[["element", "index", "steps"]].to_numpy().tolist() == [["line", 0, (1.5 * sun > 1).sum()]]

@@ -75,7 +75,8 @@ def plan_within_limits(
     cost = best.true_cost
     added = (cost - least.cost) / abs(cost) if statement.dearest_per_mwh and cost else 0.0
     solves = least.plan.solves.assign(gap=(least.plan.solves["gap"] + added).clip(lower=0), rounds=len(rounds.outcomes))
-    return replace(best.plan, solves=solves.assign(seconds=sum(o.plan.solves["seconds"] for o in rounds.outcomes)))
+    seconds = sum(outcome.plan.solves["seconds"] for outcome in rounds.outcomes)
+    return replace(best.plan, solves=solves.assign(seconds=seconds, settled=not best.missed_percent))
 
 
 def _close_in(rounds: "_Rounds", gap: float) -> tuple[_Outcome, _Outcome]:

@@ -82,6 +82,11 @@ class Plan:
         return LOSSES_COLUMN in self.blocks[0].columns
 
     @property
+    def is_settled(self) -> bool:
+        """Whether it breaks only those limits that it found it must."""
+        return bool(np.all(self.solves.get("settled", True)))
+
+    @property
     def gap(self) -> float:
         return float(self.solves["gap"].max())
 

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 ABSOLUTE_GAP = 1e-9
 ROUNDS_STEP_BY_STEP = 2  # after these, an either-or that is still broken gets binaries at all its steps
 MAX_TANGENT_ROUNDS = 60
+# Tried in turn where prices that lie far apart defeat the dual simplex method. Strategy 4 is the primal one.
+OTHER_METHODS: tuple[dict[str, str | int], ...] = ({"presolve": "off"}, {"simplex_strategy": 4})
 
 
 @dataclass(frozen=True)
@@ -157,8 +159,7 @@ def _run(
     states = highspy.HighsModelStatus
     solution = Solution("time_limit")
     for _ in range(MAX_TANGENT_ROUNDS):
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline - time.monotonic(), 0.0))
-        highs.run()
+        _run_until(highs, deadline)
         state, info = highs.getModelStatus(), highs.getInfo()
         if state in (states.kInfeasible, states.kUnbounded, states.kUnboundedOrInfeasible):
             return Solution("no_optimum")
@@ -176,6 +177,20 @@ def _run(
             break
         _add_rows(highs, program, blocks)  # the simplex method goes on from its last basis
     return solution
+
+
+def _run_until(highs: Highs, deadline: float) -> None:
+    import highspy
+
+    states = highspy.HighsModelStatus
+    for options in ({}, *OTHER_METHODS):
+        for name, value in options.items():
+            highs.clearSolver()
+            highs.setOptionValue(name, value)
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline - time.monotonic(), 0.0))
+        highs.run()
+        if highs.getModelStatus() not in (states.kSolveError, states.kUnknown, states.kNotset):
+            return
 
 
 def _loaded(program: Program, costs: Floats, offset: float, effort: Effort) -> Highs:

@@ -15,9 +15,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pandahybrid.errors import SimulationError
+from pandahybrid.scheduling.model.checks import BEYOND_LIMITS
 from pandahybrid.scheduling.model.commitment import whole_steps
 from pandahybrid.scheduling.model.formulation import Formulation
-from pandahybrid.scheduling.model.linear import Expression, Floats, Program
+from pandahybrid.scheduling.model.linear import FLOW_TOLERANCE, Expression, Floats, Program
 from pandahybrid.scheduling.model.problem import Converter, Problem, Storage
 from pandahybrid.scheduling.solving.highs import Effort, Solution, minimise, relaxation
 
@@ -54,7 +56,7 @@ def head_start(model: Formulation, effort: Effort) -> Solution | None:
     relaxed = relaxation(program, model.objective, effort, deadline)
     if relaxed.x is None or np.abs(relaxed.x - relaxed.x.round())[program.integer].max() < 1e-6:
         return None
-    penalty = PENALTY * max(np.abs(program.total(model.objective)[0]).max(), 1e-6) / problem.step_h
+    penalty = PENALTY * max(_highest_price(model, relaxed.x), 1e-6) / problem.step_h
     # Simplifying the functions may use up a fifth of the gap.
     tolerance = max(effort.gap, 1e-7) * abs(relaxed.objective) / (10 * problem.steps)
     columns = np.array([model.on[unit.name].columns for unit in units]).T
@@ -66,7 +68,7 @@ def head_start(model: Formulation, effort: Effort) -> Solution | None:
         ]
         keep = (1 - store.loss_per_h) ** problem.step_h
         bound, pattern = _Recursion(units, holds, store, keep, allowed, tolerance, deadline).solve(penalty)
-    except _GiveUpError:
+    except (_GiveUpError, SimulationError):  # HiGHS can do without a head start
         return None
     fixed = copy.deepcopy(program)
     fixed.lower[columns] = fixed.upper[columns] = pattern
@@ -74,6 +76,14 @@ def head_start(model: Formulation, effort: Effort) -> Solution | None:
     found = minimise(fixed, model.objective, replace(effort, gap=effort.gap / 4, time_limit_s=effort.time_limit_s / 4))
     x = None if found.x is None else found.x[: len(program.lower)]
     return replace(found, x=x, bound=bound - tolerance * problem.steps)
+
+
+def _highest_price(model: Formulation, x: Floats) -> float:
+    """The prices that come with limits are penalties already. A multiple of them would drown the true costs."""
+    if not model.problem.limits:
+        return float(np.abs(model.program.total(model.objective)[0]).max())
+    prices, _ = model.program.total(cost for name, cost in model.costs.items() if name != BEYOND_LIMITS)
+    return float(np.abs(prices[np.abs(x) > FLOW_TOLERANCE]).max(initial=0.0))
 
 
 def _step_costs(
