@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from pandahybrid.elements.limits import loading_limits_percent
+from pandahybrid.elements.limits import loading_limits_percent, voltage_limits_pu
 from pandahybrid.elements.measures import Measure, built_measures
 from pandahybrid.elements.settings import curtailment_of
 from pandahybrid.errors import InputError
@@ -34,6 +34,7 @@ ACTIONS = {
     "tap_changer": ("Tap changer", theme.SERIES[2], "diamond-open"),
 }
 _MOST_BRANCHES = 16
+_MOST_LOADED = 3  # are shown however many measures there are
 
 _BEFORE: "WeakKeyDictionary[Simulation, Simulation]" = WeakKeyDictionary()
 
@@ -88,7 +89,9 @@ def loading_change(result: Simulated) -> go.Figure:
     net, sides = Inputs.of(result).power, {"Before": before_measures(result), "After": simulation_of(result)}
     table = pd.DataFrame({name: pd.concat(highest_loadings(side)) for name, side in sides.items()}).dropna(how="all")
     is_built = table.index.isin([(measure.element, measure.index) for measure in built_measures(net)])
-    first = np.lexsort((-table.max(axis=1), ~is_built))[:_MOST_BRANCHES]
+    highest = table.max(axis=1)
+    is_wanted = is_built | (highest.rank(method="first", ascending=False) <= _MOST_LOADED)
+    first = np.lexsort((-highest, ~is_wanted))[:_MOST_BRANCHES]
     table = table.iloc[first].sort_values("Before", ascending=False)
     names = [theme.text(element_name(net, *branch)) for branch in table.index]
     traces = [
@@ -100,9 +103,58 @@ def loading_change(result: Simulated) -> go.Figure:
     return theme.figure(
         "Highest loading, before and after",
         [*traces, go.Scatter(name="Limit", y=names, x=limits, mode="markers", marker=marker)],
-        140 + 26 * len(table),
+        _height(len(table)),
         barmode="group",
         hovermode="y unified",
         xaxis=theme.axis("Loading (%)", hoverformat=".1f", showgrid=True),
+        yaxis={"type": "category", "autorange": "reversed"},
+    )
+
+
+def _height(branches: int) -> int:
+    """The two figures stand side by side."""
+    return max(140 + 26 * min(branches, _MOST_BRANCHES), 300)
+
+
+def voltage_change(result: Simulated) -> go.Figure:
+    """Each bus's highest and lowest voltage before and after the measures, the widest range first."""
+    net, sides = Inputs.of(result).power, {"Before": before_measures(result), "After": simulation_of(result)}
+    vm_pu = sides["Before"].res_bus_vm_pu
+    buses = (vm_pu.max() - vm_pu.min()).dropna().sort_values(ascending=False, kind="stable").index
+    buses = buses.difference(net.ext_grid.bus[net.ext_grid.in_service], sort=False)
+    names = [theme.text(element_name(net, "bus", bus)) for bus in buses]
+    pairs = {name: (side.res_bus_vm_pu.min(), side.res_bus_vm_pu.max()) for name, side in sides.items()}
+    styles = {
+        "Before": {"mode": "markers", "marker": {"color": theme.FAINT, "size": 7}},
+        "After": {"mode": "markers", "marker": {"color": theme.ACCENT, "size": 5}},
+        "Limit": {"mode": "lines", "line": {"color": theme.BAD, "width": 1, "dash": "dash", "shape": "hvh"}},
+    }
+    traces = [
+        go.Scatter(name=name, y=values[buses], text=names, legendgroup=name, showlegend=is_low, **styles[name])
+        for name, pair in (pairs | {"Limit": voltage_limits_pu(net)}).items()
+        for is_low, values in zip((True, False), pair, strict=True)
+    ]
+    return theme.figure(
+        "Highest and lowest voltage, before and after",
+        [trace.update(hovertemplate="%{text}: %{y:.4f} pu") for trace in traces],
+        _height(len(net.line) + len(net.trafo)),
+        hovermode="closest",
+        xaxis=theme.axis("Buses, the widest range first", showticklabels=False, ticks=""),
+        yaxis=theme.axis("Voltage (pu)"),
+    )
+
+
+def cost_above_cheapest(cases: pd.DataFrame) -> go.Figure:
+    """Of the rows of a study's cases that have an `above_cheapest`. Whole costs would hide it behind the energy's."""
+    cases = cases.dropna(subset="above_cheapest")
+    above = cases["above_cheapest"].astype(float)
+    labels = [number(cost) if cost else "the cheapest" for cost in above]
+    bars = go.Bar(y=list(map(theme.text, cases["case"])), x=above, orientation="h", marker_color=theme.ACCENT)
+    return theme.figure(
+        "Net present cost above the cheapest",
+        [bars.update(text=labels, textposition="outside", cliponaxis=False, hoverinfo="skip")],
+        110 + 30 * len(cases),
+        showlegend=False,
+        xaxis=theme.axis("Present value", showgrid=True, range=[0, 1.2 * above.max() or 1]),
         yaxis={"type": "category", "autorange": "reversed"},
     )

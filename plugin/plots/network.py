@@ -32,7 +32,8 @@ _MOST_LABELS = 12
 def element_name(net: pandapowerNet, table: str, index: int) -> str:
     name = net[table].name.at[index] if table in net else None
     kind = "Transformer" if table.startswith("trafo") else table.capitalize()
-    return f"{kind} {index}" + (f" ({name})" if isinstance(name, str) and name else "")
+    place = f"{kind} {index}"
+    return f"{place} ({name})" if isinstance(name, str) and name.lower() not in ("", place.lower()) else place
 
 
 def highest_loadings(result: Simulated) -> dict[str, pd.Series]:

@@ -9,7 +9,7 @@ import numpy as np
 from pandahybrid.checks import is_number
 from pandahybrid.economics.ledger import SYSTEM
 from pandahybrid.elements.kinds import STORED_KINDS
-from pandahybrid.kpis.catalogue import KPIS, declared_kpi
+from pandahybrid.kpis.catalogue import declared_kpi
 from pandahybrid.kpis.declaration import FLAG, Kpi
 
 NO_VALUE = "–"
@@ -68,6 +68,9 @@ _NAMES = {
     "max_velocity_m_per_s": "highest velocity from a site",
     "max_pressure_bar": "highest pressure from a site",
     "node": "heat node",
+    "keep_limits": "limits kept in operation",
+    "volt_var": "Q(U) curve",
+    "volt_watt": "P(U) curve",
 }
 _WORDS = {
     "capex": "purchase price",
@@ -99,8 +102,8 @@ def term(key: object) -> Term:
         return _of_kpi(declared)
     if key in ("years", "economics.years"):
         return Term("Project life", "years")
-    if (kpi := key.removesuffix("_std")) in KPIS:
-        return _of_kpi(KPIS[kpi])._replace(name=f"{KPIS[kpi].label}, standard deviation")
+    if declared := declared_kpi(key.removesuffix("_std")):
+        return _of_kpi(declared)._replace(name=f"{declared.label}, standard deviation")
     owner, _, parameter = key.rpartition(".")
     parameter, hour = re.fullmatch(r"(.*?)(\[\d+\])?", parameter, re.DOTALL).groups("")  # type: ignore[union-attr]
     head, *pers = parameter.split("_per_")

@@ -5,23 +5,26 @@ from urllib.parse import quote
 import pandas as pd
 
 from pandahybrid.checks import is_number
-from pandahybrid.kpis.catalogue import FAILED_STEP, KPIS
+from pandahybrid.kpis.catalogue import FAILED_STEP
 from pandahybrid.plots.costs import cost_by_case
+from pandahybrid.plots.measures import cost_above_cheapest
 from pandahybrid.plots.words import NO_VALUE
 from pandahybrid.report import markup as m
 from pandahybrid.report.charts import chart
-from pandahybrid.report.frames import column_term
+from pandahybrid.report.frames import ALLOWED_HOURS, column_term, is_kpi
 from pandahybrid.report.markup import Html, Section
 
 _HEADLINE = (
     *("npc", "npc_std", "annual_cost", "investment", "lcoe", "simple_payback_years", "lpsp", "renewable_share"),
     *("solar_heat_share", "heat_unserved_mwh", "fuel_l", "emissions_t", "min_vm_pu", "max_loading_percent"),
+    "violation_hours",
 )
-_OF_MEASURES = ("measures", "measures_cost")
 _REMEDY = (
-    *(*_OF_MEASURES, "investment", "annual_operating_cost", "npc", "above_cheapest"),
+    *("measures", "measures_cost", "investment", "annual_operating_cost", "npc", "npc_std", "above_cheapest"),
     *("network_curtailed_mwh", "max_curtailed_share", "ev_unserved_mwh", "losses_mwh", "violation_hours"),
+    *(ALLOWED_HOURS, "lpsp", "heat_unserved_mwh", "min_vm_pu", "max_vm_pu", "max_loading_percent"),
 )
+_UNLIKE = "Cases may differ in prices and limits."
 _MOST_SIDE_BY_SIDE = 8
 _MOST_BARS = 30
 
@@ -33,36 +36,44 @@ def is_cases(table: object) -> bool:
 def side_by_side(cases: pd.DataFrame) -> Section:
     cases = cases.reset_index(drop=True)
     figures = [key for key in cases.columns[2:] if key not in ("folder", FAILED_STEP) and _says_something(cases[key])]
-    minor = [key for key in figures if str(key).removesuffix("_std") in KPIS and key not in _HEADLINE]
-    figures = [key for key in figures if key not in _OF_MEASURES]
-    linked = "folder" in cases
-    blocks = [
-        _remedies(cases),
-        m.panel(
-            "Designs and headline figures",
-            _table(cases, ["feasible", *(key for key in figures if key not in minor)]),
-            caption="A case's name opens its own report, which lies in a folder beside this page." * linked,
-        ),
-    ]
-    if "annual_operating_cost" in figures and len(cases) <= _MOST_BARS:
-        blocks.append(
-            chart(cost_by_case(cases), "As paid, without any weights. Cases may differ in prices and limits.")
-        )
+    link = "A case's name opens its own report, which lies in a folder beside this page." * ("folder" in cases)
+    if weighs_remedies := {"measures", "measures_cost", "npc"} <= set(cases):
+        cases = _cheapest_first(cases)
+        figures.append("above_cheapest")
+    headline = _REMEDY if weighs_remedies else _HEADLINE
+    minor = [key for key in figures if is_kpi(key) and key not in headline]
+    major = [key for key in figures if key not in minor]
+    if weighs_remedies:
+        major = [*(key for key in major if key not in _REMEDY), *(key for key in _REMEDY if key in major)]
+        caption = f"The cheapest first. The investment includes the measures. {_UNLIKE} {link}".strip()
+        blocks = [m.panel("The remedies", _table(cases, ["feasible", *major]), caption=caption)]
+        if 1 < cases["above_cheapest"].count() <= _MOST_BARS:
+            blocks.append(chart(cost_above_cheapest(cases), "Of the cases that keep their own limits and the net's."))
+    else:
+        blocks = [m.panel("Designs and headline figures", _table(cases, ["feasible", *major]), caption=link)]
+        if "annual_operating_cost" in figures and len(cases) <= _MOST_BARS:
+            blocks.append(chart(cost_by_case(cases), f"As paid, without any weights. {_UNLIKE}"))
     if minor:
         blocks.append(m.folded("All other figures", _table(cases, minor)))
     return Section("The cases", blocks)
 
 
-def _remedies(cases: pd.DataFrame) -> Html:
-    """Where some case reinforces the net: what each spends, and how far it is from the cheapest that works."""
-    if not {*_OF_MEASURES, "npc"} <= set(cases):
-        return m.NOTHING
-    npc = cases["npc"].astype(float)
-    table = cases.assign(above_cheapest=(npc - npc[cases["feasible"]].min()).where(cases["feasible"]))
-    keys = [key for key in _REMEDY if key in table and (key == "above_cheapest" or _says_something(table[key]))]
-    table = table.loc[npc.mask(~cases["feasible"]).sort_values(kind="stable").index]
-    caption = "The cheapest first. The investment includes the measures. Cases may differ in prices and limits."
-    return m.panel("The remedies", _table(table, ["feasible", *keys]), caption=caption)
+def _cheapest_first(cases: pd.DataFrame) -> pd.DataFrame:
+    """With how far each case is from the cheapest that works."""
+    npc = cases["npc"].astype(float).where(cases["feasible"] & ~_strains_the_net(cases))
+    return cases.assign(above_cheapest=npc - npc.min()).loc[npc.sort_values(kind="stable").index]
+
+
+def _strains_the_net(cases: pd.DataFrame) -> pd.Series:
+    """A case that sets no limit on it is feasible however overloaded the net is."""
+    hours = cases.reindex(columns=["violation_hours", ALLOWED_HOURS]).astype(float).fillna(0.0)
+    return hours["violation_hours"] > hours[ALLOWED_HOURS] + 1e-9
+
+
+def _verdict(is_feasible: bool, strains_the_net: bool) -> Html:
+    if not is_feasible:
+        return m.badge("no", "bad")
+    return m.badge("breaks the net's limits", "binds") if strains_the_net else m.badge("yes", "good")
 
 
 def _says_something(column: pd.Series) -> bool:
@@ -86,7 +97,7 @@ def _table(cases: pd.DataFrame, keys: list[str]) -> Html:
         own = own._replace(digits=max(min(own.digits, 4), 5 * (key == "cost")))
         cells = [NO_VALUE if isinstance(value, list) else own.figure(value) for value in values]
         if key == "feasible":
-            cells = [m.badge("yes", "good") if value else m.badge("no", "bad") for value in values]
+            cells = list(map(_verdict, values, _strains_the_net(cases)))
         if any(cell != NO_VALUE for cell in cells):
             rows.append([own.title, *cells])
     if len(names) <= _MOST_SIDE_BY_SIDE:

@@ -2,14 +2,15 @@
 
 import pandas as pd
 
-from pandahybrid.elements.kinds import KINDS
-from pandahybrid.kpis.catalogue import KPIS
+from pandahybrid.elements.kinds import STORED_KINDS
+from pandahybrid.kpis.catalogue import declared_kpi
 from pandahybrid.plots.words import EENS_MEASURES, NO_VALUE, SECTIONS, Term, term
 from pandahybrid.report.markup import Html, table
 
+ALLOWED_HOURS = "allowed_violation_hours"  # a column of a study's cases
 _MOST_ROWS = 200
 _WIDEST = 8  # columns; a wider table with few rows is turned on its side
-_PARAMETERS = {name for kind in KINDS.values() for name in kind.parameters}
+_PARAMETERS = {name for kind in STORED_KINDS.values() for name in kind.parameters}
 _PLAIN_COLUMNS = {
     "case": "Case",
     "feasible": "Feasible",
@@ -18,6 +19,7 @@ _PLAIN_COLUMNS = {
     "measures": "Measures in the net",
     "measures_cost": "Cost of the measures",
     "above_cheapest": "Above the cheapest",
+    ALLOWED_HOURS: "Time allowed beyond a limit (h/year)",
     "eens": "Expected energy not supplied (EENS)",
     **{f"hosting_{key}_mw": f"Hosting capacity, {key} (MW)" for key in ("least", "median", "most")},
     "hub.eens_weight": "Weight of EENS",
@@ -25,12 +27,16 @@ _PLAIN_COLUMNS = {
 }
 
 
+def is_kpi(column: object) -> bool:
+    return declared_kpi(str(column).removesuffix("_std")) is not None
+
+
 def column_term(column: object) -> Term:
     if isinstance(column, tuple):
         return Term(", ".join(map(str, column)), digits=6)
     owner, _, parameter = str(column).rpartition(".")
     is_variable = owner in SECTIONS or (owner and parameter in _PARAMETERS)
-    if is_variable or str(column).removesuffix("_std") in KPIS:
+    if is_variable or is_kpi(column):
         return term(column)
     return Term(_PLAIN_COLUMNS.get(str(column), str(column)), digits=6)
 

@@ -5,7 +5,7 @@ import math
 from pandahybrid import plots
 from pandahybrid.elements.measures import built_measures, measure_table
 from pandahybrid.errors import InputError, SimulationError
-from pandahybrid.plots.measures import ACTIONS, before_measures
+from pandahybrid.plots.measures import ACTIONS, before_measures, voltage_change
 from pandahybrid.plots.network import element_name
 from pandahybrid.plots.operation import has_values
 from pandahybrid.plots.words import NO_VALUE, counted, number, rounded, term
@@ -30,13 +30,7 @@ def reinforcement(subject: Subject) -> Section:
     if (table := measure_table(built_measures(net))).empty:
         return Section("Reinforcement", [])
     rows: list[list[object]] = [
-        [
-            element_name(net, element, index) if index in net.get(element, table).index else f"{element} {index}",
-            ACTIONS[action][0],
-            std_type or NO_VALUE,
-            detail,
-            number(cost),
-        ]
+        [_place(subject, element, index), ACTIONS[action][0], std_type or NO_VALUE, detail, number(cost)]
         for element, index, action, std_type, cost, detail in table[:_MOST_ROWS].to_numpy()
     ]
     rows.append([m.tag("b", "Total"), "", "", "", m.tag("b", number(table.cost.sum()))])
@@ -46,6 +40,14 @@ def reinforcement(subject: Subject) -> Section:
         "A new line is drawn straight, whatever its route." * bool((table.action == "new_line").any()),
     )
     return Section("Reinforcement", [m.panel("Measures", listed), drawn, _effect(subject)])
+
+
+def _place(subject: Subject, element: str, index: int) -> str:
+    """The row may have been dropped since it was built."""
+    for net in (subject.inputs.power, subject.inputs.heat):
+        if net is not None and element in net and index in net[element].index:
+            return element_name(net, element, index)
+    return f"{element} {index}"
 
 
 def _effect(subject: Subject) -> Html:
@@ -59,10 +61,10 @@ def _effect(subject: Subject) -> Html:
         return m.paragraph(f"Without the measures, {error}.")
     values = {kpi: [side.kpis.get(kpi, math.nan) for side in (before, after)] for kpi in _COMPARED}
     rows = [(term(kpi).title, *map(term(kpi).figure, pair)) for kpi, pair in values.items() if any(pair)]
-    caption = "Before is the same design in the net as it was, with nothing curtailed for it."
+    caption = "Before is the same design in the net as it was, with no limits kept."
     year = f"In year {after.year}." * (len(after.by_year) > 1)
     figures = m.panel("What they change", m.table(("", "Before", "After"), rows), caption=caption)
-    return m.columns(chart(plots.loading_change(after), year), figures)
+    return m.joined([figures, m.columns(chart(plots.loading_change(after), year), chart(voltage_change(after), year))])
 
 
 def differences(measures: str, chosen: str) -> list[Html]:

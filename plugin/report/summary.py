@@ -69,7 +69,13 @@ def _verdict(subject: Subject) -> Html:
         "div.verdict",
         m.tag("b", head),
         m.paragraph(
-            found, sizing.doubt if sizing else "", limits, _shortfall(subject), _range_ends(subject), comparison
+            found,
+            sizing.doubt if sizing else "",
+            limits,
+            _strain(subject),
+            _shortfall(subject),
+            _range_ends(subject),
+            comparison,
         ),
     )
 
@@ -83,6 +89,13 @@ def _shortfall(subject: Subject) -> str:
     """Unserved energy is said outright, since no limit need have been set on it."""
     shares = unserved_in_words({carrier: share for carrier, share in unserved(subject.kpis).items() if share > 1e-9})
     return f"It leaves {shares} unserved." if shares else ""
+
+
+def _strain(subject: Subject) -> str:
+    """So is an overloaded net."""
+    if not subject.has("violation_hours"):
+        return ""
+    return f"The net is beyond its own limits for {number(subject.kpis['violation_hours'])} hours a year."
 
 
 def _range_ends(subject: Subject) -> str:

@@ -14,6 +14,7 @@ from pandahybrid import __version__
 from pandahybrid.elements.measures import Measure
 from pandahybrid.errors import HybridWarning, SimulationError
 from pandahybrid.report import render
+from pandahybrid.report.frames import ALLOWED_HOURS
 from pandahybrid.sizing.running.workers import ExecutorOption
 from pandahybrid.study.cases import folder_names, is_only_hosting
 from pandahybrid.study.folder import CASES, CHECKPOINT, REPORT, SUMMARY, check_folder, staging
@@ -33,6 +34,7 @@ _Chosen: TypeAlias = tuple[Design | None, list[Measure]]
 
 _LIBRARIES = ("pandapower", "pandapipes", "numba", "numpy", "scipy", "pandas", "pvlib", "highspy")
 _HEADLINE_KPIS = ("npc", "annual_cost", "lcoe", "lpsp", "renewable_share", "emissions_t", "cost", "eens")
+_KEEPS = "dispatch.keep_limits"
 _HEADLINE_HOSTING = ("hosting_least_mw", "hosting_median_mw")
 
 
@@ -155,19 +157,26 @@ def _write_overview(
     rows = [{key: summaries[name]["design"].get(key, case.fixed(key)) for key in keys} for name, case in cases.items()]
     scalar = [key for key in keys if not any(isinstance(row[key], list) for row in rows)]
     designs = pd.DataFrame([{key: str(v) if isinstance(v, list) else v for key, v in row.items()} for row in rows])
+    if _KEEPS not in keys and len(set(keeps := [bool(case.fixed(_KEEPS)) for case in cases.values()])) > 1:
+        designs[_KEEPS] = keeps  # a remedy too, though no variable
     hosting = [{f"hosting_{key}": mw for key, mw in s.get("hosting", {}).items()} for s in summaries.values()]
     kpis = pd.DataFrame([s["kpis"] | own for s, own in zip(summaries.values(), hosting, strict=True)], dtype=object)
     if any("measures" in summary for summary in summaries.values()):
         taken = [summary.get("measures", []) for summary in summaries.values()]
         kpis = kpis.assign(measures=list(map(len, taken)), measures_cost=[sum(m["cost"] for m in own) for own in taken])
-    about = next(iter(cases.values())).sections["description"]
+    bounds = (case.limits.get("violation_hours", 0.0) for case in cases.values())
+    if any(allowed := [bound.get("max", 0.0) if isinstance(bound, Mapping) else bound for bound in bounds]):
+        kpis[ALLOWED_HOURS] = allowed
+    told = (f"{name}: {case.description}" for name, case in cases.items() if case.description)
+    about = "\n\n".join(filter(None, [next(iter(cases.values())).sections["description"], *told]))
     heads = pd.DataFrame({"case": list(summaries), "feasible": [s["feasible"] for s in summaries.values()]})
     table = pd.concat([heads, designs, kpis], axis=1).assign(folder=list(folders.values())).infer_objects()
     write_csv(folder / CASES, table)
     parts = [("The cases", table), *([("About this study", about)] if about else [])]
     (folder / REPORT).write_text(render(title, *parts), "utf-8")
+    strain = ["violation_hours"] * any(s["kpis"].get("violation_hours") for s in summaries.values())
     brief = (
-        table.filter(["case", "feasible", *scalar, "measures_cost", *_HEADLINE_KPIS, *_HEADLINE_HOSTING])
+        table.filter(["case", "feasible", *strain, *scalar, "measures_cost", *_HEADLINE_KPIS, *_HEADLINE_HOSTING])
         .set_index("case")
         .map(_rounded)
     )

@@ -41,3 +41,16 @@ def test_the_assets_of_many_houses_are_shown_together():
         assert words in page
     assert "pump no." not in page
     assert [trace.name for trace in ph.plots.state_of_charge(year).data] == ["Heat store × 13"]
+
+
+@pytest.mark.slow
+def test_a_reinforced_pipe_is_listed_by_its_name():
+    heat = street(1, mm=40.0)
+    heat.pipe["name"] = ["out", "back"]
+    net = coupled(heat)
+    ph.create_boiler(net, 2.0)
+    ph.controllers.GridFirst(net)
+    limits = {"max_velocity_m_per_s": 0.9 * ph.simulate(net).kpis["max_velocity_m_per_s"]}
+    found = ph.size(net, {}, limits, reinforce=[{"element": "pipe", "action": "parallel", "cost_per_km": 1000}])
+    listed = render("Pipes", found).split("<h2>Reinforcement")[1].split("</table>")[0]
+    assert "Pipe 0 (out)" in listed and "Pipe 1 (back)" in listed

@@ -148,6 +148,14 @@ def test_cases_stand_side_by_side_and_link_to_their_folders():
     assert 'href="./b%20%231/report.html"' in page
 
 
+def test_cases_have_plain_names_for_a_plants_figures_and_for_inverter_laws():
+    keys = ["roof.curtailed_share", "roof.curtailed_share_std", "roof.volt_var", "dispatch.keep_limits"]
+    cases = pd.DataFrame([["a", True, 0.02, 0.01, "vde4105", True]], columns=["case", "feasible", *keys])
+    text = words(render("Cases", ("The cases", cases)))
+    assert not any(key in text for key in keys)
+    assert "roof Q(U) curve vde4105" in text and "of roof (%) 2 " in text
+
+
 def test_a_long_table_is_cut_and_says_so():
     page = render("Table", ("Rows", pd.DataFrame({"a": range(5000)})))
     assert "The first 200 of 5,000 rows." in words(page)

@@ -1,3 +1,6 @@
+import html
+import re
+
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -61,8 +64,26 @@ def test_the_measures_are_in_every_output(project, write):
     assert cases.measures_cost.tolist() == cases.investment.tolist() == [6000, 7000, 100, 7000]
     assert stock_year(pp.from_json(str(project.out / "held" / "net.json")), [(1.0, 1.0)])[0]
     page = (project.out / "both" / "report.html").read_text("utf-8")
-    assert all(text in page for text in ("The measures", "before and after", "No measures", "Catalogue"))
-    assert "The remedies" in (project.out / "report.html").read_text("utf-8")
+    assert all(text in page for text in ("The measures", "loading, before and", "voltage, before and", "No measures"))
+    assert "Catalogue" in page
+    page = (project.out / "report.html").read_text("utf-8")
+    assert "The remedies" in page and "cost above the cheapest" in page
+
+
+@pytest.mark.slow
+def test_an_overloaded_case_is_no_remedy_unless_it_allows_that(project, write):
+    idle = '[[case]]\nname = "{}"\nwithout = ["reinforce"]\n'
+    allowing = "limits.violation_hours = { max = 8760 }\ndispatch.keep_limits = true\n"
+    grid = '[[grid]]\n[dispatch]\nrule = "grid_first"\n'
+    write(f'{grid}{idle.format("idle")}[[case]]\nname = "laid"\n{idle.format("allowed")}{allowing}')
+    assert project.run() == 0
+    text, own = (
+        html.unescape(" ".join(re.sub("<[^>]*>", " ", (folder / "report.html").read_text("utf-8")).split()))
+        for folder in (project.out, project.out / "idle")
+    )
+    assert "allowed laid idle Feasible yes yes breaks the net's limits Limits kept in operation yes no no" in text
+    assert re.search(r"Above the cheapest 0 [\d,]+ –", text)
+    assert "The net is beyond its own limits for" in own
 
 
 def test_a_case_runs_in_python_as_it_is_written(write):
