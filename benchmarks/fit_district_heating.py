@@ -83,7 +83,8 @@ def main() -> None:
     def weather(ghi: ArrayLike, air_c: pd.Series) -> Callable[[float], np.ndarray]:
         """The field's MW by its fluid's temperature."""
         plane = plane_irradiance(year.index, 1.0, *site, field["tilt_deg"], field["azimuth_deg"], field["albedo"], ghi)
-        return lambda c: field["area_m2"] * collector_heat_w_per_m2(*plane, c - air_c, *collector)[plan.steps] / 1e6
+        light = plane.beam, plane.diffuse, plane.incidence_deg
+        return lambda c: field["area_m2"] * collector_heat_w_per_m2(*light, c - air_c, *collector)[plan.steps] / 1e6
 
     def balance(solar_mw: np.ndarray, heat_mw: np.ndarray) -> pd.Series:
         return shares(solar_mw @ weight, np.maximum(solar_mw - heat_mw, 0) @ weight, heat_mw @ weight)

@@ -2,7 +2,7 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -36,6 +36,7 @@ class HybridWarning(UserWarning):
     """Input that is accepted, but is probably not what was meant."""
 
 
+_MOST_NAMED = 5
 _IS_REPEAT = ContextVar("is_repeat", default=False)
 
 
@@ -52,6 +53,11 @@ def repeating() -> Iterator[None]:
         yield
     finally:
         _IS_REPEAT.reset(token)
+
+
+def first_few(names: Collection[object]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+    return ", ".join(map(str, list(names)[:_MOST_NAMED])) + more
 
 
 def unknown(what: str, name: object, known: Iterable[object]) -> InputError:

@@ -14,6 +14,7 @@ DIESEL_KG_PER_L = 2.68
 GAS_KG_PER_KWH = 0.2
 MOST_CONDENSING = 1.3  # the higher heating value over the lower, of the wettest wood chips
 _LITRE_CURVE = ("fuel_l_per_kw_hour", "fuel_l_per_kwh")
+_NEED_THE_SUN = {"sky_model": "isotropic", "tracker": "none", "reflection": "none"}  # unless they are these
 _DAILY_STAY = ("arrive_hour", "leave_hour", "energy_mwh")
 _EMISSIONS = ("emissions_kg_per_l", "emissions_kg_per_kwh_fuel", "emissions_kg_per_kwh")
 
@@ -35,10 +36,29 @@ def _require(holds: Numbers, owner: str, problem: str, *keys: str) -> None:
 
 def one_source_of_sun(values: dict[str, Setting], owner: str) -> None:
     _exactly_one(values, owner, "profile", "irradiance", "ghi", "monthly_ghi_kwh_per_m2")
+    if source := _given(values, "profile", "irradiance"):
+        by_angle = [name for name, unset in _NEED_THE_SUN.items() if values.get(name, unset) != unset]
+        by_angle += ["ground_coverage_ratio"] * (values.get("ground_coverage_ratio") is not None)
+        problem = f"{source[0]} does not say where the light comes from, so it takes no {' or '.join(by_angle)}"
+        _require(not by_angle, owner, f"{problem}; give ghi in its place", *by_angle)
+    if values["profile"] is not None:
+        _require(values.get("wind_speed") is None, owner, "has a profile, so it takes no wind_speed", "wind_speed")
+
+
+def _one_source_of_density(values: dict[str, Setting], owner: str) -> None:
+    given = _given(values, "air_density_kg_per_m3", "temp_air", "altitude_m", "pressure_hpa")
+    if values["profile"] is not None:
+        _require(not given, owner, f"has a profile, so it takes no {' or '.join(given)}; give wind_speed", *given)
+    if "air_density_kg_per_m3" in given:
+        _require(len(given) == 1, owner, f"has air_density_kg_per_m3, so it takes no {' or '.join(given[1:])}", *given)
+    if "pressure_hpa" in given:
+        _require("altitude_m" not in given, owner, "has pressure_hpa, so it takes no altitude_m", "altitude_m")
+        _require("temp_air" in given, owner, "pressure_hpa needs temp_air", "pressure_hpa")
 
 
 def one_source_of_wind(values: dict[str, Setting], owner: str) -> None:
     _exactly_one(values, owner, "profile", "wind_speed")
+    _one_source_of_density(values, owner)
     cut_in, rated, cut_out = (values[f"{name}_m_per_s"] for name in ("cut_in", "rated", "cut_out"))
     if isinstance(values["curve"], str):
         _require(

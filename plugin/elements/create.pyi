@@ -28,6 +28,12 @@ def create_pv(
     tilt_deg: float = 30.0,
     azimuth_deg: float | None = None,
     albedo: float = 0.2,
+    sky_model: Literal["isotropic", "perez"] = "isotropic",
+    tracker: Literal["none", "single_axis"] = "none",
+    max_rotation_deg: float = 45.0,
+    ground_coverage_ratio: float | None = None,
+    reflection: Literal["none", "glass", "coated_glass"] = "none",
+    wind_speed: str | None = None,
     noct_c: float = 45.0,
     temperature_coefficient_per_k: float = -0.004,
     derate: float = 1.0,
@@ -95,6 +101,18 @@ def create_pv(
         Direction faced, clockwise from north; by default the equator.
     albedo
         Reflectance of the ground.
+    sky_model
+        How diffuse light is spread over the sky.
+    tracker
+        Turns it about a level axis along `azimuth_deg`, in place of `tilt_deg`.
+    max_rotation_deg
+        Furthest turn of the tracker to either side.
+    ground_coverage_ratio
+        Width of a row over the rows' spacing: they shade each other, and trackers backtrack. By default one row.
+    reflection
+        The cover that reflects slanting light.
+    wind_speed
+        Wind speed at 10 m, m/s, which cools the cells.
     noct_c
         Nominal operating cell temperature.
     temperature_coefficient_per_k
@@ -165,6 +183,10 @@ def create_wind(
     hub_height_m: float | None = None,
     measured_height_m: float = 10.0,
     shear_exponent: float = 0.14285714285714285,
+    air_density_kg_per_m3: float | str | None = None,
+    temp_air: float | str | None = None,
+    altitude_m: float | None = None,
+    pressure_hpa: float | str | None = None,
     sn_mva: float | None = None,
     power_factor: float = 1.0,
     power_factor_curve: Literal["none", "vde4105"] | Iterable[Iterable[float]] = "none",
@@ -222,6 +244,14 @@ def create_wind(
         Height at which `wind_speed` was measured.
     shear_exponent
         Exponent of the power law for speed over height.
+    air_density_kg_per_m3
+        At the hub; by default from the next three, or without them the curve's 1.225.
+    temp_air
+        Air temperature at the ground, °C; by default the standard atmosphere's.
+    altitude_m
+        Of the ground; with `temp_air`, by default the weather file's.
+    pressure_hpa
+        Air pressure at the ground, not reduced to sea level; in place of `altitude_m`.
     sn_mva
         Rating of the converter; by default only `volt_var` has one, the rated power.
     power_factor
@@ -1283,6 +1313,7 @@ def create_solar_thermal(
     tilt_deg: float = 30.0,
     azimuth_deg: float | None = None,
     albedo: float = 0.2,
+    sky_model: Literal["isotropic", "perez"] = "isotropic",
     fluid_temperature_c: float | str = 65.0,
     optical_efficiency: float = 0.8,
     a1_w_per_m2_k: float = 3.5,
@@ -1340,6 +1371,8 @@ def create_solar_thermal(
         Direction faced, clockwise from north; by default the equator.
     albedo
         Reflectance of the ground.
+    sky_model
+        How diffuse light is spread over the sky.
     fluid_temperature_c
         Mean temperature of the collector's fluid.
     optical_efficiency

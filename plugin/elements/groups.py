@@ -36,6 +36,11 @@ def shape(name: str, doc: str, default: Any, **more: Any) -> Parameter:
     return Parameter(name, doc, default, effect=Effect.SHAPE, **more)
 
 
+def choice(name: str, doc: str, *words: str) -> Parameter:
+    """The first word is the default."""
+    return shape(name, doc, words[0], form=Form.WORD, choices=words)
+
+
 def temperature(name: str, doc: str, default: float | None) -> Parameter:
     return shape(name, doc, default, low=-90.0, high=250.0, form=Form.NUMBER | Form.PROFILE)
 
@@ -122,6 +127,7 @@ WEATHER = (
     shape("tilt_deg", "Tilt from the horizontal", 30.0, high=90.0),
     shape("azimuth_deg", "Direction faced, clockwise from north; by default the equator", None, high=360.0),
     shape("albedo", "Reflectance of the ground", 0.2, high=1.0),
+    choice("sky_model", "How diffuse light is spread over the sky", "isotropic", "perez"),
 )
 
 STORE = (

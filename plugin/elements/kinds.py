@@ -10,6 +10,12 @@ from pandahybrid.elements.inverters import INVERTER, check_law
 from pandahybrid.elements.parameters import Effect, Form, Parameter
 from pandahybrid.elements.roles import BOTH, HEAT, POWER, Kind, Role
 
+
+def _air(name: str, doc: str) -> Parameter:
+    low, high = series.AIR_RANGES[name]
+    return g.shape(name, doc, None, low=low, high=high, form=Form.NUMBER | Form.PROFILE)
+
+
 PV = Kind(
     "pv",
     "A PV plant with its inverter, from a per-unit `profile` or from weather.",
@@ -21,6 +27,19 @@ PV = Kind(
         g.profile("profile", "Output per unit of peak power"),
         g.size("sn_mva", "Rating of the inverter; by default the peak power", required=False),
         *g.WEATHER,
+        g.choice(
+            "tracker", "Turns it about a level axis along `azimuth_deg`, in place of `tilt_deg`", "none", "single_axis"
+        ),
+        g.shape("max_rotation_deg", "Furthest turn of the tracker to either side", 45.0, above_low=True, high=90.0),
+        g.shape(
+            "ground_coverage_ratio",
+            "Width of a row over the rows' spacing: they shade each other, and trackers backtrack. By default one row",
+            None,
+            above_low=True,
+            high=1.0,
+        ),
+        g.choice("reflection", "The cover that reflects slanting light", "none", "glass", "coated_glass"),
+        g.profile("wind_speed", "Wind speed at 10 m, m/s, which cools the cells"),
         g.shape("noct_c", "Nominal operating cell temperature", 45.0, low=20.0, high=100.0),
         g.shape("temperature_coefficient_per_k", "Change of output per kelvin", -0.004, low=-0.02, high=0.02),
         g.efficiency("derate", "Share that is left after soiling, mismatch and wiring", 1.0),
@@ -60,6 +79,12 @@ WIND = Kind(
         g.shape("hub_height_m", "By default the height of the measurement", None, above_low=True),
         g.shape("measured_height_m", "Height at which `wind_speed` was measured", 10.0, above_low=True),
         g.shape("shear_exponent", "Exponent of the power law for speed over height", 1 / 7, high=1.0),
+        _air("air_density_kg_per_m3", "At the hub; by default from the next three, or without them the curve's 1.225"),
+        g.temperature("temp_air", "Air temperature at the ground, °C; by default the standard atmosphere's", None),
+        g.shape(
+            "altitude_m", "Of the ground; with `temp_air`, by default the weather file's", None, low=-500.0, high=6000.0
+        ),
+        _air("pressure_hpa", "Air pressure at the ground, not reduced to sea level; in place of `altitude_m`"),
         g.size(
             "sn_mva", "Rating of the converter; by default only `volt_var` has one, the rated power", required=False
         ),

@@ -1,13 +1,20 @@
 """Each asset's own series over the horizon: per-unit output, COP, or price."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from pandahybrid.elements.clock import Profiles
 from pandahybrid.errors import InputError, warn
 from pandahybrid.typedefs import Numbers, Setting, Settings
 
+if TYPE_CHECKING:
+    from pandahybrid.physics.solar import PlaneIrradiance
+
 _NIGHT_NOISE = -0.02  # meters read a little below zero when a plant is idle
 _MOST_PER_UNIT = 2.0
+#: The lowest and the highest at any place with a turbine.
+AIR_RANGES = {"air_density_kg_per_m3": (0.5, 1.8), "pressure_hpa": (400.0, 1100.0)}
 
 
 def number_or_profile(value: float | str, profiles: Profiles, owner: str) -> np.ndarray:
@@ -43,13 +50,13 @@ def _temperature_c(value: float | str, profiles: Profiles, owner: str) -> np.nda
     return values
 
 
-def _on_plane(values: Settings, profiles: Profiles, owner: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Beam and diffuse irradiance on the tilted plane, and the beam's angle of incidence."""
+def _on_plane(values: Settings, profiles: Profiles, owner: str) -> "PlaneIrradiance":
     from pandahybrid.physics import solar, sun_check
 
     if values["irradiance"] is not None:
         beam = _irradiance(values["irradiance"], profiles, owner)
-        return beam, np.zeros_like(beam), np.zeros_like(beam)
+        nothing = np.zeros_like(beam)
+        return solar.PlaneIrradiance(beam, nothing, nothing, nothing, values["tilt_deg"])
     site = [profiles.site.get(name) if values[name] is None else values[name] for name in ("latitude", "longitude")]
     if site[0] is None or site[1] is None:
         raise InputError(
@@ -64,17 +71,66 @@ def _on_plane(values: Settings, profiles: Profiles, owner: str) -> tuple[np.ndar
     else:
         sun_check.warn_of_shift(*sky, ghi, f"{owner}: profile {values['ghi']!r}")
     azimuth_deg = 180.0 * (site[0] >= 0) if values["azimuth_deg"] is None else values["azimuth_deg"]
-    return solar.plane_irradiance(*sky, values["tilt_deg"], azimuth_deg, values["albedo"], ghi, dni, dhi)
+    return solar.plane_irradiance(
+        *(*sky, values["tilt_deg"], azimuth_deg, values["albedo"], ghi, dni, dhi),
+        sky_model=values["sky_model"],
+        max_rotation_deg=values["max_rotation_deg"] if values.get("tracker") == "single_axis" else None,
+        ground_coverage_ratio=values.get("ground_coverage_ratio"),
+    )
+
+
+def _wind_m_per_s(name: str, profiles: Profiles, owner: str) -> np.ndarray:
+    speed = profiles.get(name, owner, low=0.0, unit="m/s")
+    if speed.mean() > 18:
+        warn(f"{owner}: profile {name!r} averages {speed.mean():.0f} m/s. It may be in km/h or knots.")
+    return speed
 
 
 def pv_per_unit(values: Settings, profiles: Profiles, owner: str) -> np.ndarray:
     if values["profile"] is not None:
         return _per_unit(values["profile"], profiles, owner)
-    from pandahybrid.physics.solar import pv_power
+    from pandahybrid.physics.solar import behind_cover, pv_power
 
-    beam, diffuse, _ = _on_plane(values, profiles, owner)
+    plane = _on_plane(values, profiles, owner)
     air_c = _temperature_c(values["temp_air"], profiles, owner)
-    return pv_power(beam + diffuse, air_c, values["noct_c"], values["temperature_coefficient_per_k"])
+    wind = None if values["wind_speed"] is None else _wind_m_per_s(values["wind_speed"], profiles, owner)
+    at_cells = None if values["reflection"] == "none" else behind_cover(plane, values["reflection"])
+    module = values["noct_c"], values["temperature_coefficient_per_k"]
+    return pv_power(plane.beam + plane.diffuse, air_c, *module, wind, at_cells)
+
+
+def _of_air(key: str, values: Settings, profiles: Profiles, owner: str) -> np.ndarray:
+    found, (low, high) = number_or_profile(values[key], profiles, owner), AIR_RANGES[key]
+    if (outside := (found < low) | (found > high)).any():
+        step = int(np.argmax(outside))
+        raise InputError(
+            f"{owner}: profile {values[key]!r} is {found[step]:g} at {profiles.clock.name(step)}, "
+            f"but {key} must be from {low:g} to {high:g}; if it is in another unit, scale it",
+            owner=owner,
+            keys=[key],
+        )
+    return found
+
+
+def _air_kg_per_m3(values: Settings, profiles: Profiles, owner: str) -> Numbers:
+    """At the hub."""
+    from pandahybrid.physics.wind import STANDARD_KG_PER_M3, air_density_kg_per_m3
+
+    if values["air_density_kg_per_m3"] is not None:
+        return _of_air("air_density_kg_per_m3", values, profiles, owner)
+    if values["temp_air"] is None and values["altitude_m"] is None:
+        return STANDARD_KG_PER_M3
+    air_c = None if values["temp_air"] is None else _temperature_c(values["temp_air"], profiles, owner)
+    hpa = None if values["pressure_hpa"] is None else _of_air("pressure_hpa", values, profiles, owner)
+    altitude_m = profiles.site.get("altitude_m") if values["altitude_m"] is None else values["altitude_m"]
+    if altitude_m is None and hpa is None:
+        raise InputError(
+            f"{owner}: temp_air needs altitude_m or pressure_hpa to give the air's density, "
+            "and the profiles name no altitude",
+            owner=owner,
+            keys=["temp_air"],
+        )
+    return air_density_kg_per_m3(altitude_m or 0.0, values["hub_height_m"] or values["measured_height_m"], air_c, hpa)
 
 
 def wind_per_unit(values: Settings, profiles: Profiles, owner: str) -> np.ndarray:
@@ -82,12 +138,11 @@ def wind_per_unit(values: Settings, profiles: Profiles, owner: str) -> np.ndarra
         return _per_unit(values["profile"], profiles, owner)
     from pandahybrid.physics.wind import hub_wind_speed, wind_power
 
-    speed = profiles.get(values["wind_speed"], owner, low=0.0, unit="m/s")
-    if speed.mean() > 18:
-        warn(f"{owner}: profile {values['wind_speed']!r} averages {speed.mean():.0f} m/s. It may be in km/h or knots.")
+    speed = _wind_m_per_s(values["wind_speed"], profiles, owner)
     if values["hub_height_m"] is not None:
         speed = hub_wind_speed(speed, values["measured_height_m"], values["hub_height_m"], values["shear_exponent"])
-    return wind_power(speed, values["curve"], *(values[f"{name}_m_per_s"] for name in ("cut_in", "rated", "cut_out")))
+    cut_in, rated, cut_out = (values[f"{name}_m_per_s"] for name in ("cut_in", "rated", "cut_out"))
+    return wind_power(speed, values["curve"], cut_in, rated, cut_out, _air_kg_per_m3(values, profiles, owner))
 
 
 def collector_mw_per_m2(values: Settings, profiles: Profiles, owner: str) -> np.ndarray:
@@ -99,7 +154,8 @@ def collector_mw_per_m2(values: Settings, profiles: Profiles, owner: str) -> np.
     # Irradiance that is given on the plane has no known direction.
     b0 = values["incidence_b0"] if values["irradiance"] is None else 0.0
     collector = values["optical_efficiency"], values["a1_w_per_m2_k"], values["a2_w_per_m2_k2"], b0
-    return collector_heat_w_per_m2(*_on_plane(values, profiles, owner), fluid_c - air_c, *collector) / 1e6
+    plane = _on_plane(values, profiles, owner)
+    return collector_heat_w_per_m2(plane.beam, plane.diffuse, plane.incidence_deg, fluid_c - air_c, *collector) / 1e6
 
 
 def heat_pump_cop(values: Settings, profiles: Profiles, owner: str) -> np.ndarray:

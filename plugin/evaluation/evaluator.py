@@ -31,6 +31,7 @@ from pandahybrid.system.assembly import Networks, assemble
 from pandahybrid.system.heat_cautions import design_cautions
 from pandahybrid.system.inventory import Values
 from pandahybrid.system.left_out import left_out_notes
+from pandahybrid.system.sources import pv_notes
 from pandahybrid.system.system import System, find_dispatcher, snapshot, split_key
 from pandahybrid.system.totals import Totals, read_totals
 from pandahybrid.threads import available_cores, in_threads
@@ -171,6 +172,7 @@ class Evaluator(DesignVariables):
         """What a search has to say of the design that it chose, and of the controllers that it did not run."""
         values = self.system.values({key: plain_value(key, self.declaration(key), v) for key, v in design.items()})
         notes = design_cautions(self.system, values) + left_out_notes(self.system, with_networks and self.has_network)
+        notes += pv_notes(self.system, values)
         if with_networks and self.system.piping:
             totals = self.operate({key: one_entry(value) for key, value in design.items()}, True, 1)
             if totals[FAILED_STEP].max() < 0:

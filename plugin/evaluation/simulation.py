@@ -28,6 +28,7 @@ from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.assembly import Networks, assemble, heat_factor
 from pandahybrid.system.heat_cautions import design_cautions
 from pandahybrid.system.left_out import left_out_notes, unseen_notes
+from pandahybrid.system.sources import pv_notes
 from pandahybrid.system.system import System
 from pandahybrid.system.totals import MOST_CURTAILED, Totals
 from pandahybrid.typedefs import Design, Setting
@@ -286,7 +287,7 @@ class Simulation:
 
     def _own_notes(self, worst_totals: Totals) -> list[str]:
         notes = failure_notes(self._system) + shortfall_notes(self.kpis) + pipe_notes(worst_totals)
-        notes += design_cautions(self._system, self._values)
+        notes += design_cautions(self._system, self._values) + pv_notes(self._system, self._values)
         if self.network != "reference":
             notes += left_out_notes(self._system, self.network == "all")
         else:

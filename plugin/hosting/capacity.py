@@ -8,12 +8,12 @@ import pandas as pd
 
 from pandahybrid import checks
 from pandahybrid.elements.nets import Net
-from pandahybrid.errors import InputError
+from pandahybrid.errors import InputError, first_few
 from pandahybrid.hosting.firm import Capacity, firm_capacities
 from pandahybrid.hosting.flexible import flexible_capacities
 from pandahybrid.hosting.host import MOST_MW, Host
 from pandahybrid.hosting.room import Curtailing
-from pandahybrid.hosting.standing import Standing, first_few
+from pandahybrid.hosting.standing import Standing
 from pandahybrid.hosting.trials import NO_CONVERGENCE, NO_LIMIT, Trials
 from pandahybrid.typedefs import Setting
 

@@ -24,6 +24,7 @@ from pandahybrid.elements.timeseries import known_profiles, set_profiles
 from pandahybrid.errors import InputError, warn
 from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.left_out import left_out_notes
+from pandahybrid.system.sources import pv_notes
 from pandahybrid.system.system import DispatchSettings, System, find_dispatcher, snapshot
 from pandahybrid.typedefs import Setting, Settings
 
@@ -55,7 +56,7 @@ class Host(System):
         self.newcomer_in_words = f"Its power {'is constant' if profile is None else follows}{with_laws}."
         self.peak = float(self.shape.max())
         self.notes = [note for note in self.notes if "yearly figures" not in note] + notes
-        self.notes += left_out_notes(self, with_power_flow=True)
+        self.notes += left_out_notes(self, with_power_flow=True) + pv_notes(self, self.own_values)
         if self.frozen:
             self.notes.append(f"Frozen in the power flow: {', '.join(self.frozen)}.")
             warn(f"{OWNER} freezes {', '.join(self.frozen)}, which only pandapower can follow")

@@ -1,19 +1,18 @@
 """The net without a newcomer: the limits that it breaks already, and the steps at which it has the least room."""
 
-from collections.abc import Collection
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
+from pandahybrid.errors import first_few
 from pandahybrid.hosting.host import Host
 from pandahybrid.hosting.trials import Cause, Seen, Trials, limits
 
 WORSE_PU = 1e-4  # or 0.1 % of loading, or 0.1 kW that the dispatch refuses: less than this is not worse
 
 _MOVES_RECALLED = 3
-_MOST_NAMED = 5
 
 
 def steps_leading_to(host: Host, steps: np.ndarray, moves: np.ndarray) -> np.ndarray:
@@ -104,8 +103,3 @@ class Standing:
                 "That counts only where the newcomer makes it worse."
             )
         return notes
-
-
-def first_few(names: Collection[object]) -> str:
-    more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
-    return ", ".join(map(str, list(names)[:_MOST_NAMED])) + more

@@ -73,6 +73,8 @@ KPIS = {kpi.name: kpi for kpi in (
     Kpi("max_curtailed_share", "Most curtailed plant", "%", ELECTRICITY,
         "The highest `<name>.curtailed_share`, of the net's own plants too", needs="curtailment",
         column="curtailed_mw"),
+    Kpi("clipped_mwh", "Clipped by inverters", _MWH, ELECTRICITY,
+        "What PV and wind could give beyond their `sn_mva`. It is never on offer, so it is not curtailed"),
     Kpi("renewable_share", "Renewable share", "%", ELECTRICITY,
         "1 − (generators + CHP + imports + fixed generation) / (load served + chargers + electric heating + exports), "
         "at least 0", formulas.renewable_share, more_is_better=True),

@@ -1,7 +1,7 @@
 """Irradiance on a plane, and what PV modules and thermal collectors make of it."""
 
 import datetime as dt
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +9,24 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pandahybrid.errors import InputError
+from pandahybrid.typedefs import Numbers
 
 __all__ = ["PlaneIrradiance", "clear_sky_ghi", "collector_heat_w_per_m2", "plane_irradiance", "pv_power"]
+
+_COATING_INDEX = {"glass": None, "coated_glass": 1.29}  # of refraction
+_MODULE_EFFICIENCY = 0.19  # PVWatts' standard module; what it turns into power does not warm it
 
 
 class PlaneIrradiance(NamedTuple):
     beam: np.ndarray  # W/m²
-    diffuse: np.ndarray  # W/m², from sky and ground
+    sky: np.ndarray  # W/m², diffuse
+    ground: np.ndarray  # W/m², reflected
     incidence_deg: np.ndarray  # between the sun and the plane's normal
+    tilt_deg: np.ndarray | float
+
+    @property
+    def diffuse(self) -> np.ndarray:
+        return self.sky + self.ground
 
 
 def plane_irradiance(
@@ -30,8 +40,12 @@ def plane_irradiance(
     ghi: ArrayLike,
     dni: ArrayLike | None = None,
     dhi: ArrayLike | None = None,
+    *,
+    sky_model: str = "isotropic",
+    max_rotation_deg: float | None = None,
+    ground_coverage_ratio: float | None = None,
 ) -> PlaneIrradiance:
-    """Irradiance in W/m² on a plane tilted by β, under an isotropic sky (Liu and Jordan), through pvlib.
+    """Irradiance in W/m² on a plane tilted by β, through pvlib. Under an isotropic sky (Liu and Jordan):
 
         beam = DNI × max(cos θ, 0)
         diffuse = DHI × (1 + cos β) / 2 + GHI × albedo × (1 − cos β) / 2
@@ -40,6 +54,9 @@ def plane_irradiance(
     in the longitude's zone. Azimuth runs clockwise from north, so 180° faces south. With neither DNI nor DHI,
     Erbs' correlation splits GHI; with one, GHI = DNI × cos(zenith) + DHI gives the other. Negative readings,
     which pyranometers give at night, count as zero.
+
+    `sky_model` may also be "perez". With `max_rotation_deg`, the plane has no tilt of its own, and follows the sun
+    about a level axis that points to the azimuth. With `ground_coverage_ratio`, it is one of many like rows.
     """
     from pvlib import irradiance
 
@@ -55,11 +72,70 @@ def plane_irradiance(
     else:
         split = irradiance.erbs(total, sun["zenith"].to_numpy(), sun.index.dayofyear.to_numpy())
         normal, sky = split["dni"], split["dhi"]
-    plane = irradiance.get_total_irradiance(
-        tilt_deg, azimuth_deg, zenith, azimuth, normal, total, sky, albedo=albedo, model="isotropic"
+    facing: tuple[Numbers, Numbers] = tilt_deg, azimuth_deg
+    if max_rotation_deg is not None:
+        facing = _tracked(zenith, azimuth, azimuth_deg, max_rotation_deg, ground_coverage_ratio)
+    parts = irradiance.get_total_irradiance(*facing, zenith, azimuth, normal, total, sky, albedo=albedo)
+    from_sky = parts["poa_sky_diffuse"]
+    if sky_model == "perez":
+        above_air = irradiance.get_extra_radiation(sun.index.dayofyear.to_numpy())
+        perez = irradiance.get_sky_diffuse(*facing, zenith, azimuth, normal, total, sky, above_air, model=sky_model)
+        # The model has no value in twilight, when the sky still gives light.
+        from_sky = np.where((zenith < 90) & np.isfinite(perez), perez, from_sky)
+    incidence_deg = irradiance.aoi(*facing, zenith, azimuth)
+    plane = PlaneIrradiance(parts["poa_direct"], from_sky, parts["poa_ground_diffuse"], incidence_deg, facing[0])
+    return (
+        plane if ground_coverage_ratio is None else _in_rows(plane, facing[1], zenith, azimuth, ground_coverage_ratio)
     )
-    incidence_deg = irradiance.aoi(tilt_deg, azimuth_deg, zenith, azimuth)
-    return PlaneIrradiance(plane["poa_direct"], plane["poa_diffuse"], incidence_deg)
+
+
+def _tracked(
+    zenith: np.ndarray, azimuth: np.ndarray, axis_azimuth_deg: float, max_rotation_deg: float, coverage: float | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Tilt and azimuth. Rows turn back so as not to shade each other, and lie flat while the sun is down."""
+    from pvlib import tracking
+
+    rows = {"backtrack": False} if coverage is None else {"backtrack": True, "gcr": coverage}
+    turned = tracking.singleaxis(zenith, azimuth, 0.0, axis_azimuth_deg, max_rotation_deg, **rows)
+    return np.nan_to_num(turned["surface_tilt"]), np.nan_to_num(turned["surface_azimuth"])
+
+
+def _in_rows(
+    plane: PlaneIrradiance, facing_deg: Numbers, zenith: np.ndarray, azimuth: np.ndarray, coverage: float
+) -> PlaneIrradiance:
+    """What is left where the next row casts its shadow, and hides some of the sky and of the ground."""
+    from pvlib import shading
+    from pvlib.bifacial import utils
+
+    tilt = np.maximum(plane.tilt_deg, 0.01)  # a flat row sees no ground, of which there is then no share
+    shaded = shading.shaded_fraction1d(zenith, azimuth, facing_deg - 90, tilt, collector_width=coverage, pitch=1.0)
+    open_sky = (1 + np.cos(np.radians(tilt))) / 2
+    return plane._replace(
+        beam=plane.beam * (1 - shaded),
+        sky=plane.sky * utils.vf_row_sky_2d_integ(tilt, coverage, 0, 1) / open_sky,
+        ground=plane.ground * np.clip(utils.vf_row_ground_2d_integ(tilt, coverage, 0, 1) / (1 - open_sky), 0, 1),
+    )
+
+
+def behind_cover(plane: PlaneIrradiance, cover: str) -> np.ndarray:
+    """The W/m² that pass "glass" or "coated_glass", counted against a beam that meets it squarely, as ratings are.
+
+    The beam follows Fresnel's and Snell's laws; Marion's method sums them over the sky and the ground.
+    """
+    from pvlib import iam
+
+    tilts_deg, shares = _diffuse_shares(cover)
+    sky, ground = (np.interp(plane.tilt_deg, tilts_deg, shares[part]) for part in ("sky", "ground"))
+    beam = iam.physical(plane.incidence_deg, n_ar=_COATING_INDEX[cover])
+    return beam * plane.beam + sky * plane.sky + ground * plane.ground
+
+
+@cache  # a tracker has a tilt for each step, and each sum takes thousands of rays
+def _diffuse_shares(cover: str) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    from pvlib import iam
+
+    tilts_deg, passed = np.linspace(0, 90, 10), partial(iam.physical, n_ar=_COATING_INDEX[cover])
+    return tilts_deg, {part: iam.marion_integrate(passed, tilts_deg, part) for part in ("sky", "ground")}
 
 
 def direct_normal(
@@ -78,20 +154,30 @@ def _direct_normal(ghi: np.ndarray, dhi: np.ndarray, zenith_deg: np.ndarray) -> 
 
 
 def pv_power(
-    irradiance_w_per_m2: ArrayLike, temp_air_c: ArrayLike, noct_c: float, temperature_coefficient_per_k: float
+    irradiance_w_per_m2: ArrayLike,
+    temp_air_c: ArrayLike,
+    noct_c: float,
+    temperature_coefficient_per_k: float,
+    wind_m_per_s: ArrayLike | None = None,
+    at_cells_w_per_m2: ArrayLike | None = None,
 ) -> np.ndarray:
     """DC power per unit of peak, by Ross' cell temperature and PVWatts, through pvlib.
 
         T_cell = T_air + (NOCT − 20 °C) × G / (800 W/m²)
-        p = G / (1000 W/m²) × (1 + γ × (T_cell − 25 °C))
+        p = G_cells / (1000 W/m²) × (1 + γ × (T_cell − 25 °C))
 
     γ is negative, about −0.004 per K for silicon. The power is never below zero, and passes 1 in cold sun.
+    G_cells is G unless it is given. With the wind at 10 m, the cell temperature is that of SAM's NOCT model.
     """
     from pvlib import pvsystem, temperature
 
-    irradiance = np.asarray(irradiance_w_per_m2, dtype=float)
-    cell_c = temperature.ross(irradiance, np.asarray(temp_air_c, dtype=float), noct=noct_c)
-    return _positive(pvsystem.pvwatts_dc(irradiance, cell_c, 1.0, temperature_coefficient_per_k))
+    irradiance, air_c = np.asarray(irradiance_w_per_m2, dtype=float), np.asarray(temp_air_c, dtype=float)
+    if wind_m_per_s is None:
+        cell_c = temperature.ross(irradiance, air_c, noct=noct_c)
+    else:
+        cell_c = temperature.noct_sam(irradiance, air_c, np.asarray(wind_m_per_s), noct_c, _MODULE_EFFICIENCY)
+    at_cells = irradiance if at_cells_w_per_m2 is None else np.asarray(at_cells_w_per_m2, dtype=float)
+    return _positive(pvsystem.pvwatts_dc(at_cells, cell_c, 1.0, temperature_coefficient_per_k))
 
 
 def collector_heat_w_per_m2(

@@ -4,12 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.constants import zero_Celsius
 
 from pandahybrid.errors import InputError, unknown
 
 __all__ = ["hub_wind_speed", "wind_power"]
 
 _EXPONENTS = {"linear": 1, "cubic": 3}
+STANDARD_KG_PER_M3 = 1.225  # the air for which power curves are stated
+_DRY_AIR_J_PER_KG_K = 287.05
+_STANDARD_C, _LAPSE_K_PER_M = 15.0, 0.0065  # of the standard atmosphere
 
 
 def hub_wind_speed(
@@ -28,12 +32,30 @@ def hub_wind_speed(
     return np.asarray(speed_m_per_s, dtype=float) * (hub_height_m / measured_height_m) ** shear_exponent
 
 
+def air_density_kg_per_m3(
+    altitude_m: float, height_m: float, temp_air_c: ArrayLike | None = None, pressure_hpa: ArrayLike | None = None
+) -> np.ndarray:
+    """Of dry air, ρ = p / (R T), at a height above ground that lies at `altitude_m`.
+
+    Temperature and pressure are those at the ground. The standard atmosphere gives the ones that are left out,
+    and their fall with height.
+    """
+    from pvlib.atmosphere import alt2pres
+
+    ground_c = _STANDARD_C - _LAPSE_K_PER_M * altitude_m if temp_air_c is None else np.asarray(temp_air_c)
+    pascal = alt2pres(altitude_m + height_m)
+    if pressure_hpa is not None:
+        pascal = pascal * 100 * np.asarray(pressure_hpa) / alt2pres(altitude_m)
+    return np.asarray(pascal / (_DRY_AIR_J_PER_KG_K * (ground_c - _LAPSE_K_PER_M * height_m + zero_Celsius)))
+
+
 def wind_power(
     speed_m_per_s: ArrayLike,
     curve: str | Sequence[Sequence[float]],
     cut_in_m_per_s: float,
     rated_m_per_s: float,
     cut_out_m_per_s: float,
+    density_kg_per_m3: ArrayLike = STANDARD_KG_PER_M3,
 ) -> np.ndarray:
     """Power per unit of the turbine's rating.
 
@@ -43,8 +65,12 @@ def wind_power(
 
     A list of [speed, per unit] points is interpolated linearly and is zero outside its range; the cut-in and
     rated speeds play no part in it. Every curve still runs at cut-out and is zero above it.
+
+    In other air, the curve is read at v × (ρ / 1.225)^(1/3), as IEC 61400-12-1 has it for turbines that pitch.
+    A storm stops the turbine by the true speed.
     """
-    speed = np.asarray(speed_m_per_s, dtype=float)
+    true_speed = np.asarray(speed_m_per_s, dtype=float)
+    speed = true_speed * np.cbrt(np.asarray(density_kg_per_m3) / STANDARD_KG_PER_M3)
     if isinstance(curve, str):
         if curve not in _EXPONENTS:
             raise unknown("wind curve", curve, _EXPONENTS)
@@ -57,8 +83,9 @@ def wind_power(
         power = np.clip((speed**k - cut_in_m_per_s**k) / (rated_m_per_s**k - cut_in_m_per_s**k), 0.0, 1.0)
     else:
         speeds, shares = _points(curve).T
-        power = np.interp(speed, speeds, shares, left=0.0, right=0.0)
-    return np.where(speed > cut_out_m_per_s, 0.0, power)
+        power = np.interp(speed, speeds, shares, left=0.0)
+        cut_out_m_per_s = min(cut_out_m_per_s, speeds[-1])
+    return np.where(true_speed > cut_out_m_per_s, 0.0, power)
 
 
 def _points(curve: Sequence[Sequence[float]]) -> np.ndarray:

@@ -36,6 +36,7 @@ from pandahybrid.system.heat_nodes import HeatNodes
 from pandahybrid.system.inventory import Values, shape_key
 from pandahybrid.system.keeping import add_levers, feed_of, linear_net, with_levers
 from pandahybrid.system.pipe_assembly import add_pipes, add_pumps
+from pandahybrid.system.sources import clipped_mwh
 from pandahybrid.system.system import System
 from pandahybrid.system.topology import reference_count
 from pandahybrid.system.wirings import make_room, ordered_nets, wirings_for
@@ -167,7 +168,7 @@ class _Assembler:
             bus_of=self.bus_of,
             nets=nets,
             controls=controls.labels,
-            totals=open_books(plant),
+            totals=open_books(plant) | {"clipped_mwh": Entry(clipped_mwh(system, self.values, self.records))},
         )
 
     def _note_features(self, detail: bool) -> None:

@@ -7,12 +7,13 @@ from pandahybrid.engine.language import Link
 from pandahybrid.engine.state import Plant, Tally
 from pandahybrid.kpis.catalogue import declared_totals
 from pandahybrid.kpis.declaration import Over
+from pandahybrid.typedefs import Numbers
 
 
 class Entry(NamedTuple):
-    """Where a total is read after the run; or its value, where the system has nothing to measure."""
+    """Where a total is read after the run; or its value, where that is known beforehand."""
 
-    source: Link | float
+    source: Link | Numbers
     is_per_step: bool = False  # a sum, to be multiplied by the hours that a step stands for
 
 

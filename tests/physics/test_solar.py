@@ -6,7 +6,14 @@ import pvlib
 import pytest
 
 from pandahybrid.errors import InputError
-from pandahybrid.physics.solar import clear_sky_ghi, collector_heat_w_per_m2, plane_irradiance, pv_power
+from pandahybrid.physics.solar import (
+    PlaneIrradiance,
+    behind_cover,
+    clear_sky_ghi,
+    collector_heat_w_per_m2,
+    plane_irradiance,
+    pv_power,
+)
 
 YEAR = pd.date_range("2021-01-01", periods=8760, freq="h")
 MONTHLY = [47.8, 67.0, 118.6, 121.4, 149.8, 216.2, 205.2, 178.5, 135.5, 89.0, 60.6, 46.2]
@@ -61,3 +68,46 @@ def test_clear_sky_keeps_the_monthly_sums_and_any_period_is_a_slice_of_the_year(
 def test_clear_sky_needs_twelve_months():
     with pytest.raises(InputError, match="twelve"):
         clear_sky_ghi(YEAR, 1, 45, 8, MONTHLY[:11])
+
+
+def winter_day(latitude=45, tilt=30, azimuth=180, dni=800.0, dhi=100.0, **options):
+    light = np.full(24, 400.0), np.full(24, dni), np.full(24, dhi)
+    return plane_irradiance(YEAR[:24], 1, latitude, 0, tilt, azimuth, 0.2, *light, **options)
+
+
+@pytest.mark.parametrize(("latitude", "azimuth"), [(45, 180), (-30, 0)])
+def test_trackers_face_the_sun_within_their_limit_and_rows_turn_back_before_they_shade(latitude, azimuth):
+    flat = winter_day(latitude, 0)
+    alone, rows = (winter_day(latitude, 30, azimuth, max_rotation_deg=50, ground_coverage_ratio=r) for r in (None, 0.5))
+    assert alone.tilt_deg.max() == pytest.approx(50) and alone.tilt_deg[0] == 0
+    assert (alone.incidence_deg <= flat.incidence_deg + 1e-9).all()
+    assert flat.beam.sum() < rows.beam.sum() < alone.beam.sum()
+    assert rows.beam == pytest.approx(800 * np.cos(np.radians(rows.incidence_deg)).clip(0), abs=0.2)
+
+
+def test_a_row_gets_no_more_beam_than_falls_on_its_strip_of_ground():
+    alone, rows, ground = winter_day(), winter_day(ground_coverage_ratio=0.5), winter_day(tilt=0)
+    assert rows.beam == pytest.approx(np.minimum(alone.beam, ground.beam / 0.5))
+    assert rows.beam.sum() < 0.9 * alone.beam.sum()
+    # Hottel's crossed strings, for rows of width 1 that are 2 apart.
+    assert rows.sky == pytest.approx(100 * (1 + 2 - np.hypot(2 - np.cos(np.pi / 6), 0.5)) / 2)
+
+
+@pytest.mark.parametrize("dhi", [0.0, 100.0])
+@pytest.mark.parametrize("mount", [{"tilt": 0}, {"tilt": 90}, {"max_rotation_deg": 90}])
+def test_the_edges_of_the_ranges_give_light_that_is_finite(mount, dhi):
+    plane = winter_day(dhi=dhi, sky_model="perez", ground_coverage_ratio=1.0, **mount)
+    assert (behind_cover(plane, "glass") >= 0).all()
+
+
+def test_perez_brightens_a_plane_that_faces_the_sun_and_keeps_the_twilight():
+    even, perez = (winter_day(sky_model=model).sky for model in ("isotropic", "perez"))
+    assert perez[12] > 1.2 * even[12] and perez[6] == even[6] > 0
+
+
+def test_a_cover_reflects_slanting_light_and_a_coating_less():
+    beam = PlaneIrradiance(np.ones(3), np.zeros(3), np.zeros(3), np.array([0, 60, 90]), 30.0)
+    glass, coated = (behind_cover(beam, cover) for cover in ("glass", "coated_glass"))
+    # Fresnel at n = 1.526 reflects 9.35 % at 60° and 4.34 % head on; the longer path absorbs 0.17 % more.
+    assert glass == pytest.approx([1, (1 - 0.0935) / (1 - 0.0434) * (1 - 0.0017), 0], abs=2e-4)
+    assert glass[1] < coated[1] < 1

@@ -33,3 +33,9 @@ def test_a_table_is_zero_outside_its_points_and_above_cut_out():
 def test_a_bad_curve_is_named(curve, rated, message):
     with pytest.raises(InputError, match=message):
         wind_power([5], curve, 3, rated, 25)
+
+
+@pytest.mark.parametrize("curve", ["linear", [[3, 0], [12, 1], [25, 1]]])
+@pytest.mark.parametrize("kg_per_m3", [0.9, 1.4])
+def test_the_density_moves_neither_the_rating_nor_the_stop_in_a_storm(curve, kg_per_m3):
+    assert wind_power([15, 24.9, 25.1], curve, 3, 12, 25, kg_per_m3) == pytest.approx([1, 1, 0])
