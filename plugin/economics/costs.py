@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from pandahybrid.economics.finance import life_left, real_rate, replacements, series_value, year_weights
-from pandahybrid.economics.ledger import Ledger, Purchase
+from pandahybrid.economics.finance import real_rate, series_value
+from pandahybrid.economics.ledger import Ledger, Purchase, is_zero
+from pandahybrid.economics.lives import Renewals, renewals_of
 from pandahybrid.typedefs import Numbers, Settings
 
 
@@ -21,37 +22,40 @@ def _first_price(purchase: Purchase) -> Numbers:
     return purchase.price if purchase.existing is False else purchase.price * (1 - purchase.existing)
 
 
-def _salvage(purchase: Purchase, economics: Settings) -> Numbers:
+def _salvage(purchase: Purchase, renewals: Renewals, economics: Settings) -> Numbers:
     """Of the last purchase that the project paid for, in today's prices."""
     if purchase.stated_salvage is not None:
         return purchase.stated_salvage * economics["salvage"]
-    life, years = purchase.life_years, economics["years"]
-    paid = np.where(replacements(life, years) > 0, purchase.replacement_price, _first_price(purchase))
-    return paid * life_left(life, years) * economics["salvage"]
+    is_renewed = sum(spell.purchases for spell in renewals.spells) > 0
+    paid = np.where(is_renewed, purchase.replacement_price, _first_price(purchase))
+    return paid * renewals.left * economics["salvage"]
 
 
-def _capital(purchase: Purchase, economics: Settings, rate: Numbers, annuity: Numbers) -> Numbers:
-    life, years = purchase.life_years, economics["years"]
+def _capital(purchase: Purchase, economics: Settings, rate: Numbers) -> Numbers:
+    renewals = renewals_of(purchase.life, economics["years"])
     if economics["annualise"] == "straight_line":
-        return _first_price(purchase) * (annuity / life)
-    renewed = purchase.replacement_price * series_value(rate, life, replacements(life, years))
-    return _first_price(purchase) + renewed - _salvage(purchase, economics) * (1 + rate) ** -years
+        return _first_price(purchase) * present_value(renewals.used, economics)
+    renewed = sum(
+        series_value(rate, interval, count) * (1.0 if is_zero(start) else (1 + rate) ** -start)
+        for start, interval, count in renewals.spells
+    )
+    salvage = _salvage(purchase, renewals, economics) * (1 + rate) ** -economics["years"]
+    return _first_price(purchase) + purchase.replacement_price * renewed - salvage
 
 
-def present_value(yearly: Numbers, economics: Settings, simulated_years: np.ndarray) -> Numbers:
-    """Of an amount that has a row for each simulated year, and is interpolated between them."""
-    if np.ndim(yearly) < 2 or len(simulated_years) == 1:
+def present_value(yearly: Numbers, economics: Settings) -> Numbers:
+    """Of an amount that has a row for each of the project's years, or one for all."""
+    if np.ndim(yearly) < 2 or len(yearly) == 1:
         return (yearly[0] if np.ndim(yearly) == 2 else yearly) * annuity_years(economics)
-    years = int(simulated_years[-1])
-    discounts = (1 + np.atleast_1d(_rate(economics))) ** -np.arange(1.0, years + 1)[:, None]
-    return (year_weights(simulated_years, years) @ discounts * yearly).sum(axis=0)
+    years = np.arange(1.0, len(yearly) + 1)[:, None]
+    return ((years <= economics["years"]) * (1 + _rate(economics)) ** -years * yearly).sum(axis=0)
 
 
-def cost_figures(ledger: Ledger, economics: Settings, simulated_years: np.ndarray) -> dict[str, Numbers]:
+def cost_figures(ledger: Ledger, economics: Settings) -> dict[str, Numbers]:
     """`npc` and `annual_cost` carry the weights; their parts do not."""
     rate, annuity = _rate(economics), annuity_years(economics)
-    capital = sum(_capital(purchase, economics, rate, annuity) for purchase in ledger.purchases)
-    operating = present_value(sum(ledger.yearly.values()), economics, simulated_years)
+    capital = sum(_capital(purchase, economics, rate) for purchase in ledger.purchases)
+    operating = present_value(sum(ledger.yearly.values()), economics)
     npc = economics["capital_weight"] * capital + economics["operating_weight"] * operating
     return {
         "npc": npc,
@@ -62,24 +66,26 @@ def cost_figures(ledger: Ledger, economics: Settings, simulated_years: np.ndarra
     }
 
 
-def cash_flows(ledger: Ledger, economics: Settings, simulated_years: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
+def cash_flows(ledger: Ledger, economics: Settings) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One design's payments by year, asset and item: as paid, and discounted. Income is negative."""
     years = int(economics["years"])
     payments: list[tuple[float, str, str, float]] = []
+
+    def pay_yearly(asset: str, item: str, amount: Numbers) -> None:
+        amounts = np.broadcast_to(np.ravel(amount), years)
+        payments.extend((year, asset, item, paid) for year, paid in enumerate(amounts, start=1))
+
     for purchase in ledger.purchases:
-        life = _one(purchase.life_years)
+        renewals, price = renewals_of(purchase.life, years), _one(purchase.replacement_price)
         if economics["annualise"] == "straight_line":
-            amount = _one(_first_price(purchase)) / life
-            payments += [(year, purchase.asset, "depreciation", amount) for year in range(1, years + 1)]
+            pay_yearly(purchase.asset, "depreciation", _first_price(purchase) * renewals.used)
             continue
         payments.append((0, purchase.asset, "purchase", _one(_first_price(purchase))))
-        for number in range(1, int(replacements(life, years)) + 1):
-            payments.append((number * life, purchase.asset, "replacement", _one(purchase.replacement_price)))
-        payments.append((years, purchase.asset, "salvage", -_one(_salvage(purchase, economics))))
-    weights = year_weights(simulated_years, years)
+        for start, interval, count in (map(_one, spell) for spell in renewals.spells):
+            payments += [(start + n * interval, purchase.asset, "replacement", price) for n in range(1, int(count) + 1)]
+        payments.append((years, purchase.asset, "salvage", -_one(_salvage(purchase, renewals, economics))))
     for (asset, item), amount in ledger.yearly.items():
-        amounts = np.broadcast_to(np.ravel(amount), len(simulated_years)) @ weights
-        payments += [(year, asset, item, paid) for year, paid in enumerate(amounts, start=1)]
+        pay_yearly(asset, item, amount)
 
     table = pd.DataFrame([row for row in payments if row[3]], columns=["time", "asset", "item", "amount"])
     time, amount = table.time.astype(float), table.amount.astype(float)

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from pandahybrid.economics.costs import annuity_years, cost_figures, present_value
 from pandahybrid.economics.finance import years_to_repay
 from pandahybrid.economics.ledger import Ledger
@@ -15,14 +13,13 @@ from pandahybrid.system.totals import Totals
 from pandahybrid.typedefs import Numbers
 
 
-def accounts_of(system: System, values: Values, totals: Totals, ledger: Ledger, years: np.ndarray) -> Accounts:
-    """`years` are those that were simulated."""
+def accounts_of(system: System, values: Values, totals: Totals, ledger: Ledger) -> Accounts:
     economics = values["economics"]
 
     def levelised(yearly: Numbers) -> Numbers:
-        return present_value(yearly, economics, years) / annuity_years(economics)
+        return present_value(yearly, economics) / annuity_years(economics)
 
-    entries = totals | cost_figures(ledger, economics, years)
+    entries = totals | cost_figures(ledger, economics)
     entries |= {"fuel_l": ledger.fuel_l, "fuel_mwh": ledger.fuel_mwh, "emissions_t": ledger.emissions_t}
     if "baseline_cost" in totals:
         saving = levelised(totals["baseline_cost"]) - entries["annual_operating_cost"]

@@ -50,12 +50,6 @@ def life_left(life_years: Numbers, years: Numbers) -> Numbers:
     return np.maximum(replacements(life_years, years) + 1 - years / life_years, 0)
 
 
-def year_weights(simulated_years: np.ndarray, years: int) -> np.ndarray:
-    """How much each simulated year counts in each of the project's years 1 to `years`, interpolating."""
-    project = np.arange(1, years + 1)
-    return np.array([np.interp(project, simulated_years, row) for row in np.eye(len(simulated_years))])
-
-
 def years_to_repay(owed: Numbers, yearly_saving: Numbers) -> Numbers:
     """Endless if nothing is saved."""
     return np.where(yearly_saving <= 0, np.inf, owed / np.maximum(yearly_saving, 1e-200))

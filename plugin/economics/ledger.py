@@ -3,13 +3,15 @@
 Totals have a row for each simulated year and a column for each design.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from pandahybrid.economics.finance import replacements
+from pandahybrid.economics.lives import Life, wear_of
 from pandahybrid.elements import fuel
 from pandahybrid.elements.assets import Asset
+from pandahybrid.elements.dating import escalating, price_level, priced_after
 from pandahybrid.elements.fuel import Use
 from pandahybrid.elements.groups import CONVERTER, Part
 from pandahybrid.elements.measures import Measure, built_measures
@@ -28,7 +30,7 @@ class Purchase:
     price: Numbers
     replacement_price: Numbers
     stated_salvage: Numbers  # None: in proportion to the life left
-    life_years: Numbers
+    life: Life
     existing: Numbers
 
 
@@ -50,7 +52,15 @@ def is_zero(value: Numbers) -> bool:
     return value is None or (not isinstance(value, np.ndarray) and value == 0)
 
 
+def project_ledger(system: System, values: Values, totals: Totals) -> Ledger:
+    """An amount whose price escalates has a row for each of the project's years, even if only one was simulated."""
+    if escalating(values):
+        values = priced_after(values, np.arange(np.max(values["economics"]["years"]))[:, None])
+    return draw_up(system, values, totals)
+
+
 def draw_up(system: System, values: Values, totals: Totals) -> Ledger:
+    """At the prices of the year that `values` are for."""
     ledger, economics = Ledger(), values["economics"]
     for name, asset in system.assets.items():
         own = values[name]
@@ -75,7 +85,7 @@ def draw_up(system: System, values: Values, totals: Totals) -> Ledger:
 def add_measures(ledger: Ledger, measures: list[Measure], economics: Settings) -> None:
     for measure in measures:
         life_years = economics["years"] if measure.life_years is None else measure.life_years
-        ledger.purchases.append(Purchase(measure.place, measure.cost, measure.cost, None, life_years, False))
+        ledger.purchases.append(Purchase(measure.place, measure.cost, measure.cost, None, Life(life_years), False))
         if measure.om_percent_per_year:
             ledger.pay(measure.place, "upkeep", measure.cost * measure.om_percent_per_year / 100)
 
@@ -98,9 +108,9 @@ def _add_part(ledger: Ledger, asset: Asset, part: Part, own: Settings, totals: T
         quantity = units * part.units_per_size * (own.get("p_mw", 0.0) if size is None else size)
     price = _worth(capex, quantity, unit_price, units)
     replacement_price = price if replacement is None else _worth(replacement, quantity, unit_price, units)
-    life_years = _life_years(asset.name, part, own, totals, economics["years"])
+    life = _life(asset.name, part, own, totals, economics["years"])
     stated_salvage = None if salvage is None else salvage * quantity
-    ledger.purchases.append(Purchase(asset.name, price, replacement_price, stated_salvage, life_years, own["existing"]))
+    ledger.purchases.append(Purchase(asset.name, price, replacement_price, stated_salvage, life, own["existing"]))
     if not (is_zero(upkeep) and is_zero(unit_upkeep)):
         ledger.pay(asset.name, "upkeep", _worth(upkeep, quantity, unit_upkeep, units))
 
@@ -118,23 +128,12 @@ def _converter_count(peak_mw: np.ndarray, unit_kva: Numbers, economics: Settings
     return np.ceil(needed - 1e-9) + 0.0
 
 
-def _life_years(name: str, part: Part, own: Settings, totals: Totals, years: Numbers) -> Numbers:
-    calendar = own[part.key("life_years")]
-    if part.label:
-        return next(life for life in (calendar, own.get("life_years"), years) if life is not None)
-    lives = [*_worn_out_after(name, own, totals), *([] if calendar is None else [calendar])]
-    return years if not lives else lives[0] if len(lives) == 1 else np.minimum(*lives)
-
-
-def _worn_out_after(name: str, own: Settings, totals: Totals) -> Iterator[Numbers]:
-    if own.get("life_hours") is not None:
-        endured, yearly = own["life_hours"], totals[f"{name}.hours"].mean(axis=0)
-    elif own.get("life_cycles") is not None:
-        endured = own["life_cycles"] * 2 * own["max_e_mwh"] * own["count"]
-        yearly = totals[f"{name}.flow_mwh"].mean(axis=0)
-    else:
-        return
-    yield np.where(yearly > 0, endured / np.maximum(yearly, 1e-200), np.inf)
+def _life(name: str, part: Part, own: Settings, totals: Totals, years: Numbers) -> Life:
+    calendar, age = own[part.key("life_years")], own["age_years"]
+    if part.label and calendar is not None:  # it has been replaced in its own time so far
+        return Life(calendar, None, age if is_zero(age) else age - calendar * replacements(calendar, age))
+    calendar, wear = own.get("life_years"), None if part.label else wear_of(name, own, totals)
+    return Life(years) if calendar is None and wear is None else Life(calendar, wear, age)
 
 
 def _add_running(ledger: Ledger, name: str, own: Settings, totals: Totals, counted: Numbers) -> None:
@@ -155,7 +154,13 @@ def _add_grid(ledger: Ledger, name: str, own: Settings, totals: Totals) -> None:
     for way, item, sign in (("import", "purchases", 1000), ("export", "sales", -1000)):
         price = own[f"{way}_price_per_kwh"]
         timed = isinstance(price, str | list)
-        ledger.pay(name, item, sign * (totals[f"timed_{item}_k"] if timed else price * totals[f"{way}_mwh"]))
+        ledger.pay(
+            name, item, sign * price_level(own) * (totals[f"timed_{item}_k"] if timed else price * totals[f"{way}_mwh"])
+        )
     if not is_zero(own["demand_charge_per_kw_month"]):
-        ledger.pay(name, "demand charges", 1000 * own["demand_charge_per_kw_month"] * totals["month_peaks_mw"])
+        ledger.pay(
+            name,
+            "demand charges",
+            1000 * price_level(own) * own["demand_charge_per_kw_month"] * totals["month_peaks_mw"],
+        )
     ledger.emissions_t = ledger.emissions_t + own["emissions_kg_per_kwh"] * totals["import_mwh"]

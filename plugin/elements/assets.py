@@ -67,6 +67,10 @@ def completed(kind: Kind, given: Settings, owner: str) -> dict[str, Setting]:
         raise InputError(f"{owner}: {problem}", owner=owner, keys=["node", "junction"])
     if values["repairs_per_year"] is None and is_set(values["failures_per_year"]):
         raise InputError(f"{owner}: failures_per_year needs repairs_per_year", owner=owner, keys=["failures_per_year"])
+    if is_set(values["age_years"]) and is_set(values["age_years"] * (1 - values["existing"])):
+        raise InputError(
+            f"{owner}: age_years needs existing=True, since a purchase is new", owner=owner, keys=["age_years"]
+        )
     return values
 
 

@@ -30,14 +30,6 @@ def or_endless(limit: Numbers, units: Numbers = 1.0) -> Numbers:
     return ENDLESS * (np.asarray(units) > 0) if limit is None else limit * units
 
 
-def left_after_ageing(values: Settings, years_gone: Numbers) -> Numbers:
-    """The share of its size that an asset still has. It is new again after each `life_years`."""
-    if (rate := values.get("degradation_percent_per_year")) is None or not is_set(years_gone):
-        return 1.0
-    age = years_gone if values["life_years"] is None else np.mod(years_gone, values["life_years"])
-    return (1 - rate / 100) ** age
-
-
 def turbine(values: Settings, given: Building) -> Source:
     """A source that gives no kvar but by a law of its own. An `sn_mva` limits its output."""
     peak_mw = values["p_mw"] * given.units

@@ -150,7 +150,7 @@ def boiler_fuel(values: dict[str, Setting], owner: str) -> None:
     if values["bus"] is None:
         typical_fuel((0.0, 0.11), 0.9, liquid=False)(values, owner)
         return
-    fuel = _given(values, *(name for name in values if name.startswith(("fuel_", "emissions_", "gas_"))))
+    fuel = _given(values, *(name for name in values if name.startswith(("fuel_", "emissions_", "gas_", "escalation_"))))
     _require(not fuel, owner, f"has a bus, so it is electric and takes no {' or '.join(fuel)}", "bus")
     if values["efficiency"] is None:
         values["efficiency"] = 0.99

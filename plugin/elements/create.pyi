@@ -56,6 +56,7 @@ def create_pv(
     converter_life_years: float | None = None,
     count: int | np.integer = 1,
     existing: bool = False,
+    age_years: float = 0.0,
     capex_per_unit: float = 0.0,
     om_per_unit_year: float = 0.0,
     failures_per_year: float = 0.0,
@@ -157,6 +158,8 @@ def create_pv(
         Number of like units; multiplies every size.
     existing
         Already there: no purchase in year 0.
+    age_years
+        Of an `existing` asset, as the project begins.
     capex_per_unit
         Purchase price of each unit, on top of the price by size.
     om_per_unit_year
@@ -207,6 +210,7 @@ def create_wind(
     converter_life_years: float | None = None,
     count: int | np.integer = 1,
     existing: bool = False,
+    age_years: float = 0.0,
     capex_per_unit: float = 0.0,
     om_per_unit_year: float = 0.0,
     failures_per_year: float = 0.0,
@@ -292,6 +296,8 @@ def create_wind(
         Number of like units; multiplies every size.
     existing
         Already there: no purchase in year 0.
+    age_years
+        Of an `existing` asset, as the project begins.
     capex_per_unit
         Purchase price of each unit, on top of the price by size.
     om_per_unit_year
@@ -344,6 +350,7 @@ def create_battery(
     charge_controller_life_years: float | None = None,
     count: int | np.integer = 1,
     existing: bool = False,
+    age_years: float = 0.0,
     capex_per_unit: float = 0.0,
     om_per_unit_year: float = 0.0,
     failures_per_year: float = 0.0,
@@ -433,6 +440,8 @@ def create_battery(
         Number of like units; multiplies every size.
     existing
         Already there: no purchase in year 0.
+    age_years
+        Of an `existing` asset, as the project begins.
     capex_per_unit
         Purchase price of each unit, on top of the price by size.
     om_per_unit_year
@@ -464,6 +473,7 @@ def create_genset(
     fuel_price_per_l: float | None = None,
     fuel_kwh_per_kw_hour: float | None = None,
     fuel_price_per_kwh: float | None = None,
+    escalation_percent_per_year: float | None = None,
     emissions_kg_per_l: float | None = None,
     emissions_kg_per_kwh_fuel: float | None = None,
     emissions_kg_per_kwh: float | None = None,
@@ -478,6 +488,7 @@ def create_genset(
     life_years: float | None = None,
     count: int | np.integer = 1,
     existing: bool = False,
+    age_years: float = 0.0,
     capex_per_unit: float = 0.0,
     om_per_unit_year: float = 0.0,
     failures_per_year: float = 0.0,
@@ -525,6 +536,8 @@ def create_genset(
         Fuel energy per kW of rating and running hour, on top of `efficiency`.
     fuel_price_per_kwh
         Price of a kWh of fuel, for units that have an `efficiency`.
+    escalation_percent_per_year
+        Rise of the fuel's price, on top of inflation; by default none.
     emissions_kg_per_l
         Emissions per litre; 2.68 if no emissions are given.
     emissions_kg_per_kwh_fuel
@@ -553,6 +566,8 @@ def create_genset(
         Number of like units; multiplies every size.
     existing
         Already there: no purchase in year 0.
+    age_years
+        Of an `existing` asset, as the project begins.
     capex_per_unit
         Purchase price of each unit, on top of the price by size.
     om_per_unit_year
@@ -578,6 +593,7 @@ def create_dump_load(
     life_years: float | None = None,
     count: int | np.integer = 1,
     existing: bool = False,
+    age_years: float = 0.0,
     capex_per_unit: float = 0.0,
     om_per_unit_year: float = 0.0,
     failures_per_year: float = 0.0,
@@ -613,6 +629,8 @@ def create_dump_load(
         Number of like units; multiplies every size.
     existing
         Already there: no purchase in year 0.
+    age_years
+        Of an `existing` asset, as the project begins.
     capex_per_unit
         Purchase price of each unit, on top of the price by size.
     om_per_unit_year
@@ -642,6 +660,7 @@ def create_load(
     converter_life_years: float | None = None,
     count: int | np.integer = 1,
     existing: bool = False,
+    age_years: float = 0.0,
     capex_per_unit: float = 0.0,
     om_per_unit_year: float = 0.0,
     failures_per_year: float = 0.0,
@@ -685,6 +704,8 @@ def create_load(
         Number of like units; multiplies every size.
     existing
         Already there: no purchase in year 0.
+    age_years
+        Of an `existing` asset, as the project begins.
     capex_per_unit
         Purchase price of each unit, on top of the price by size.
     om_per_unit_year
@@ -715,6 +736,7 @@ def create_ev_charger(
     life_years: float | None = None,
     count: int | np.integer = 1,
     existing: bool = False,
+    age_years: float = 0.0,
     capex_per_unit: float = 0.0,
     om_per_unit_year: float = 0.0,
     failures_per_year: float = 0.0,
@@ -760,6 +782,8 @@ def create_ev_charger(
         Number of like units; multiplies every size.
     existing
         Already there: no purchase in year 0.
+    age_years
+        Of an `existing` asset, as the project begins.
     capex_per_unit
         Purchase price of each unit, on top of the price by size.
     om_per_unit_year
@@ -781,6 +805,7 @@ def create_grid(
     max_export_mw: float | None = None,
     demand_charge_per_kw_month: float = 0.0,
     emissions_kg_per_kwh: float = 0.0,
+    escalation_percent_per_year: float | None = None,
     capex_per_kw: float = 0.0,
     replacement_per_kw: float | None = None,
     salvage_per_kw: float | None = None,
@@ -788,6 +813,7 @@ def create_grid(
     life_years: float | None = None,
     count: int | np.integer = 1,
     existing: bool = False,
+    age_years: float = 0.0,
     capex_per_unit: float = 0.0,
     om_per_unit_year: float = 0.0,
     failures_per_year: float = 0.0,
@@ -815,6 +841,8 @@ def create_grid(
         Charge on each calendar month's highest import.
     emissions_kg_per_kwh
         Emissions per kWh imported.
+    escalation_percent_per_year
+        Rise of its prices and demand charges, on top of inflation; by default none.
     capex_per_kw
         Purchase price per kW.
     replacement_per_kw
@@ -829,6 +857,8 @@ def create_grid(
         Number of like units; multiplies every size.
     existing
         Already there: no purchase in year 0.
+    age_years
+        Of an `existing` asset, as the project begins.
     capex_per_unit
         Purchase price of each unit, on top of the price by size.
     om_per_unit_year
@@ -863,6 +893,7 @@ def create_chp(
     fuel_price_per_l: float | None = None,
     fuel_kwh_per_kw_hour: float | None = None,
     fuel_price_per_kwh: float | None = None,
+    escalation_percent_per_year: float | None = None,
     emissions_kg_per_l: float | None = None,
     emissions_kg_per_kwh_fuel: float | None = None,
     emissions_kg_per_kwh: float | None = None,
@@ -881,6 +912,7 @@ def create_chp(
     life_years: float | None = None,
     count: int | np.integer = 1,
     existing: bool = False,
+    age_years: float = 0.0,
     capex_per_unit: float = 0.0,
     om_per_unit_year: float = 0.0,
     failures_per_year: float = 0.0,
@@ -934,6 +966,8 @@ def create_chp(
         Fuel energy per kW of rating and running hour, on top of `efficiency`.
     fuel_price_per_kwh
         Price of a kWh of fuel, for units that have an `efficiency`.
+    escalation_percent_per_year
+        Rise of the fuel's price, on top of inflation; by default none.
     emissions_kg_per_l
         Emissions per litre; 2.68 if no emissions are given.
     emissions_kg_per_kwh_fuel
@@ -970,6 +1004,8 @@ def create_chp(
         Number of like units; multiplies every size.
     existing
         Already there: no purchase in year 0.
+    age_years
+        Of an `existing` asset, as the project begins.
     capex_per_unit
         Purchase price of each unit, on top of the price by size.
     om_per_unit_year
@@ -993,6 +1029,7 @@ def create_boiler(
     fuel_price_per_l: float | None = None,
     fuel_kwh_per_kw_hour: float | None = None,
     fuel_price_per_kwh: float | None = None,
+    escalation_percent_per_year: float | None = None,
     emissions_kg_per_l: float | None = None,
     emissions_kg_per_kwh_fuel: float | None = None,
     emissions_kg_per_kwh: float | None = None,
@@ -1013,6 +1050,7 @@ def create_boiler(
     life_years: float | None = None,
     count: int | np.integer = 1,
     existing: bool = False,
+    age_years: float = 0.0,
     capex_per_unit: float = 0.0,
     om_per_unit_year: float = 0.0,
     failures_per_year: float = 0.0,
@@ -1044,6 +1082,8 @@ def create_boiler(
         Fuel energy per kW of rating and running hour, on top of `efficiency`.
     fuel_price_per_kwh
         Price of a kWh of fuel, for units that have an `efficiency`.
+    escalation_percent_per_year
+        Rise of the fuel's price, on top of inflation; by default none.
     emissions_kg_per_l
         Emissions per litre; 2.68 if no emissions are given.
     emissions_kg_per_kwh_fuel
@@ -1084,6 +1124,8 @@ def create_boiler(
         Number of like units; multiplies every size.
     existing
         Already there: no purchase in year 0.
+    age_years
+        Of an `existing` asset, as the project begins.
     capex_per_unit
         Purchase price of each unit, on top of the price by size.
     om_per_unit_year
@@ -1125,6 +1167,7 @@ def create_heat_pump(
     life_years: float | None = None,
     count: int | np.integer = 1,
     existing: bool = False,
+    age_years: float = 0.0,
     capex_per_unit: float = 0.0,
     om_per_unit_year: float = 0.0,
     failures_per_year: float = 0.0,
@@ -1192,6 +1235,8 @@ def create_heat_pump(
         Number of like units; multiplies every size.
     existing
         Already there: no purchase in year 0.
+    age_years
+        Of an `existing` asset, as the project begins.
     capex_per_unit
         Purchase price of each unit, on top of the price by size.
     om_per_unit_year
@@ -1228,6 +1273,7 @@ def create_thermal_storage(
     life_years: float | None = None,
     count: int | np.integer = 1,
     existing: bool = False,
+    age_years: float = 0.0,
     capex_per_unit: float = 0.0,
     om_per_unit_year: float = 0.0,
     failures_per_year: float = 0.0,
@@ -1285,6 +1331,8 @@ def create_thermal_storage(
         Number of like units; multiplies every size.
     existing
         Already there: no purchase in year 0.
+    age_years
+        Of an `existing` asset, as the project begins.
     capex_per_unit
         Purchase price of each unit, on top of the price by size.
     om_per_unit_year
@@ -1330,6 +1378,7 @@ def create_solar_thermal(
     life_years: float | None = None,
     count: int | np.integer = 1,
     existing: bool = False,
+    age_years: float = 0.0,
     capex_per_unit: float = 0.0,
     om_per_unit_year: float = 0.0,
     failures_per_year: float = 0.0,
@@ -1405,6 +1454,8 @@ def create_solar_thermal(
         Number of like units; multiplies every size.
     existing
         Already there: no purchase in year 0.
+    age_years
+        Of an `existing` asset, as the project begins.
     capex_per_unit
         Purchase price of each unit, on top of the price by size.
     om_per_unit_year
@@ -1428,6 +1479,7 @@ def create_heat_load(
     node: str | int | None = None,
     count: int | np.integer = 1,
     existing: bool = False,
+    age_years: float = 0.0,
     capex_per_unit: float = 0.0,
     om_per_unit_year: float = 0.0,
     failures_per_year: float = 0.0,
@@ -1459,6 +1511,8 @@ def create_heat_load(
         Number of like units; multiplies every size.
     existing
         Already there: no purchase in year 0.
+    age_years
+        Of an `existing` asset, as the project begins.
     capex_per_unit
         Purchase price of each unit, on top of the price by size.
     om_per_unit_year
@@ -1484,6 +1538,7 @@ def create_heat_dump(
     life_years: float | None = None,
     count: int | np.integer = 1,
     existing: bool = False,
+    age_years: float = 0.0,
     capex_per_unit: float = 0.0,
     om_per_unit_year: float = 0.0,
     failures_per_year: float = 0.0,
@@ -1519,6 +1574,8 @@ def create_heat_dump(
         Number of like units; multiplies every size.
     existing
         Already there: no purchase in year 0.
+    age_years
+        Of an `existing` asset, as the project begins.
     capex_per_unit
         Purchase price of each unit, on top of the price by size.
     om_per_unit_year

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pandahybrid.elements.dating import price_level
 from pandahybrid.typedefs import Numbers, Settings
 
 
@@ -71,7 +72,7 @@ def use_at(values: Settings, on: Numbers, output_mw: Numbers) -> Use:
 
 
 def fuel_cost(values: Settings, litres: Numbers, fuel_mwh: Numbers) -> Numbers:
-    return values["fuel_price_per_l"] * litres + 1000 * values["fuel_price_per_kwh"] * fuel_mwh
+    return price_level(values) * (values["fuel_price_per_l"] * litres + 1000 * values["fuel_price_per_kwh"] * fuel_mwh)
 
 
 def emissions_t(values: Settings, litres: Numbers, fuel_mwh: Numbers, output_mwh: Numbers) -> Numbers:

@@ -98,6 +98,7 @@ GAS_JUNCTION = _place("gas_junction", "The junction of the gas net that it draws
 COMMON = (
     Parameter("count", "Number of like units; multiplies every size", 1, whole=True, effect=Effect.SIZE),
     Parameter("existing", "Already there: no purchase in year 0", False, form=Form.FLAG, effect=Effect.ACCOUNTS),
+    Parameter("age_years", "Of an `existing` asset, as the project begins", 0.0, effect=Effect.ACCOUNTS),
     price("capex_per_unit", "Purchase price of each unit, on top of the price by size"),
     price("om_per_unit_year", "Upkeep of each unit per year"),
     price("failures_per_year", "Failure rate of each unit"),
@@ -139,12 +140,19 @@ STORE = (
     life("life_cycles", "Life in full cycles"),
 )
 
+
+def _escalation(of: str) -> Parameter:
+    doc = f"Rise of {of}, on top of inflation; by default none"
+    return Parameter("escalation_percent_per_year", doc, low=-50.0, high=50.0, effect=Effect.ACCOUNTS)
+
+
 FUEL = (
     price("fuel_l_per_kw_hour", "Litres per kW of rating and running hour", None),
     price("fuel_l_per_kwh", "Litres per kWh of output", None),
     price("fuel_price_per_l", "Price of a litre", None),
     price("fuel_kwh_per_kw_hour", "Fuel energy per kW of rating and running hour, on top of `efficiency`", None),
     price("fuel_price_per_kwh", "Price of a kWh of fuel, for units that have an `efficiency`", None),
+    _escalation("the fuel's price"),
     price("emissions_kg_per_l", "Emissions per litre; 2.68 if no emissions are given", None),
     price("emissions_kg_per_kwh_fuel", "Emissions per kWh of fuel; 0.2 if no emissions are given", None),
     price("emissions_kg_per_kwh", "Emissions per kWh of output", None),
@@ -199,4 +207,5 @@ GRID_TERMS = (
     Parameter("max_export_mw", "By default no limit"),
     price("demand_charge_per_kw_month", "Charge on each calendar month's highest import"),
     price("emissions_kg_per_kwh", "Emissions per kWh imported"),
+    _escalation("its prices and demand charges"),
 )

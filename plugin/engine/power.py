@@ -61,8 +61,8 @@ def offer_power(plant: Plant, now: Row) -> None:
         load.fixed_mvar, load.existing_mvar = now[inputs.FIXED_MVAR], now[inputs.EXISTING_MVAR]
         plant.kvar.least_relief = 0.0
     if plant.has.grid:
-        grid.import_price = grid.flat_import_price + now[inputs.IMPORT_PRICE]
-        grid.export_price = grid.flat_export_price + now[inputs.EXPORT_PRICE]
+        grid.import_price = grid.price_level * (grid.flat_import_price + now[inputs.IMPORT_PRICE])
+        grid.export_price = grid.price_level * (grid.flat_export_price + now[inputs.EXPORT_PRICE])
     _offer_sources(plant, now)
     offer_stores(plant.batteries)
     if plant.has.keeping:

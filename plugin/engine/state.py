@@ -129,6 +129,7 @@ class GridConnection(Record):
     max_export_mw: float
     flat_import_price: float
     flat_export_price: float
+    price_level: float = 1.0  # of this year, as the rules see it. The books keep the prices as given
 
     import_price: float
     export_price: float

@@ -1,37 +1,73 @@
-"""Which of the project's years have to be simulated."""
+"""Whether the project's years differ, and so have to be simulated one by one."""
 
+import math
 from collections.abc import Collection
 
-import numpy as np
-
+from pandahybrid.economics.lives import WEAR_LIVES
+from pandahybrid.elements.dating import DEGRADATION, ESCALATION
+from pandahybrid.elements.fuel import burns_fuel
+from pandahybrid.elements.roles import Role
+from pandahybrid.engine.interface import HeatStep, Step
+from pandahybrid.engine.rules import Rule
 from pandahybrid.errors import InputError
-from pandahybrid.system.system import System
+from pandahybrid.evaluation.designs import RULE_KEYS
+from pandahybrid.system.assembly import IN_MERIT_ORDER
+from pandahybrid.system.system import System, split_key
 
-GROWTH = "economics.load_growth_percent_per_year"
-HEAT_GROWTH = "economics.heat_growth_percent_per_year"
-DEGRADATION = "degradation_percent_per_year"
+_GROWTHS = ("load_growth_percent_per_year", "heat_growth_percent_per_year")
+_OF_AGE = ("age_years", "life_years", *WEAR_LIVES)
+_TARIFFS = {"import_price_per_kwh", "export_price_per_kwh"}
+_PRICES_SEEN = {field for field in (*Step._fields, *HeatStep._fields) if "price" in field or "cost" in field}
+_LEAST_PRICE = "min_export_price_per_kwh"
 
 
-def ageing_assets(system: System, keys: Collection[str]) -> list[str]:
-    return [n for n, asset in system.assets.items() if asset.given.get(DEGRADATION) or f"{n}.{DEGRADATION}" in keys]
+def year_count(system: System, keys: Collection[str]) -> int:
+    """How many years are simulated, if these keys may take any value: all, or the first for all."""
+    grows = any(system.economics.get(name) or f"economics.{name}" in keys for name in _GROWTHS)
+    if not (grows or _having(system, keys, DEGRADATION) or _prices_steer(system, keys)):
+        return 1
+    if "economics.years" in keys:
+        raise InputError(
+            "economics.years cannot vary together with load growth, degradation, or an escalation that the dispatch "
+            "heeds: it sets the years to simulate"
+        )
+    return system.values({})["economics"]["years"]
 
 
-def simulated_years(system: System, keys: Collection[str]) -> np.ndarray:
-    """The first alone if nothing changes with time. Otherwise the last too, and those on either side of
-    each renewal of an ageing asset: one of these is the worst, and costs change smoothly between them.
-    """
-    ageing = ageing_assets(system, keys)
-    if not (ageing or any(key in keys or system.economics.get(key.partition(".")[2]) for key in (GROWTH, HEAT_GROWTH))):
-        return np.array([1])
-    for key in ("economics.years", *(f"{name}.life_years" for name in ageing)):
-        if key in keys:
-            raise InputError(
-                f"{key} cannot vary together with load growth or degradation: it sets the years to simulate"
-            )
-    last = system.values({})["economics"]["years"]
-    years = {1, last}
-    for name in ageing:
-        life: float = system.assets[name].given.get("life_years") or last
-        renewals = np.ceil(np.arange(life, last - 1 + 1e-9, life) - 1e-9).astype(int).tolist()
-        years |= {*renewals, *(year + 1 for year in renewals)}
-    return np.array(sorted(years))
+def shapes_later_years(system: System, keys: Collection[str], key: str) -> bool:
+    """Whether a key that leaves the dispatch of the first year alone may change that of another."""
+    name, field = split_key(key)
+    if field in _OF_AGE:
+        return name in _having(system, keys, DEGRADATION)
+    return field == ESCALATION and _prices_steer(system, {*keys, key})
+
+
+def _having(system: System, keys: Collection[str], field: str) -> list[str]:
+    return [name for name, asset in system.assets.items() if asset.given.get(field) or f"{name}.{field}" in keys]
+
+
+def _prices_steer(system: System, keys: Collection[str]) -> bool:
+    """Whether escalation can change what a schedule, a rule or the merit order decides."""
+    if not (rising := _having(system, keys, ESCALATION)):
+        return False
+    rules = [system.dispatch.rule, *[system.dispatch.heat_rule] * system.has_heat]
+    if rules[0].is_plan or any(key in keys for key in RULE_KEYS):
+        return True
+    seen = {field for rule in rules for field in _prices_heeded(system, keys, rule)}
+    if seen - _TARIFFS or (seen and any(system.assets[name].role is Role.GRID for name in rising)):
+        return True
+    for group in IN_MERIT_ORDER:
+        rivals = [asset.name for asset in system.in_role(*group) if burns_fuel(system.own_values[asset.name])]
+        if len(rivals) > 1 and not set(rivals).isdisjoint(rising):
+            return True
+    return False
+
+
+def _prices_heeded(system: System, keys: Collection[str], rule: Rule) -> set[str]:
+    seen = set(filter(rule.reads, _PRICES_SEEN))
+    # These rules hold the price against a threshold, and escalation takes none across zero.
+    if rule.function.__module__.startswith("pandahybrid.") and seen == {"export_price_per_kwh"}:
+        least = system.dispatch.options.get(_LEAST_PRICE, rule.defaults.get(_LEAST_PRICE))
+        if least in (0, -math.inf) and f"dispatch.{_LEAST_PRICE}" not in keys:
+            return set()
+    return seen

@@ -8,7 +8,8 @@ from pandahybrid.typedefs import Design, Setting
 
 
 def is_size(system: System, name: str, parameter: str) -> bool:
-    return name in system.assets and Effect.SIZE in system.assets[name].kind.parameters[parameter].effect
+    declared = system.assets[name].kind.parameters if name in system.assets else {}
+    return parameter in declared and Effect.SIZE in declared[parameter].effect
 
 
 def is_built(system: System, values: Values, name: str) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from pandahybrid.controllers.dispatch import declared_options
 from pandahybrid.controllers.machinery.catalogue import find_rule
 from pandahybrid.elements.assets import Asset, check_bus, read_assets, write_cells
+from pandahybrid.elements.dating import PRESENT_AGE
 from pandahybrid.elements.nets import Net, members
 from pandahybrid.elements.parameters import Effect, Form, Parameter, checked_values
 from pandahybrid.elements.piped import JUNCTION_COLUMNS, JUNCTIONS, check_junctions, move_asset, pipe_net
@@ -116,8 +117,10 @@ def apply_design(net: Net, design: Design) -> None:
 
 
 def net_with(net: Net, design: Design) -> tuple[Net, Design]:
-    """A copy of the net that holds the design; and the design's conditions, which no net can hold."""
+    """A copy of the net that holds the design; and the design's conditions and present ages, which no net can hold."""
     copied = snapshot(net)
-    conditions = {key: value for key, value in design.items() if split_key(key)[0] == "conditions"}
+    conditions = {
+        key: value for key, value in design.items() if split_key(key)[0] == "conditions" or key.endswith(PRESENT_AGE)
+    }
     apply_design(copied, {key: value for key, value in design.items() if key not in conditions})
     return copied, conditions

@@ -1,7 +1,7 @@
 """The key figures of any number of designs, on the compiled path."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,16 +11,17 @@ from pandahybrid.compiler.driver import Run
 from pandahybrid.controllers.machinery.catalogue import find_rule
 from pandahybrid.digests import digest_of
 from pandahybrid.economics.figures import accounts_of, key_figures
-from pandahybrid.economics.ledger import draw_up
+from pandahybrid.economics.ledger import project_ledger
 from pandahybrid.elements.nets import Net
 from pandahybrid.errors import InputError, SimulationError
 from pandahybrid.evaluation import workload
-from pandahybrid.evaluation.ageing import simulated_years
+from pandahybrid.evaluation.ageing import year_count
 from pandahybrid.evaluation.designs import is_numeric, plain_value
 from pandahybrid.evaluation.failures import failure_notes
 from pandahybrid.evaluation.fingerprint import fingerprint_of
 from pandahybrid.evaluation.grouping import agreeing_in, as_slice, count_of, design_at, side_by_side, sliced
 from pandahybrid.evaluation.heat_replay import pipe_notes
+from pandahybrid.evaluation.project import Batch, Project, ages_of, run_project
 from pandahybrid.evaluation.scheduled import check_schedule, schedule_notes
 from pandahybrid.evaluation.separately import unbatched_names, unbatched_totals
 from pandahybrid.evaluation.simulation import Simulation
@@ -39,11 +40,11 @@ from pandahybrid.typedefs import Columns, Design
 
 
 class _Task(NamedTuple):
-    """Some designs that run side by side, in one of the simulated years."""
+    """Some designs that run side by side, over the simulated years."""
 
     rows: np.ndarray
     values: Values
-    year_column: int
+    is_whole: bool  # and no piece of its group, so that the threads have no say in who shares a batch
 
 
 class Evaluator(DesignVariables):
@@ -73,8 +74,8 @@ class Evaluator(DesignVariables):
         job = assemble(self.system, self.system.values(rules), 1, Networks.NONE)
         totals = read_totals(job) | dict.fromkeys(unbatched_names(self.system), 0.0)
         totals |= {GAS_PRESSURE: 0.0} if self.system.gas else {}
-        idle = {name: np.full((1, 1), value) for name, value in totals.items()}
-        return tuple(self._price({}, idle, np.array([1])))
+        idle = {name: np.full((1, year_count(self.system, ())), value) for name, value in totals.items()}
+        return tuple(self.price({}, idle))
 
     @cached_property
     def _digest(self) -> str:
@@ -82,9 +83,11 @@ class Evaluator(DesignVariables):
 
     @property
     def fingerprint(self) -> str:
+        # Earlier releases interpolated between the years.
+        digest = digest_of(self._digest, "every year") if year_count(self.system, self._keys) > 1 else self._digest
         if not (self._solves_gas and self.system.gas):
-            return self._digest
-        return digest_of(self._digest, [(cell, values.tobytes()) for cell, values in self.system.gas.courses.items()])
+            return digest
+        return digest_of(digest, [(cell, values.tobytes()) for cell, values in self.system.gas.courses.items()])
 
     def work(self, with_networks: bool) -> float:
         seconds = workload.seconds_per_design(self.system, with_networks, self.schedules)
@@ -109,43 +112,52 @@ class Evaluator(DesignVariables):
 
     def operate(self, designs: Columns, with_networks: bool, threads: int | None = None) -> Columns:
         """Each design's totals, with a column for each simulated year."""
+        count, years = count_of(designs), year_count(self.system, designs)
+        totals: Columns = defaultdict(lambda: np.zeros((count, years)))
+        for rows, project in self.projects(designs, with_networks, threads):
+            for name, values in project.totals.items():
+                totals[name][as_slice(rows)] = values.T
+        return dict(totals)
+
+    def projects(
+        self, designs: Columns, with_networks: bool, threads: int | None = None
+    ) -> Iterator[tuple[np.ndarray, Project]]:
+        """In blocks of designs, each with its rows."""
         system, networks, count = self.system, Networks.all_if(with_networks), count_of(designs)
-        years, seconds = simulated_years(system, designs), count * self.work(with_networks)
+        years, seconds = year_count(system, designs), count * self.work(with_networks)
         cores = (threads or available_cores()) if seconds > 1e-3 else 1
         block = workload.designs_per_block(system, with_networks, count, seconds, cores)
         tasks = [
-            _Task(rows[part], values if len(rows) <= block else sliced(values, part), column)
+            _Task(rows[part], values if len(rows) <= block else sliced(values, part), len(rows) <= block)
             for rows, values in side_by_side(self, designs)
             for part in (slice(first, first + block) for first in range(0, len(rows), block))
-            for column in range(len(years))
         ]
+        with_gas, spare = self._solves_gas and with_networks, cores if len(tasks) == 1 else 1
 
-        def run(task: _Task) -> Totals:
-            year, scheduled = int(years[task.year_column]), is_optimal(task.values["dispatch"]["rule"])
-            found: Totals = {GAS_PRESSURE: np.nan} if system.gas else {}
-            with_gas = self._solves_gas and with_networks
-            if not scheduled:
-                job = assemble(system, task.values, len(task.rows), networks, year - 1)
-                running = Run(job)
-                running.complete()
-                found |= read_totals(job, running.packed)
-            if scheduled or with_gas or unbatched_names(system):
-                each = [design_at(self, designs, row) for row in task.rows]
-                found |= unbatched_totals(system, each, networks, year, cores if len(tasks) == 1 else 1, with_gas)
-            return found
+        def run(task: _Task) -> tuple[np.ndarray, Project]:
+            scheduled, size = is_optimal(task.values["dispatch"]["rule"]), len(task.rows)
+            for_years, for_designs = (spare, 1) if years > size else (1, spare)
 
-        totals: Columns = defaultdict(lambda: np.zeros((count, len(years))))
-        for task, found in zip(tasks, in_threads(run, tasks, cores), strict=True):
-            where = as_slice(task.rows), task.year_column
-            for name, values in found.items():
-                totals[name][where] = values
-        return dict(totals)
+            def apart(year: int, ages: Columns) -> Totals:
+                each = [{**design_at(self, designs, row), **ages_of(ages, n)} for n, row in enumerate(task.rows)]
+                return unbatched_totals(system, each, networks, year, for_designs, with_gas)
+
+            project = run_project(
+                Batch(system, task.values, size, networks),
+                years,
+                apart if scheduled or with_gas or unbatched_names(system) else None,
+                on_engine=not scheduled,
+                may_mix=task.is_whole,
+                threads=for_years,
+            )
+            if system.gas:
+                project.totals.setdefault(GAS_PRESSURE, np.full((years, size), np.nan))
+            return task.rows, project
+
+        return in_threads(run, tasks, cores)
 
     def price(self, designs: Columns, totals: Columns) -> Columns:
         """The key figures, which are NaN for a design whose power flow failed."""
-        return self._price(designs, totals, simulated_years(self.system, designs))
-
-    def _price(self, designs: Columns, totals: Columns, years: np.ndarray) -> Columns:
         system, count = self.system, len(totals[FAILED_STEP])
         priced = {key: column for key, column in designs.items() if split_key(key)[0] != "dispatch"}
         kpis: Columns = defaultdict(lambda: np.empty(count))
@@ -153,7 +165,7 @@ class Evaluator(DesignVariables):
             where = as_slice(rows)
             own = {name: column[where].T for name, column in totals.items()}
             with np.errstate(invalid="ignore", over="ignore"):
-                figures = key_figures(system, accounts_of(system, values, own, draw_up(system, values, own), years))
+                figures = key_figures(system, accounts_of(system, values, own, project_ledger(system, values, own)))
             for name, figure in figures.items():
                 kpis[name][where] = figure
         if (failed := kpis[FAILED_STEP] >= 0).any():

@@ -9,6 +9,7 @@ from pandahybrid.evaluation.designs import is_numeric, plain_value
 from pandahybrid.evaluation.variables import DesignVariables
 from pandahybrid.system.assembly import IN_MERIT_ORDER
 from pandahybrid.system.inventory import Values
+from pandahybrid.system.system import System
 from pandahybrid.typedefs import Columns, Design, Setting
 
 Group = tuple[np.ndarray, Values]  # the designs' rows, and their values
@@ -52,9 +53,14 @@ def side_by_side(variables: DesignVariables, designs: Columns) -> Iterator[Group
         if not by_merit:
             yield rows, values
             continue
-        fleets = ([values[asset.name] for asset in system.in_role(*group)] for group in IN_MERIT_ORDER)
-        for part in groups_of([merit_order(units, len(rows)) for units in fleets if len(units) > 1], len(rows)):
+        for part in in_merit_orders(system, values, len(rows)):
             yield rows[part], sliced(values, part)
+
+
+def in_merit_orders(system: System, values: Values, count: int) -> Iterator[np.ndarray]:
+    """The positions of the designs that agree in them."""
+    fleets = ([values[asset.name] for asset in system.in_role(*group)] for group in IN_MERIT_ORDER)
+    return groups_of([merit_order(units, count) for units in fleets if len(units) > 1], count)
 
 
 def design_at(variables: DesignVariables, designs: Columns, row: int) -> Design:

@@ -9,6 +9,7 @@ import pandas as pd
 from pandahybrid.checks import refusing_unknown
 from pandahybrid.controllers.dispatch import Dispatch
 from pandahybrid.controllers.replay import Replay
+from pandahybrid.elements.dating import priced_after
 from pandahybrid.elements.nets import Net
 from pandahybrid.elements.settings import DISPATCH
 from pandahybrid.errors import InputError, warn
@@ -47,8 +48,8 @@ class OptimalSchedule(Simulation, Replayable):
     @property
     def cost(self) -> float:
         """What running the system costs over the profiles' horizon, less sales. Yearly upkeep is left out."""
-        system, totals = self._system, self._shown.totals
-        used, idle = (running_cost(system, self._values, t) for t in (totals, dict.fromkeys(totals, 0.0)))
+        system, totals, values = self._system, self._shown.totals, priced_after(self._values, self.year - 1)
+        used, idle = (running_cost(system, values, t) for t in (totals, dict.fromkeys(totals, 0.0)))
         return (used - idle) / system.clock.year_factor
 
     @property

@@ -9,6 +9,7 @@ import numpy as np
 
 from pandahybrid.controllers.machinery.plans import planning, stored_plan
 from pandahybrid.economics.ledger import Ledger, draw_up
+from pandahybrid.elements.dating import priced_after
 from pandahybrid.elements.roles import SUPPLYING
 from pandahybrid.engine.language import Link
 from pandahybrid.errors import SimulationError
@@ -87,7 +88,7 @@ def schedule_totals(
         alone = scheduled_year(assemble(system, without, 1, networks, year - 1, detail=True), baseline)
     except SimulationError:  # the existing plant cannot serve the load
         return found
-    return found | {"baseline_cost": running_cost(system, without, alone.totals)}
+    return found | {"baseline_cost": running_cost(system, priced_after(without, year - 1), alone.totals)}
 
 
 def running_cost(system: System, values: Values, totals: Totals) -> float:

@@ -1,5 +1,6 @@
 """The totals that have to be found for each design separately: a schedule's, those of failures, and the gas net's."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -24,7 +25,7 @@ def unbatched_names(system: System) -> list[str]:
 
 
 def unbatched_totals(
-    system: System, designs: list[Design], networks: Networks, year: int, threads: int, with_gas: bool
+    system: System, designs: Sequence[Design], networks: Networks, year: int, threads: int, with_gas: bool
 ) -> Totals:
     """Those of `unbatched_names`, and for scheduled designs the engine's too. Each has an entry for each design."""
     workers = min(threads, len(designs))

@@ -17,7 +17,7 @@ def simulate(net: Net, design: Design | None = None, *, network: str = "auto", y
     `design` changes parameters for this run alone, as in {"pv.p_mw": 2.0}. `network` is "all" for the
     compiled AC power flow at every step, "none" for one bus, or "reference" for pandapower's own
     `run_timeseries`. "auto" is "all", unless the net has parts that only pandapower can follow.
-    With load growth or degradation, `year` is the one that the tables show.
+    With load growth, degradation or escalation, `year` is the one that the tables show.
     """
     if network not in ("auto", "all", "none", "reference"):
         raise InputError(f"network must be 'auto', 'all', 'none' or 'reference', not {network!r}")

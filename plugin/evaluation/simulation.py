@@ -8,17 +8,18 @@ import pandas as pd
 
 from pandahybrid.economics.costs import cash_flows
 from pandahybrid.economics.figures import accounts_of, key_figures, yearly_figures
-from pandahybrid.economics.ledger import draw_up
+from pandahybrid.economics.ledger import project_ledger
 from pandahybrid.elements.limits import loading_limits_percent, voltage_limits_pu
 from pandahybrid.elements.nets import Net
 from pandahybrid.elements.settings import curtailment_of
 from pandahybrid.engine.rules import Rule
 from pandahybrid.errors import InputError
-from pandahybrid.evaluation.ageing import simulated_years
+from pandahybrid.evaluation.ageing import year_count
 from pandahybrid.evaluation.failures import Operation, adequacy_names, failure_notes
 from pandahybrid.evaluation.gas_pressure import with_gas_pressure
 from pandahybrid.evaluation.heat_replay import HeatReplay, pipe_notes
 from pandahybrid.evaluation.pipe_places import OF_PIPES, place_of
+from pandahybrid.evaluation.project import Batch, ages_of, run_project
 from pandahybrid.evaluation.scheduled import plan_of, plan_totals, schedule_notes, schedule_totals, scheduled_year
 from pandahybrid.evaluation.violations import violations_of
 from pandahybrid.evaluation.years import BRANCH_TABLES, Year, compiled_year, reference_year
@@ -31,7 +32,7 @@ from pandahybrid.system.left_out import left_out_notes, unseen_notes
 from pandahybrid.system.sources import pv_notes
 from pandahybrid.system.system import System
 from pandahybrid.system.totals import MOST_CURTAILED, Totals
-from pandahybrid.typedefs import Design, Setting
+from pandahybrid.typedefs import Columns, Design, Setting
 
 
 class Simulation:
@@ -44,7 +45,7 @@ class Simulation:
     cash_flow, discounted_cash_flow
         By year, with a column for each asset and item. Costs are positive.
     by_year
-        The figures of each simulated year. There are several if loads grow or assets age, and `kpis` has the worst.
+        The figures of each year, if the years differ, or else of the first. `kpis` has the worst.
     network
         "all" for compiled AC at every step, "none" for one bus, or "reference" for pandapower's own run.
     notes
@@ -56,21 +57,19 @@ class Simulation:
     def __init__(self, system: System, design: dict[str, Setting], network: str, year: int) -> None:
         self._system, self._design, self.network, self.year = system, design, network, year
         self._values = values = system.values(design)
-        years = simulated_years(system, design)
         if not (isinstance(year, int | np.integer) and 1 <= year <= values["economics"]["years"]):
             raise InputError(f"year must be from 1 to {values['economics']['years']}, not {year!r}")
-        self._shown = self._run(year if len(years) > 1 else 1)
-        by_year = [(self._shown if len(years) == 1 or other == year else self._run(other)).totals for other in years]
-        totals = {name: np.array([[found[name]] for found in by_year], float) for name in by_year[0]}
-        ledger = draw_up(system, values, totals)
-        accounts = accounts_of(system, values, totals, ledger, years)
+        self._ages: dict[int, Design] = {}
+        totals = self._run_years(year_count(system, design))
+        ledger, years = project_ledger(system, values, totals), np.arange(len(totals[FAILED_STEP])) + 1
+        accounts = accounts_of(system, values, totals, ledger)
 
         self.design = {key: value.name if isinstance(value, Rule) else value for key, value in design.items()}
         self.kpis = {k: float(np.ravel(v)[0]) for k, v in key_figures(system, accounts).items()}
         self.timeseries = self._shown.timeseries
         if "lole_h" in self.kpis and not values["dispatch"]["islanded"]:
             self.timeseries["outage_hours"] = self.outage_hours()
-        self.cash_flow, self.discounted_cash_flow = cash_flows(ledger, values["economics"], years)
+        self.cash_flow, self.discounted_cash_flow = cash_flows(ledger, values["economics"])
         yearly = {
             name: np.broadcast_to(np.ravel(v), len(years)) for name, v in yearly_figures(system, accounts).items()
         }
@@ -184,8 +183,8 @@ class Simulation:
 
     def outage_hours(self, critical_load_percent: float = 100.0, max_hours: float = 336.0) -> pd.Series:
         """For an outage of the grid from each step on, the hours until load is first lost, up to `max_hours`."""
-        year = self.year if len(simulated_years(self._system, self._design)) > 1 else 1
-        operation = Operation(self._system, self._values, year, self._shown.plan, self._networks)
+        values = self._system.values(self._design_in(self.year))
+        operation = Operation(self._system, values, self.year, self._shown.plan, self._networks)
         return operation.outage_hours(critical_load_percent, max_hours)
 
     def __repr__(self) -> str:
@@ -202,8 +201,7 @@ class Simulation:
         return self._replayed(self.timeseries, self.year)
 
     def _replayed(self, timeseries: pd.DataFrame, year: int) -> HeatReplay:
-        years_gone = year - 1 if len(self.by_year) > 1 else 0
-        return HeatReplay(self._system, self._design, heat_factor(self._values, years_gone), timeseries)
+        return HeatReplay(self._system, self._design, heat_factor(self._values, year - 1), timeseries)
 
     def _piped(self, table: str) -> pd.DataFrame:
         if self._heat_replay is None:
@@ -242,28 +240,53 @@ class Simulation:
             return Networks.ALL
         return Networks.PIPES if self._as_planned else Networks.NONE
 
+    def _design_in(self, year: int) -> Design:
+        return {**self._design, **self._ages.get(year, {})}
+
+    def _run_years(self, count: int) -> Columns:
+        """The totals of each simulated year. Only the one that is shown is kept in detail."""
+        system, batch = self._system, Batch(self._system, self._values, 1, self._networks)
+
+        def in_detail(year: int, ages: Columns) -> Totals:
+            self._ages[year] = ages_of(ages)
+            found = self._run(year if count > 1 else self.year)
+            if count == 1 or year == self.year:
+                self._shown = found
+            return found.totals
+
+        is_plain = self.network != "reference" and not is_optimal(self._values["dispatch"]["rule"])
+        if count == 1 or not is_plain or system.gas or adequacy_names(system):
+            return run_project(batch, count, in_detail, on_engine=False).totals
+        totals, ages = run_project(batch, count)
+        self._ages = dict(enumerate(map(ages_of, ages), 1))
+        for row in np.flatnonzero(totals[FAILED_STEP] >= 0):
+            self._run(int(row) + 1)  # which names the step and the cause
+        self._shown = self._run(self.year)
+        return totals
+
     def _run(self, year: int) -> Year:
+        system, design = self._system, self._design_in(year)
         if is_optimal(self._values["dispatch"]["rule"]):
-            found = self._scheduled(year)
+            found = self._scheduled(design, year)
         elif self.network == "reference":
-            found = reference_year(self._system, self._design, year)
+            found = reference_year(system, design, year)
         else:
-            found = compiled_year(self._system, self._design, self._networks, year)
-        if adequacy_names(self._system):
-            found.totals.update(Operation(self._system, self._values, year, found.plan, self._networks).adequacy())
-        if self._system.gas and self._networks is not Networks.NONE:
-            return with_gas_pressure(self._system, found)
-        found.totals.update({GAS_PRESSURE: np.nan} if self._system.gas else {})
+            found = compiled_year(system, design, self._networks, year)
+        if adequacy_names(system):
+            found.totals.update(Operation(system, system.values(design), year, found.plan, self._networks).adequacy())
+        if system.gas and self._networks is not Networks.NONE:
+            return with_gas_pressure(system, found)
+        found.totals.update({GAS_PRESSURE: np.nan} if system.gas else {})
         return found
 
-    def _scheduled(self, year: int) -> Year:
-        system, values, networks = self._system, self._values, self._networks
+    def _scheduled(self, design: Design, year: int) -> Year:
+        system, values, networks = self._system, self._system.values(design), self._networks
         plan = plan_of(system, values, networks, year, may_shed=not self._as_planned)
         if self.network == "reference":
-            found = reference_year(system, self._design, year, plan, lambda job: plan_totals(job, plan))
+            found = reference_year(system, design, year, plan, lambda job: plan_totals(job, plan))
         else:
             found = scheduled_year(assemble(system, values, 1, networks, year - 1, detail=True), plan)
-        found.totals.update(schedule_totals(system, self._design, networks, year, plan, found.totals))
+        found.totals.update(schedule_totals(system, design, networks, year, plan, found.totals))
         return found
 
     def _result(self, table: str) -> pd.DataFrame:
@@ -308,8 +331,9 @@ class Simulation:
                 "The reference bus holds its voltage then, and the no-load losses are not counted."
             )
         if len(self.by_year) > 1:
-            years = ", ".join(map(str, self.by_year.index))
-            notes.append(f"Years {years} were simulated. Costs are interpolated; other figures are the worst year's.")
+            notes.append(
+                f"All {len(self.by_year)} years were simulated. Figures other than costs are the worst year's."
+            )
         return notes
 
 

@@ -9,6 +9,7 @@ from pandahybrid.elements.piped import JUNCTIONS
 from pandahybrid.elements.roles import Role
 from pandahybrid.elements.settings import HEAT_SECTION
 from pandahybrid.errors import InputError
+from pandahybrid.evaluation.ageing import shapes_later_years
 from pandahybrid.evaluation.designs import RULE_KEYS, declaration, is_numeric, plain_value
 from pandahybrid.evaluation.failures import RATES, adequacy_names
 from pandahybrid.scheduling.nets.options import is_optimal
@@ -26,12 +27,14 @@ class DesignVariables:
         self.system = system
         self._rules = [system.dispatch.rule, system.dispatch.heat_rule]
         self._declared: dict[str, Parameter] = {}
+        self._keys: set[str] = set()  # all that were checked
         self._not_numbers: set[str] = set()  # variables that were checked with other values
 
     def check(self, key: str, values: np.ndarray) -> None:
         """Raise InputError unless `key` can take each of these values."""
         parameter, (name, field) = self.declaration(key), split_key(key)
         asset = self.system.assets.get(name)
+        self._keys.add(key)
         if asset and field == "gas_junction":
             raise InputError(f"{key}: a gas junction cannot be a design variable; compare places as separate cases")
         if not self.system.piping and (field in JUNCTIONS if asset else name == HEAT_SECTION):
@@ -82,6 +85,8 @@ class DesignVariables:
         if self.declaration(key).effect != Effect.ACCOUNTS or self.sets_merit_order(key):
             return True
         if field in RATES or self.schedules:  # a schedule goes by prices
+            return True
+        if shapes_later_years(self.system, self._keys, key):
             return True
         is_tariff = name in self.system.assets and self.system.assets[name].role is Role.GRID and "price" in field
         # A tariff that varies with time is summed as the year is simulated.

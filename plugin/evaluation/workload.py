@@ -3,7 +3,7 @@
 import numpy as np
 
 from pandahybrid.compiler.layout import LANES
-from pandahybrid.evaluation.ageing import simulated_years
+from pandahybrid.evaluation.ageing import year_count
 from pandahybrid.evaluation.failures import adequacy_names
 from pandahybrid.system.system import System
 
@@ -25,7 +25,7 @@ def seconds_per_design(system: System, with_networks: bool, schedules: bool) -> 
     if buses := _bus_count(system, with_networks):
         nanoseconds = 10 * nanoseconds + 6 * buses
     nanoseconds += 1e9 * (SCHEDULE_SECONDS * schedules + ADEQUACY_SECONDS * bool(adequacy_names(system)))
-    return 1e-9 * (nanoseconds * system.clock.steps + 2000) * len(simulated_years(system, ()))
+    return 1e-9 * (nanoseconds * system.clock.steps + 2000) * year_count(system, ())
 
 
 def designs_per_chunk(system: System, with_networks: bool, one_by_one: bool) -> int:

@@ -11,6 +11,7 @@ from pandahybrid.kpis.declaration import FLAG, Kpi, Over, Total
 COST, ELECTRICITY, HEAT, FUEL, NETWORKS = GROUPS = ("Cost", "Electricity", "Heat", "Fuel and emissions", "Networks")
 FAILED_STEP = "failed_step"
 CURTAILED_SHARE = "curtailed_share"
+FIRST_VIOLATION = "first_violation_year"
 GAS_PRESSURE = "min_gas_pressure_bar"
 _MWH, _HOURS = "MWh/year", "h/year"
 
@@ -110,6 +111,9 @@ KPIS = {kpi.name: kpi for kpi in (
     Kpi("violation_hours", "Time beyond a limit", _HOURS, NETWORKS,
         "With any bus, line or transformer beyond [its own limit](nets.md#limits); NaN on one bus",
         _of_circuit(Over.HOURS, "flow.violated"), column="beyond_limit"),
+    Kpi(FIRST_VIOLATION, "First year beyond a limit", "", NETWORKS,
+        "Where the years differ: the first with `violation_hours`. Infinite if there is none, and NaN on one bus",
+        formulas.first_violation_year, more_is_better=True, of_project=True, of_networks=True),
     Kpi("tap_changes", "Tap changes", "a year", NETWORKS, "Steps moved, over all taps that move; NaN on one bus",
         Total(Over.ENERGY, "taps.moves_per_hour", "taps", "network", math.nan), needs="taps"),
 

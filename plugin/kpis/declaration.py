@@ -69,6 +69,7 @@ class Kpi:
     of_project: bool = False  # it has no value by year
     column: str = ""  # of the time series, that shows when it arises
     digits: int = 3
+    of_networks: bool = False  # for a formula that has no value on one bus
     by_pandapipes: bool = False  # alone, so that a search finds it only if it is asked to
 
     @property
@@ -83,7 +84,8 @@ class Kpi:
     @property
     def needs_networks(self) -> bool:
         """Whether it has no value on one bus."""
-        return self.by_pandapipes or (isinstance(self.value, Total) and math.isnan(self.value.otherwise))
+        is_measured = isinstance(self.value, Total) and math.isnan(self.value.otherwise)
+        return self.of_networks or self.by_pandapipes or is_measured
 
     def of(self, accounts: Accounts) -> Numbers | None:
         return self.value(accounts) if callable(self.value) else accounts.entries.get(self.name)

@@ -26,6 +26,14 @@ def renewable_share(year: Accounts) -> Numbers:
     return np.maximum(1 - ratio(fossil_mwh, used_mwh), 0.0) * (used_mwh > 0)
 
 
+def first_violation_year(year: Accounts) -> Numbers | None:
+    if len(year["unserved_mwh"]) == 1:
+        return None
+    hours = year["violation_hours"]
+    first = np.where((hours > 0).any(axis=0), (hours > 0).argmax(axis=0) + 1.0, np.inf)
+    return np.where(np.isnan(hours).any(axis=0), np.nan, first)
+
+
 def heat_produced_mwh(year: Accounts) -> Numbers:
     made_mwh = year.sum_of("heat_mwh", Role.MACHINE, BOTH) + year.sum_of("heat_mwh", Role.CONVERTER)
     return made_mwh + year.sum_of("heat_mwh", Role.SOURCE, HEAT)

@@ -248,6 +248,8 @@ def _by_year(subject: Subject) -> Html:
     if subject.simulation is None or len(table := subject.simulation.by_year) == 1:
         return m.NOTHING
     terms = {kpi: term(kpi) for kpi in table if table[kpi].max() - table[kpi].min() > 1e-9}
+    worst = {table[kpi].idxmin() if KPIS[kpi].more_is_better else table[kpi].idxmax() for kpi in terms.keys() & KPIS}
+    table = table[table.index.isin([1, len(table), *worst]) | (table.index % max(len(table) // 5, 1) == 0)]
     rows = [[own.title, *map(own.figure, table[kpi])] for kpi, own in terms.items()]
-    caption = "The figures that change as loads grow and plant ages. Above, each is that of its worst year."
+    caption = "The figures that change over the project, in some of its years. Above, each is that of its worst year."
     return m.panel("Over the years", m.table(["Year", *table.index], rows), caption=caption)

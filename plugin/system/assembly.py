@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from pandahybrid.elements.assets import Asset
-from pandahybrid.elements.building import Building, has_timers, left_after_ageing, or_endless
+from pandahybrid.elements.building import Building, has_timers, or_endless
+from pandahybrid.elements.dating import grown, left_after_ageing, price_level, priced_after
 from pandahybrid.elements.fuel import merit_order
 from pandahybrid.elements.parameters import is_set
 from pandahybrid.elements.roles import BOTH, HEAT, POWER, Carriers, Role
@@ -96,23 +97,22 @@ def not_converged(system: System, step: int, cause: str = "") -> SimulationError
     return SimulationError(f"the {flow} does not converge at {system.clock.name(step)}")
 
 
-def heat_factor(values: Values, years_gone: int) -> Numbers:
+def heat_factor(values: Values, years_gone: Numbers) -> Numbers:
     """What multiplies the heat demand."""
-    return (
-        values["conditions"]["demand_factor"]
-        * (1 + values["economics"]["heat_growth_percent_per_year"] / 100) ** years_gone
+    return values["conditions"]["demand_factor"] * grown(
+        values["economics"]["heat_growth_percent_per_year"], years_gone
     )
 
 
 def assemble(
-    system: System, values: Values, designs: int, networks: Networks, years_gone: int = 0, detail: bool = False
+    system: System, values: Values, designs: int, networks: Networks, years_gone: Numbers = 0, detail: bool = False
 ) -> Assembly:
     """The designs must agree in every shape, rule and merit order. `detail` tracks each source's output."""
-    return _Assembler(system, values, networks, years_gone).finish(designs, detail)
+    return _Assembler(system, priced_after(values, years_gone), networks, years_gone).finish(designs, detail)
 
 
 class _Assembler:
-    def __init__(self, system: System, values: Values, networks: Networks, years_gone: int) -> None:
+    def __init__(self, system: System, values: Values, networks: Networks, years_gone: Numbers) -> None:
         self.system, self.values, self.networks, self.years_gone = system, values, networks, years_gone
         self.bus_of: dict[Unit, int] = {}
         self.columns = InputColumns(system, values)
@@ -122,7 +122,7 @@ class _Assembler:
 
     def finish(self, designs: int, detail: bool) -> Assembly:
         system, plant, dispatch = self.system, self.plant, self.values["dispatch"]
-        growth = (1 + self.values["economics"]["load_growth_percent_per_year"] / 100) ** self.years_gone
+        growth = grown(self.values["economics"]["load_growth_percent_per_year"], self.years_gone)
         plant.load.factor = self.values["conditions"]["demand_factor"] * growth
         plant.sources.units = self._units(Role.SOURCE, POWER)
         self._add_dispatchables()
@@ -304,6 +304,7 @@ class _Assembler:
         grid.max_export_mw = or_endless(terms.get("max_export_mw"), terms.get("count", 1))
         flat = (0.0 if isinstance(price, str | list) else price for price in grid_prices(self.system, self.values))
         grid.flat_import_price, grid.flat_export_price = flat
+        grid.price_level = price_level(terms)
 
     def _add_reserve(self) -> None:
         reserve = self.plant.reserve

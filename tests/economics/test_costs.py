@@ -126,11 +126,11 @@ def test_growth_and_ageing_are_priced_by_year_and_limited_in_the_worst():
     ph.create_genset(net, 0, 0.72, fuel_l_per_kw_hour=0, fuel_l_per_kwh=0.25, fuel_price_per_l=0.004)
     year = ph.simulate(net)
     gap = np.array([1.02**n - 0.5 * 0.97 ** (n % 8) for n in range(10)])
-    assert year.by_year.index.tolist() == [1, 8, 9, 10]
+    assert year.by_year.index.tolist() == list(range(1, 11))
     assert year.kpis["lpsp"] == pytest.approx((gap[7] - 0.72) / 1.02**7)
     assert "of year 8" in year.locate("lpsp")
     assert ph.simulate(net, year=8).timeseries.unserved_mw.item() == pytest.approx(gap[7] - 0.72)
     exact = sum(8760 * gap[n] / 1.1 ** (n + 1) for n in range(10))
-    assert ph.simulate(net, {"genset.sn_mva": 1}).kpis["npc"] == pytest.approx(exact, rel=2e-3)
+    assert ph.simulate(net, {"genset.sn_mva": 1}).kpis["npc"] == pytest.approx(exact)
     with pytest.warns(ph.HybridWarning, match="has no cost"):
         assert ph.size(net, {"genset.sn_mva": [0.72, 0.75]}, {"lpsp": 0}).design == {"genset.sn_mva": 0.75}

@@ -155,7 +155,7 @@ class Translation:
             return
         job, weights = self._job, self._job.inputs[:, MONTH_ENDS]
         # The ledger's price of an import holds the flat tariff and the emissions.
-        surcharge = self._cost({"import_mwh": 1.0})[0] - 1000 * plant.grid.flat_import_price
+        surcharge = self._cost({"import_mwh": 1.0})[0] - 1000 * plant.grid.price_level * plant.grid.flat_import_price
         yield Supply(
             GRID,
             POWER,

@@ -9,7 +9,7 @@ import numpy as np
 
 from pandahybrid.checks import finite, one_of
 from pandahybrid.errors import InputError, about, warn
-from pandahybrid.kpis.catalogue import FAILED_STEP
+from pandahybrid.kpis.catalogue import FAILED_STEP, FIRST_VIOLATION
 from pandahybrid.sizing.problem.model import Model
 from pandahybrid.typedefs import Columns
 
@@ -124,6 +124,8 @@ def read_goal(given: str | Mapping[str, float], model: Model) -> Goal:
         one_of("KPI in objective", kpi, model.kpi_names)
         with about(kpi):
             finite(f"the weight of {kpi}", weight)
+        if kpi == FIRST_VIOLATION:
+            raise InputError(f"{kpi} is infinite at its best, so it can be a limit but no objective.", keys=[kpi])
         if weight < 0:
             raise InputError(
                 f"the weight of {kpi} is negative ({weight}). Weights say how much a KPI matters; "

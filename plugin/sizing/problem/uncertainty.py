@@ -8,7 +8,7 @@ import numpy as np
 
 from pandahybrid.checks import finite, one_of, whole
 from pandahybrid.errors import InputError, about
-from pandahybrid.kpis.catalogue import FAILED_STEP
+from pandahybrid.kpis.catalogue import FAILED_STEP, FIRST_VIOLATION
 from pandahybrid.typedefs import Columns, Settings
 
 _INPUTS = ("demand", "wind", "pv")
@@ -95,6 +95,8 @@ class Scenarios:
             for kpi in with_spread:
                 squares = (by_design[kpi] - expected[kpi][:, None]) ** 2
                 expected[f"{kpi}_std"] = np.sqrt((squares * self.weights).sum(axis=1))
+        if FIRST_VIOLATION in by_design:  # a run without one has no year to take the mean of
+            expected[FIRST_VIOLATION] = by_design[FIRST_VIOLATION].min(axis=1)
         expected[FAILED_STEP] = failed[np.arange(len(failed)), (failed >= 0).argmax(axis=1)]
         return expected
 

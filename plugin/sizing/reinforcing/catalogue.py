@@ -76,7 +76,7 @@ class Catalogue:
         def cost(measure: Measure) -> float:
             if (terms := (measure.life_years, measure.om_percent_per_year)) not in per_unit:
                 add_measures(ledger := Ledger(), [replace(measure, cost=1.0)], economics)
-                figures = cost_figures(ledger, economics, np.array([1]))
+                figures = cost_figures(ledger, economics)
                 per_unit[terms] = sum(weight * float(figures[kpi]) for kpi, weight in weights.items())
             return measure.cost * per_unit[terms]
 

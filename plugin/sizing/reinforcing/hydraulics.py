@@ -16,11 +16,10 @@ from pandahybrid.elements.measures import PIPES
 from pandahybrid.engine.language import Link
 from pandahybrid.engine.water import layout as kinds
 from pandahybrid.errors import SimulationError
-from pandahybrid.evaluation.ageing import simulated_years
 from pandahybrid.pipes.laying import Laid
 from pandahybrid.sizing.reinforcing.catalogue import Catalogue, Picks
 from pandahybrid.sizing.reinforcing.estimate import AS_IT_IS, Change, Estimate, admittance_of, stresses_of
-from pandahybrid.sizing.reinforcing.survey import lenient_job, watched
+from pandahybrid.sizing.reinforcing.survey import lenient_job, telling_years, watched
 from pandahybrid.system.assembly import heat_factor
 from pandahybrid.system.system import System
 from pandahybrid.typedefs import Design
@@ -54,13 +53,12 @@ class PipeSurvey:
 
     def __init__(self, catalogue: Catalogue, plain: System, runs: list[Design], bounds: WaterBounds) -> None:
         self._catalogue, self._bounds, self._own_rows = catalogue, bounds, PIPES.holder(plain.net).pipe.index
-        self._steps = {(n, int(year)): set[int]() for n, run in enumerate(runs) for year in simulated_years(plain, run)}
-        self._runs = runs
+        self._cases = [(design, year, set[int]()) for run in runs for design, year in telling_years(plain, run)]
 
     def estimate(self, system: System, picks: Picks, changes: list[Change]) -> Estimate | None:
         """None if a step has no solution at all."""
         try:
-            years = [self._year(system, self._runs[run], year, steps) for (run, year), steps in self._steps.items()]
+            years = [self._year(system, *case) for case in self._cases]
         except SimulationError:
             return None
         catalogue, table = self._catalogue, PIPES.holder(system.net).pipe

@@ -9,13 +9,17 @@ from pandahybrid.compiler.driver import Run
 from pandahybrid.engine.circuits import Wirings
 from pandahybrid.engine.language import Link
 from pandahybrid.errors import SimulationError
-from pandahybrid.evaluation.ageing import simulated_years
+from pandahybrid.evaluation.ageing import year_count
+from pandahybrid.evaluation.project import Batch, ages_of, run_project
 from pandahybrid.evaluation.scheduled import plan_of, watch_plan
+from pandahybrid.evaluation.separately import unbatched_totals
+from pandahybrid.kpis.catalogue import FAILED_STEP, KPIS
 from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.assembly import Assembly, Networks, assemble
 from pandahybrid.system.net_model import NetModel
 from pandahybrid.system.system import System
-from pandahybrid.typedefs import Design
+from pandahybrid.system.totals import Totals
+from pandahybrid.typedefs import Columns, Design
 
 #: A percent of loading weighs as much as this in per unit, so that excesses of both kinds can be summed.
 PU_PER_PERCENT = 1e-3
@@ -48,9 +52,9 @@ class Strain:
 
 
 def survey(system: System, runs: list[Design], to_spare: bool) -> list[Strain] | None:
-    """Over these runs of one design and all their years; None if a power flow fails."""
+    """Over these runs of one design and their telling years; None if a power flow fails."""
     strains = [Strain(model) for model in system.topology.models]
-    cases = [(run, int(year)) for run in runs for year in simulated_years(system, run)]
+    cases = [case for run in runs for case in telling_years(system, run)]
     try:
         for run, year in cases:
             for number, voltages, vm_pu, percent in _solutions(system, run, year):
@@ -58,6 +62,24 @@ def survey(system: System, runs: list[Design], to_spare: bool) -> list[Strain] |
     except SimulationError:
         return None
     return [strain for strain in strains if strain.readings]
+
+
+def telling_years(system: System, design: Design) -> list[tuple[Design, int]]:
+    """The first, the last, and those in which a figure of the networks is worst, with the design as aged by then."""
+    if (count := year_count(system, design)) == 1:
+        return [(design, 1)]
+    batch = Batch(system, system.values(design), 1, Networks.ALL)
+
+    def scheduled(year: int, ages: Columns) -> Totals:
+        return unbatched_totals(system, [{**design, **ages_of(ages)}], Networks.ALL, year, 1, False)
+
+    by_rule = not is_optimal(batch.values["dispatch"]["rule"])
+    totals, ages = run_project(batch, count, None if by_rule else scheduled, on_engine=by_rule)
+    rows = {0, count - 1, int((totals[FAILED_STEP] >= 0).argmax())}
+    for name, kpi in KPIS.items():
+        if kpi.needs_networks and name in totals:
+            rows.add(int((-totals[name] if kpi.more_is_better else totals[name]).argmax()))
+    return [({**design, **ages_of(ages[row])}, row + 1) for row in sorted(rows)]
 
 
 def lenient_job(system: System, design: Design, year: int) -> Assembly:
