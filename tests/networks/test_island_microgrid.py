@@ -46,3 +46,13 @@ def test_a_design_that_serves_the_active_load_alone_can_fail_once_kvar_are_put_b
     assert under.kpis["lpsp"] > 0
     helped = ph.simulate(cases["kvar-put-back"].net, design | {"battery.sn_mva": 0.16, "battery.max_e_mwh": 0.6})
     assert helped.kpis["lpsp"] == 0
+
+
+@pytest.mark.slow
+def test_the_converter_that_is_best_without_kvar_is_too_small_at_the_low_power_factor(cases):
+    load = cases["low-power-factor"].net.load.sum(numeric_only=True)
+    assert np.cos(np.arctan2(load.q_mvar, load.p_mw)) == pytest.approx(0.8, abs=1e-3)
+    sizes = dict(zip(KEYS, ([0.3], [0.75], [0.4], [0.6], [0.16, 0.32, 0.48, 0.64]), strict=True))
+    sizes["dispatch.rule"] = ["cycle_charging_renewable_stop"]
+    best = [ph.size(cases[name].net, sizes, {"lpsp": 0}).design for name in ("no-kvar", "low-power-factor")]
+    assert [design["battery.sn_mva"] for design in best] == [0.32, 0.48]

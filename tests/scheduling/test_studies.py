@@ -105,10 +105,14 @@ def test_directives_thresholds(renewable, cogenerated, efficient):
 def test_hub_stores_never_raise_the_cost_and_both_goals_trade_cost_for_eens(tmp_path):
     run_study("energy-hub", tmp_path)
     cases = pd.read_csv(tmp_path / "cases.csv")
-    cheap, both = (cases.iloc[first::2].reset_index() for first in (0, 1))
+    cheap, both = (cases.iloc[first:8:2].reset_index() for first in (0, 1))
     assert len(cheap) == len(both) == 4
     assert (cheap.cost.diff().dropna() <= 1e-6).all()
     assert cheap.cost[1] == pytest.approx(cheap.cost[0])  # a flat price leaves the gas store nothing to gain
     assert cheap.cost[2] < cheap.cost[0] - 1
     assert (both.cost > cheap.cost).all()
     assert (both.eens < cheap.eens).all()
+    without, with_gas_store = (cases.iloc[first::2].reset_index() for first in (8, 9))
+    # Under the limit, one cycle of the store feeds the furnace in place of district heat.
+    assert (without.cost - with_gas_store.cost).tolist() == pytest.approx([0.95 * 0.8 / 0.9 * 5 - 3 / 0.95] * 2)
+    assert (with_gas_store.eens < without.eens).all()
