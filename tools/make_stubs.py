@@ -22,6 +22,8 @@ IMPORTS = {
     "math.": "import math",
     "Callable[": "from collections.abc import Callable",
     "Iterable[": "from collections.abc import Iterable",
+    "Mapping[": "from collections.abc import Mapping",
+    "Sequence[": "from collections.abc import Sequence",
     "ClassVar[": "from typing import ClassVar",
     "Literal[": "from typing import Literal",
     "@overload": "from typing import overload",

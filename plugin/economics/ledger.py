@@ -15,6 +15,7 @@ from pandahybrid.elements.dating import escalating, price_level, priced_after
 from pandahybrid.elements.fuel import Use
 from pandahybrid.elements.groups import CONVERTER, Part
 from pandahybrid.elements.measures import Measure, built_measures
+from pandahybrid.elements.prices import DEMAND_CHARGE, FUEL_PRICES, TIMED, is_timed, weighted
 from pandahybrid.elements.roles import Role
 from pandahybrid.system.inventory import Values
 from pandahybrid.system.system import System
@@ -66,6 +67,8 @@ def draw_up(system: System, values: Values, totals: Totals) -> Ledger:
         own = values[name]
         for part in asset.kind.parts:
             _add_part(ledger, asset, part, own, totals, economics)
+        if not asset.kind.parts:
+            _add_units(ledger, name, own, economics)
         if f"{name}.hours" in totals:
             _add_running(ledger, name, own, totals, economics["capacity_factor"])
         if asset.role is Role.GRID:
@@ -115,6 +118,15 @@ def _add_part(ledger: Ledger, asset: Asset, part: Part, own: Settings, totals: T
         ledger.pay(asset.name, "upkeep", _worth(upkeep, quantity, unit_upkeep, units))
 
 
+def _add_units(ledger: Ledger, name: str, own: Settings, economics: Settings) -> None:
+    """Of a kind that has no price by size, and no life."""
+    if not is_zero(own["capex_per_unit"]):
+        price = own["capex_per_unit"] * own["count"]
+        ledger.purchases.append(Purchase(name, price, price, None, Life(economics["years"]), own["existing"]))
+    if not is_zero(own["om_per_unit_year"]):
+        ledger.pay(name, "upkeep", own["om_per_unit_year"] * own["count"])
+
+
 def _worth(price: Numbers, quantity: Numbers, unit_price: Numbers, units: Numbers) -> Numbers:
     if is_zero(unit_price) or is_zero(price):
         return price * quantity if is_zero(unit_price) else unit_price * units
@@ -136,9 +148,15 @@ def _life(name: str, part: Part, own: Settings, totals: Totals, years: Numbers) 
     return Life(years) if calendar is None and wear is None else Life(calendar, wear, age)
 
 
+def _use(name: str, own: Settings, totals: Totals, weight: str | None = None) -> Use:
+    figures = ["hours", "output_mwh", *(f"above_{kink}_mwh" for kink in range(len(fuel.kinks_of(own))))]
+    names = (f"{name}.{figure}" for figure in figures)
+    hours, output_mwh, *above = (totals[weighted(total, weight) if weight else total] for total in names)
+    return Use(hours, output_mwh, above)
+
+
 def _add_running(ledger: Ledger, name: str, own: Settings, totals: Totals, counted: Numbers) -> None:
-    above = [totals[f"{name}.above_{kink}_mwh"] for kink in range(len(fuel.kinks_of(own)))]
-    use = Use(totals[f"{name}.hours"], totals[f"{name}.output_mwh"], above)
+    use = _use(name, own, totals)
     if not (is_zero(own["om_per_kwh"]) and is_zero(own["om_per_kw_hour"])):
         ledger.pay(name, "upkeep", fuel.running_upkeep(own, use))
     if not is_zero(own.get("start_cost")):
@@ -146,6 +164,11 @@ def _add_running(ledger: Ledger, name: str, own: Settings, totals: Totals, count
     if fuel.burns_fuel(own):
         litres, fuel_mwh = (counted * amount for amount in fuel.fuel_used(own, use))
         ledger.pay(name, "fuel", fuel.fuel_cost(own, litres, fuel_mwh))
+        for key in own.get(TIMED, ()):  # that was at its mean, and these totals hold the rest of the price
+            at_one = {**own, **dict.fromkeys(FUEL_PRICES, 0.0), key: 1.0}
+            ledger.pay(
+                name, "fuel", counted * fuel.fuel_cost(at_one, *fuel.fuel_used(own, _use(name, own, totals, key)))
+            )
         ledger.fuel_l, ledger.fuel_mwh = ledger.fuel_l + litres, ledger.fuel_mwh + fuel_mwh
         ledger.emissions_t = ledger.emissions_t + fuel.emissions_t(own, litres, fuel_mwh, counted * use.output_mwh)
 
@@ -153,14 +176,12 @@ def _add_running(ledger: Ledger, name: str, own: Settings, totals: Totals, count
 def _add_grid(ledger: Ledger, name: str, own: Settings, totals: Totals) -> None:
     for way, item, sign in (("import", "purchases", 1000), ("export", "sales", -1000)):
         price = own[f"{way}_price_per_kwh"]
-        timed = isinstance(price, str | list)
-        ledger.pay(
-            name, item, sign * price_level(own) * (totals[f"timed_{item}_k"] if timed else price * totals[f"{way}_mwh"])
-        )
-    if not is_zero(own["demand_charge_per_kw_month"]):
-        ledger.pay(
-            name,
-            "demand charges",
-            1000 * price_level(own) * own["demand_charge_per_kw_month"] * totals["month_peaks_mw"],
-        )
+        amount = totals[f"timed_{item}_k"] if is_timed(price) else price * totals[f"{way}_mwh"]
+        ledger.pay(name, item, sign * price_level(own) * amount)
+    if is_timed(charge := own[DEMAND_CHARGE]):
+        ledger.pay(name, "demand charges", price_level(own) * totals["demand_charges"])
+    elif not is_zero(charge):
+        ledger.pay(name, "demand charges", 1000 * price_level(own) * charge * totals["month_peaks_mw"])
     ledger.emissions_t = ledger.emissions_t + own["emissions_kg_per_kwh"] * totals["import_mwh"]
+    for key in own.get(TIMED, ()):
+        ledger.emissions_t = ledger.emissions_t + totals[weighted("import_mwh", key)]

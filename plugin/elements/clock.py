@@ -1,7 +1,9 @@
 """The steps of a horizon, and the profiles over them."""
 
+import datetime as dt
 from dataclasses import dataclass, field
 from functools import cached_property
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -20,6 +22,8 @@ class Clock:
     step_minutes: float
     start: str = DEFAULT_START
     timezone: str | None = None
+    #: For stamps on standard time: a zone whose clocks change as the site's do. Checkpoints are named by the repr.
+    daylight_saving: str | None = field(default=None, repr=False)
 
     @property
     def step_hours(self) -> float:
@@ -39,6 +43,27 @@ class Clock:
         start = pd.Timestamp(self.start)
         start = start.tz_convert(self.timezone) if self.timezone else start
         return pd.date_range(start, periods=self.steps, freq=pd.Timedelta(minutes=self.step_minutes), name="time")
+
+    @cached_property
+    def wall(self) -> pd.DatetimeIndex:
+        """What the site's clocks show as each step starts, without a zone."""
+        shown = self.stamps.tz_localize(None)
+        if self.daylight_saving:
+            return shown.tz_localize(self._standard).tz_convert(self.daylight_saving).tz_localize(None)
+        return shown
+
+    def from_wall(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """Times that the site's clocks show, as stamps. Of an hour that comes twice, it is the first."""
+        own = self.stamps.tz
+        if zone := self.daylight_saving or own:
+            times = times.tz_localize(zone, ambiguous=np.ones(len(times), bool), nonexistent="shift_forward")
+        return times.tz_convert(self._standard).tz_localize(None).tz_localize(own) if self.daylight_saving else times
+
+    @property
+    def _standard(self) -> dt.timezone:
+        from pandahybrid.profiles.clocks import standard_time
+
+        return standard_time(ZoneInfo(str(self.daylight_saving)), self.stamps[0].year)
 
     def name(self, step: int) -> str:
         return f"step {step} ({self.stamps[step]:%Y-%m-%d %H:%M})"

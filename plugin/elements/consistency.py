@@ -102,6 +102,12 @@ def backup_at_node(values: dict[str, Setting], owner: str) -> None:
     _require(values["backup_percent"] is None or values["node"] is not None, owner, problem, "backup_percent")
 
 
+def window_fits_an_hour(values: dict[str, Setting], owner: str) -> None:
+    """So that no window lies in two periods."""
+    problem = "demand_window_minutes must divide an hour, as 5, 10, 15, 30 and 60 do"
+    _require(60 % values["demand_window_minutes"] == 0, owner, problem, "demand_window_minutes")
+
+
 def battery_power(values: dict[str, Setting], owner: str) -> None:
     if values["sn_mva"] is None:
         values["sn_mva"] = values["max_e_mwh"] * (1.0 if values["c_rate"] is None else values["c_rate"])

@@ -1,6 +1,6 @@
 # Written by tools/make_stubs.py. Edit the declarations, and run it again.
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal
 
 import numpy as np
@@ -470,9 +470,9 @@ def create_genset(
     fuel_curve: Iterable[Iterable[float]] | None = None,
     fuel_l_per_kw_hour: float | None = None,
     fuel_l_per_kwh: float | None = None,
-    fuel_price_per_l: float | None = None,
+    fuel_price_per_l: float | str | Sequence[Mapping[str, object]] | None = None,
     fuel_kwh_per_kw_hour: float | None = None,
-    fuel_price_per_kwh: float | None = None,
+    fuel_price_per_kwh: float | str | Sequence[Mapping[str, object]] | None = None,
     escalation_percent_per_year: float | None = None,
     emissions_kg_per_l: float | None = None,
     emissions_kg_per_kwh_fuel: float | None = None,
@@ -799,12 +799,13 @@ def create_grid(
     *,
     name: str | None = None,
     in_service: bool = True,
-    import_price_per_kwh: float | str | Iterable[float] = 0.0,
-    export_price_per_kwh: float | str | Iterable[float] = 0.0,
+    import_price_per_kwh: float | str | Iterable[float] | Sequence[Mapping[str, object]] = 0.0,
+    export_price_per_kwh: float | str | Iterable[float] | Sequence[Mapping[str, object]] = 0.0,
     max_import_mw: float | None = None,
     max_export_mw: float | None = None,
-    demand_charge_per_kw_month: float = 0.0,
-    emissions_kg_per_kwh: float = 0.0,
+    demand_charge_per_kw_month: float | Sequence[Mapping[str, object]] = 0.0,
+    emissions_kg_per_kwh: float | str | Sequence[Mapping[str, object]] = 0.0,
+    demand_window_minutes: int | np.integer = 15,
     escalation_percent_per_year: float | None = None,
     capex_per_kw: float = 0.0,
     replacement_per_kw: float | None = None,
@@ -830,17 +831,19 @@ def create_grid(
     in_service
         Whether it takes part.
     import_price_per_kwh
-        Price paid: flat, by hour of the day, or a profile.
+        Price paid: flat, by hour of the day, by period, or a profile.
     export_price_per_kwh
-        Price received: flat, by hour of the day, or a profile.
+        Price received: flat, by hour of the day, by period, or a profile.
     max_import_mw
         By default no limit.
     max_export_mw
         By default no limit.
     demand_charge_per_kw_month
-        Charge on each calendar month's highest import.
+        Charge on each calendar month's highest import, or on each period's own.
     emissions_kg_per_kwh
         Emissions per kWh imported.
+    demand_window_minutes
+        The meter averages the import over this long.
     escalation_percent_per_year
         Rise of its prices and demand charges, on top of inflation; by default none.
     capex_per_kw
@@ -890,9 +893,9 @@ def create_chp(
     fuel_curve: Iterable[Iterable[float]] | None = None,
     fuel_l_per_kw_hour: float | None = None,
     fuel_l_per_kwh: float | None = None,
-    fuel_price_per_l: float | None = None,
+    fuel_price_per_l: float | str | Sequence[Mapping[str, object]] | None = None,
     fuel_kwh_per_kw_hour: float | None = None,
-    fuel_price_per_kwh: float | None = None,
+    fuel_price_per_kwh: float | str | Sequence[Mapping[str, object]] | None = None,
     escalation_percent_per_year: float | None = None,
     emissions_kg_per_l: float | None = None,
     emissions_kg_per_kwh_fuel: float | None = None,
@@ -1026,9 +1029,9 @@ def create_boiler(
     efficiency: float | None = None,
     fuel_l_per_kw_hour: float | None = None,
     fuel_l_per_kwh: float | None = None,
-    fuel_price_per_l: float | None = None,
+    fuel_price_per_l: float | str | Sequence[Mapping[str, object]] | None = None,
     fuel_kwh_per_kw_hour: float | None = None,
-    fuel_price_per_kwh: float | None = None,
+    fuel_price_per_kwh: float | str | Sequence[Mapping[str, object]] | None = None,
     escalation_percent_per_year: float | None = None,
     emissions_kg_per_l: float | None = None,
     emissions_kg_per_kwh_fuel: float | None = None,

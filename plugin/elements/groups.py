@@ -16,6 +16,10 @@ def price(name: str, doc: str, default: float | None = 0.0) -> Parameter:
     return Parameter(name, doc, default, effect=Effect.ACCOUNTS)
 
 
+def timed_price(name: str, doc: str, default: float | None = 0.0) -> Parameter:
+    return replace(price(name, doc, default), form=Form.NUMBER | Form.PROFILE | Form.PERIODS)
+
+
 def life(name: str, doc: str) -> Parameter:
     return Parameter(name, doc, above_low=True, effect=Effect.ACCOUNTS)
 
@@ -149,9 +153,9 @@ def _escalation(of: str) -> Parameter:
 FUEL = (
     price("fuel_l_per_kw_hour", "Litres per kW of rating and running hour", None),
     price("fuel_l_per_kwh", "Litres per kWh of output", None),
-    price("fuel_price_per_l", "Price of a litre", None),
+    timed_price("fuel_price_per_l", "Price of a litre", None),
     price("fuel_kwh_per_kw_hour", "Fuel energy per kW of rating and running hour, on top of `efficiency`", None),
-    price("fuel_price_per_kwh", "Price of a kWh of fuel, for units that have an `efficiency`", None),
+    timed_price("fuel_price_per_kwh", "Price of a kWh of fuel, for units that have an `efficiency`", None),
     _escalation("the fuel's price"),
     price("emissions_kg_per_l", "Emissions per litre; 2.68 if no emissions are given", None),
     price("emissions_kg_per_kwh_fuel", "Emissions per kWh of fuel; 0.2 if no emissions are given", None),
@@ -195,8 +199,8 @@ DEMAND = (
 
 
 def _tariff(name: str, doc: str) -> Parameter:
-    form = Form.NUMBER | Form.LIST | Form.PROFILE
-    doc += ": flat, by hour of the day, or a profile"
+    form = Form.NUMBER | Form.LIST | Form.PROFILE | Form.PERIODS
+    doc += ": flat, by hour of the day, by period, or a profile"
     return Parameter(name, doc, 0.0, low=-math.inf, form=form, length=24, effect=Effect.ACCOUNTS)
 
 
@@ -205,7 +209,12 @@ GRID_TERMS = (
     _tariff("export_price_per_kwh", "Price received"),
     size("max_import_mw", "By default no limit", required=False),
     Parameter("max_export_mw", "By default no limit"),
-    price("demand_charge_per_kw_month", "Charge on each calendar month's highest import"),
-    price("emissions_kg_per_kwh", "Emissions per kWh imported"),
+    replace(
+        price("demand_charge_per_kw_month", "Charge on each calendar month's highest import, or on each period's own"),
+        form=Form.NUMBER | Form.PERIODS,
+        may_overlap=True,
+    ),
+    timed_price("emissions_kg_per_kwh", "Emissions per kWh imported"),
+    shape("demand_window_minutes", "The meter averages the import over this long", 15, low=1, high=60, whole=True),
     _escalation("its prices and demand charges"),
 )

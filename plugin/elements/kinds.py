@@ -201,6 +201,7 @@ GRID = Kind(
     POWER,
     g.GRID_TERMS,
     (Part("", "kw", "max_import_mw"),),
+    completions=(consistency.window_fits_an_hour,),
 )
 
 CHP = Kind(

@@ -11,6 +11,7 @@ from numbers import Real
 import numpy as np
 
 from pandahybrid.checks import Range, is_number
+from pandahybrid.elements.periods import Period, are_periods, plain_periods
 from pandahybrid.elements.stay_table import plain_stays
 from pandahybrid.errors import InputError, unknown
 from pandahybrid.typedefs import Setting, Settings
@@ -27,6 +28,10 @@ class Form(Flag):
     LIST = auto()  # of numbers
     POINTS = auto()  # [x, y] pairs, with x rising
     STAYS = auto()  # rows of arrival, departure and energy
+    PERIODS = auto()  # tables of months, weekdays, hours and price
+
+
+_KEPT_AS_JSON = Form.LIST | Form.POINTS | Form.STAYS | Form.PERIODS
 
 
 class Effect(Flag):
@@ -52,12 +57,13 @@ class Parameter:
     effect: Effect = Effect.OPERATION
     choices: tuple[str, ...] = ()
     length: int | None = None  # of a list
+    may_overlap: bool = False  # whether a period may be on top of the others
 
     def checked(self, value: object, owner: str) -> Setting:
         """The value in its plain form: a float, str, bool or list. None stands for left out."""
         if isinstance(value, np.generic):
             value = value.item()
-        if isinstance(value, str) and value.startswith("[") and self.form & (Form.LIST | Form.POINTS | Form.STAYS):
+        if isinstance(value, str) and value.startswith("[") and self.form & _KEPT_AS_JSON:
             value = self._parsed(value, owner)
         if isinstance(value, str):
             return self._checked_text(value, owner)
@@ -68,6 +74,8 @@ class Parameter:
         if Form.NUMBER in self.form and is_number(value):
             self.check_numbers(np.array([value], float), owner)
             return int(value) if self.whole else float(value)
+        if Form.PERIODS in self.form and isinstance(value, list | tuple | np.ndarray) and are_periods(list(value)):
+            return self._checked_periods(value, owner)
         if self.form & (Form.LIST | Form.POINTS) and isinstance(value, Iterable):
             return self._checked_list(value, owner)
         if Form.STAYS in self.form and isinstance(value, Iterable):
@@ -102,6 +110,7 @@ class Parameter:
             Form.LIST: f"a list of {self.length or 'several'} numbers",
             Form.POINTS: "a list of [x, y] points",
             Form.STAYS: "a table",
+            Form.PERIODS: "a list of periods",
         }
         return " or ".join(words[form] for form in self.form)
 
@@ -130,6 +139,14 @@ class Parameter:
             raise self._error(owner, f"must be {self.expected}{rising}, not {value!r}")
         self.check_numbers(array, owner)
         return array.tolist()
+
+    def _checked_periods(self, value: Iterable[object], owner: str) -> list[Period]:
+        try:
+            periods = plain_periods(value, self.may_overlap)
+        except InputError as error:
+            raise self._error(owner, str(error)) from None
+        self.check_numbers(np.array([period["price"] for period in periods]), owner)
+        return periods
 
     def _error(self, owner: str, problem: str) -> InputError:
         return InputError(f"{owner}: {self.name} {problem}", owner=owner, keys=[self.name])

@@ -1,4 +1,4 @@
-"""Each asset's own series over the horizon: per-unit output, COP, or price."""
+"""Each asset's own series over the horizon: per-unit output, COP, or heat demand."""
 
 from typing import TYPE_CHECKING
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from pandahybrid.elements.clock import Profiles
 from pandahybrid.errors import InputError, warn
-from pandahybrid.typedefs import Numbers, Setting, Settings
+from pandahybrid.typedefs import Numbers, Settings
 
 if TYPE_CHECKING:
     from pandahybrid.physics.solar import PlaneIrradiance
@@ -183,15 +183,3 @@ def _cop(values: Settings, profiles: Profiles, owner: str) -> np.ndarray:
 def heat_load_mw(values: Settings, profiles: Profiles, owner: str) -> np.ndarray:
     shape = 1.0 if values["profile"] is None else profiles.get(values["profile"], owner, low=0.0)
     return values["heat_mw"] * shape * np.ones(profiles.clock.steps)
-
-
-def split_price(price: Setting, profiles: Profiles, owner: str) -> tuple[Numbers, np.ndarray]:
-    """A tariff as its flat part, which may differ by design, and its part that varies with time."""
-    if isinstance(price, str):
-        varying = profiles.get(price, owner)
-        if np.median(np.abs(varying)) > 5 and (varying < 0).any():
-            warn(f"{owner}: profile {price!r} looks like an exchange price per MWh, not per kWh; scale it by 0.001.")
-        return 0.0, varying
-    if isinstance(price, list):
-        return 0.0, np.array(price)[profiles.clock.stamps.hour]
-    return price, np.zeros(profiles.clock.steps)

@@ -15,6 +15,7 @@ _TYPES = {
     "LIST": "Iterable[float]",
     "POINTS": "Iterable[Iterable[float]]",
     "STAYS": "pd.DataFrame | Iterable[object]",
+    "PERIODS": "Sequence[Mapping[str, object]]",
 }
 _WHOLE = "int | np.integer"  # pandapower's indices are numpy's integers
 

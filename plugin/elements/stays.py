@@ -1,6 +1,7 @@
 """The stays of cars at a charger, as columns over the horizon's steps."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -49,16 +50,14 @@ def _horizon_s(clock: Clock) -> float:
 
 
 def _from_start_s(times: pd.DatetimeIndex, clock: Clock) -> list[float]:
-    """A time without a zone is that of the profiles' wall clock. Of an hour that comes twice, it is the first."""
-    start = clock.stamps[0]
-    if times.tz is None and start.tz is not None:
-        times = times.tz_localize(start.tz, ambiguous=np.ones(len(times), bool), nonexistent="shift_forward")
-    return np.round((times - start).total_seconds(), 3).tolist()
+    """A time without a zone is that of the profiles' wall clock."""
+    stamps = clock.from_wall(times) if times.tz is None else times
+    return np.round((stamps - clock.stamps[0]).total_seconds(), 3).tolist()
 
 
 def _daily(values: Settings, clock: Clock) -> list[Stay]:
     """One that lies within an hour that the clock skips has no length."""
-    first, last = (stamp.tz_localize(None).normalize() for stamp in clock.stamps[[0, -1]])
+    first, last = clock.wall[[0, -1]].normalize()
     days = pd.date_range(first - pd.Timedelta(days=1), last + pd.Timedelta(days=1))
     arrive_hour = values["arrive_hour"] % 24
     leave_hour = arrive_hour + ((values["leave_hour"] - arrive_hour) % 24 or 24)
@@ -114,8 +113,8 @@ def _is_cycle(values: Settings, stays: list[Stay], clock: Clock) -> bool:
     """Whether the horizon's end cuts a daily stay just where its start does, so that the two pieces are one stay."""
     if values["stays"] is not None or len(stays) < 2 or stays[0].arrival_s >= 0:
         return False
-    end = clock.stamps[0] + pd.Timedelta(seconds=_horizon_s(clock))
-    return end.time() == clock.stamps[0].time() and stays[0].steps(clock)[-1] < stays[-1].steps(clock)[0]
+    end = replace(clock, steps=clock.steps + 1).wall[-1]
+    return end.time() == clock.wall[0].time() and stays[0].steps(clock)[-1] < stays[-1].steps(clock)[0]
 
 
 def _write_stay(car: np.ndarray, stay: Stay, values: Settings, clock: Clock, runs_on: bool) -> None:
@@ -164,7 +163,7 @@ def is_mid_stay(values: Settings, clock: Clock) -> np.ndarray:
     """For each step, whether it begins in the middle of a stay that comes again every day."""
     if values["stays"] is not None:
         return np.zeros(clock.steps, bool)
-    stamps = clock.stamps
+    stamps = clock.wall
     since_arrival = np.round(np.asarray(stamps.hour + stamps.minute / 60) - values["arrive_hour"], 9) % 24
     return (since_arrival > 0) & (since_arrival < (round(values["leave_hour"] - values["arrive_hour"], 9) % 24 or 24))
 

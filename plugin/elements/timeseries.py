@@ -1,5 +1,6 @@
 """Keep profiles in a net, and say which elements follow them."""
 
+import datetime as dt
 from collections.abc import Iterable
 from dataclasses import replace
 from numbers import Real
@@ -35,6 +36,10 @@ def clock_of(index: pd.Index, step_minutes: float | None = None) -> Clock:
     start, timezone = DEFAULT_START, None
     if isinstance(index, pd.DatetimeIndex):
         start, timezone = (index[0].isoformat(), getattr(index.tz, "key", None) or getattr(index.tz, "zone", None))
+        if timezone is None and index.tz is not None and not isinstance(index.tz, dt.timezone):  # such as dateutil's
+            from pandahybrid.profiles.clocks import zone_showing
+
+            timezone = zone_showing(index, index.tz_localize(None))
         gaps = np.asarray((index[1:] - index[:-1]) / pd.Timedelta(minutes=1))
         if len(gaps):
             usual = float(np.median(gaps))
@@ -87,8 +92,20 @@ def set_profiles(net: Net, profiles: pd.DataFrame, step_minutes: float | None = 
         "start": clock.start,
         "timezone": clock.timezone,
     }
+    if (zone := profiles.attrs.get("daylight_saving")) and _is_on_standard_time(profiles.index, clock, zone):
+        timing["daylight_saving"] = zone
     write_entry(net, "profiles", about | timing)
     power_net(net)[TABLE] = pd.DataFrame(columns, index=pd.RangeIndex(clock.steps))
+
+
+def _is_on_standard_time(index: pd.Index, clock: Clock, zone: str) -> bool:
+    """A table keeps its `attrs` when it loses its stamps, or is converted to a zone or to UTC."""
+    from pandahybrid.profiles.clocks import standard_time
+    from pandahybrid.profiles.options import parse_zone
+
+    if not isinstance(index, pd.DatetimeIndex) or clock.timezone:
+        return False
+    return index[0].utcoffset() != dt.timedelta() or standard_time(parse_zone(zone) or dt.UTC, index[0].year) == dt.UTC
 
 
 def stored_profiles(net: Net) -> Profiles | None:
@@ -101,7 +118,9 @@ def stored_profiles(net: Net) -> Profiles | None:
             "as after merge_nets of two nets with profiles; store them anew with set_profiles"
         )
     names = entry["names"] if len(entry["names"]) == table.shape[1] else map(str, table.columns)
-    clock = Clock(entry["steps"], entry["step_minutes"], entry["start"], entry["timezone"])
+    clock = Clock(
+        entry["steps"], entry["step_minutes"], entry["start"], entry["timezone"], entry.get("daylight_saving")
+    )
     columns = {name: column.to_numpy(float) for name, (_, column) in zip(names, table.items(), strict=True)}
     return Profiles(clock, columns, entry["site"], entry["notes"], **{key: entry.get(key, {}) for key in _BY_COLUMN})
 
@@ -130,6 +149,7 @@ def get_profiles(net: Net) -> pd.DataFrame:
     frame = pd.DataFrame(profiles.columns, index=profiles.clock.stamps, copy=True)
     frame.attrs = {"site": dict(profiles.site), "notes": list(profiles.notes)}
     frame.attrs |= {key: dict(known) for key in _BY_COLUMN if (known := getattr(profiles, key))}
+    frame.attrs |= {"daylight_saving": zone} if (zone := profiles.clock.daylight_saving) else {}
     return frame
 
 

@@ -18,9 +18,18 @@ def _book_grid(grid: GridConnection, now: Row) -> None:
     grid.import_mw, grid.export_mw = import_mw, export_mw
     grid.timed_purchases = import_mw * now[inputs.IMPORT_PRICE]
     grid.timed_sales = export_mw * now[inputs.EXPORT_PRICE]
-    peak_mw = max(grid.month_peak_mw, import_mw)
-    grid.month_peaks_sum += now[inputs.MONTH_ENDS] * peak_mw
-    grid.month_peak_mw = where(now[inputs.MONTH_ENDS] > 0.0, 0.0, peak_mw)
+    mean_mw = import_mw
+    if grid.window_column:  # the mean only rises as its window goes on, so each step may offer it as a peak
+        window = grid.window_column
+        mean_mw = grid.window_mw + now[window + inputs.WINDOW_SHARE] * import_mw
+        grid.window_mw = (
+            now[window + inputs.WINDOW_GOES_ON] * mean_mw + now[window + inputs.NEXT_WINDOW_SHARE] * import_mw
+        )
+    for meter in grid.meters:
+        peak_mw = max(meter.peak_mw, now[meter.column] * mean_mw)
+        grid.month_peaks_sum += now[inputs.MONTH_ENDS] * peak_mw
+        grid.demand_charges_sum += now[inputs.MONTH_ENDS] * peak_mw * meter.price_per_mw
+        meter.peak_mw = where(now[inputs.MONTH_ENDS] > 0.0, 0.0, peak_mw)
 
 
 @kernel
@@ -92,7 +101,7 @@ def _book_heat(plant: Plant) -> None:
 
 
 @inlined
-def _add_up(books: Books) -> None:
+def _add_up(books: Books, now: Row) -> None:
     for tally in books.sums:
         tally.total += tally.source.value
     for tally in books.counts:
@@ -101,6 +110,9 @@ def _add_up(books: Books) -> None:
         tally.total = min(tally.total, tally.source.value)
     for tally in books.highs:
         tally.total = max(tally.total, tally.source.value)
+    for entry in books.weighted:
+        entry.weighted_sum += now[entry.column] * (entry.source.value - entry.seen_sum)
+        entry.seen_sum = entry.source.value
 
 
 @inlined
@@ -110,4 +122,4 @@ def book_step(plant: Plant, now: Row) -> None:
         advance_cars(plant)
     if plant.has.heat:
         _book_heat(plant)
-    _add_up(plant.books)
+    _add_up(plant.books, now)

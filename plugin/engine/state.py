@@ -124,7 +124,18 @@ class Surplus(Record):
     dumped_mw: float
 
 
+class Meter(Record):
+    """The peak that one demand charge is paid on."""
+
+    column: int  # 1 in the steps of its period
+    price_per_mw: float  # as given, before the `price_level`
+
+    peak_mw: float  # of the month so far
+
+
 class GridConnection(Record):
+    meters: list[Meter]
+    window_column: int  # if the meters' windows are longer than a step
     max_import_mw: float
     max_export_mw: float
     flat_import_price: float
@@ -139,9 +150,10 @@ class GridConnection(Record):
     export_mw: float
     timed_purchases: float  # at the part of the price that varies with time
     timed_sales: float
-    month_peak_mw: float
+    window_mw: float  # what earlier steps add to the mean of the present window
 
     month_peaks_sum: float
+    demand_charges_sum: float
 
 
 class Reserve(Record):
@@ -242,6 +254,15 @@ class Tally(Record):
     total: float
 
 
+class WeightedTally(Record):
+    """A running total once more, with each step's rise multiplied by a column."""
+
+    source: Link
+    column: int
+    seen_sum: float
+    weighted_sum: float
+
+
 class Books(Record):
     """What the KPIs ask to be kept over the steps."""
 
@@ -249,6 +270,7 @@ class Books(Record):
     counts: list[Tally]  # of the steps in which it is above zero
     lows: list[Tally]
     highs: list[Tally]
+    weighted: list[WeightedTally]
 
 
 class Plant(Record):

@@ -3,6 +3,7 @@
 from pandahybrid.elements.parameters import Effect
 from pandahybrid.elements.roles import PLANT, Role
 from pandahybrid.system.inventory import Values
+from pandahybrid.system.price_cautions import unrated_prices
 from pandahybrid.system.system import System, split_key
 from pandahybrid.typedefs import Design, Setting
 
@@ -34,6 +35,7 @@ def doing_nothing(system: System, design: Design) -> dict[str, Setting]:
     """The design with no new plant, and with the other assets at the sizes and buses that the net has."""
     dropped = _building_keys(system, design)
     kept = {key: value for key, value in design.items() if key not in dropped}
+    kept |= {f"{asset.name}.{key}": 0.0 for asset, key in unrated_prices(system, system.values(kept))}
     return kept | {f"{name}.count": 0 for name in candidates(system, system.values(design))}
 
 

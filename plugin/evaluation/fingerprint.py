@@ -9,6 +9,7 @@ import pandas as pd
 from pandahybrid.digests import digest_of
 from pandahybrid.elements.measures import built_measures
 from pandahybrid.elements.nets import members, read_entry
+from pandahybrid.elements.prices import DEMAND_CHARGE
 from pandahybrid.elements.simbench import SimBench
 from pandahybrid.system.system import System, find_dispatcher
 
@@ -53,5 +54,9 @@ def _controls(system: System) -> Iterator[object]:
     yield from (*system.taps.watches, *system.laws.of_assets.items(), *system.laws.of_rows.items())
     yield from system.injections(system.own_values).generators.items()
     yield from sorted(system.features & {"switching", "varying_draw"})
+    yield from filter(None, [system.clock.daylight_saving])
+    for own in system.own_values.values():
+        if own.get(DEMAND_CHARGE) and own["demand_window_minutes"] > system.clock.step_minutes:
+            yield "peaks by the meter's window"
     yield from built_measures(system.power)
     yield from (asset.typed_mvar for asset in system.assets.values() if asset.typed_mvar)

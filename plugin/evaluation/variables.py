@@ -6,6 +6,7 @@ from pandahybrid.controllers.machinery.catalogue import HEAT_RULES, RULES, find_
 from pandahybrid.economics.ledger import is_zero
 from pandahybrid.elements.parameters import Effect, Form, Parameter
 from pandahybrid.elements.piped import JUNCTIONS
+from pandahybrid.elements.prices import AVERAGED, DEMAND_CHARGE
 from pandahybrid.elements.roles import Role
 from pandahybrid.elements.settings import HEAT_SECTION
 from pandahybrid.errors import InputError
@@ -14,6 +15,7 @@ from pandahybrid.evaluation.designs import RULE_KEYS, declaration, is_numeric, p
 from pandahybrid.evaluation.failures import RATES, adequacy_names
 from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.assembly import IN_MERIT_ORDER
+from pandahybrid.system.pricing import has_flat_charge
 from pandahybrid.system.system import System, split_key
 from pandahybrid.typedefs import Columns, Design, Setting
 
@@ -88,6 +90,10 @@ class DesignVariables:
             return True
         if shapes_later_years(self.system, self._keys, key):
             return True
+        if field == DEMAND_CHARGE:  # peaks are booked only where they are paid for
+            return key in self._not_numbers or not has_flat_charge(self.system)
+        if field in AVERAGED:
+            return key in self._not_numbers
         is_tariff = name in self.system.assets and self.system.assets[name].role is Role.GRID and "price" in field
         # A tariff that varies with time is summed as the year is simulated.
         timed = is_tariff and not isinstance(self.system.values({})[name][field], float)

@@ -38,7 +38,7 @@ class HostingCapacity:
         self._standing, host = standing, standing.host
         self._sizes_mw = {bus: each.p_mw for bus, each in zip(buses.tolist(), found, strict=True)}
         self.kind, self.curtailed_share = host.kind, curtailed_share
-        causes, stamps = [each.cause for each in found], host.clock.stamps.tz_localize(None)  # Excel has no zones
+        causes, stamps = [each.cause for each in found], host.clock.wall  # Excel has no zones
         times = [None if cause.step is None or host.clock.steps == 1 else stamps[cause.step] for cause in causes]
         columns = {
             "name": ["" if pd.isna(name) else str(name) for name in host.power.bus.name.loc[buses]],

@@ -83,9 +83,17 @@ def align_profiles(frames: Iterable[pd.DataFrame], step_minutes: int | None = No
         },
         "sun_offset_minutes": {name: minutes for part in parts for name, minutes in part.sun_offsets.items()},
         "centred": parts[0].is_centred,
+        "daylight_saving": _daylight_saving(frames, index),
     }
     result.attrs |= {key: value for key, value in known.items() if value}
     return result
+
+
+def _daylight_saving(frames: list[pd.DataFrame], index: pd.DatetimeIndex) -> str | None:
+    """That of the first frame whose standard time the result is on."""
+    alike = (frame for frame in frames if frame.index[0].utcoffset() in (None, index[0].utcoffset()))
+    zones = (frame.attrs.get("daylight_saving") for frame in alike)
+    return next(filter(None, zones), None) if isinstance(index.tz, dt.timezone | None) else None
 
 
 def _onto_the_clock(part: _Part, step: int, notes: list[str]) -> None:

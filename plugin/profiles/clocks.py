@@ -1,9 +1,10 @@
 """From what a wall clock showed to unbroken time: zones, the skipped spring hour, the repeated autumn hour."""
 
 import datetime as dt
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ _CLOCK_RULES = (
 )
 _SAME_RULES = ("America/Chicago", "America/Denver", "America/Los_Angeles", "Australia/Adelaide")
 _RARE = 0.01
+_MOST_CHANGES = 20  # by which a zone is recognised
 
 
 def minutes_of(times: pd.DatetimeIndex) -> np.ndarray:
@@ -32,6 +34,22 @@ def standard_time(zone: dt.tzinfo, year: int) -> dt.timezone:
     """The zone's fixed offset outside daylight saving."""
     offsets = [pd.Timestamp(year, month, 1, 12).tz_localize(zone).utcoffset() for month in (1, 7)]
     return dt.timezone(min(offset or dt.timedelta() for offset in offsets))
+
+
+def zone_showing(times: pd.DatetimeIndex, shown: pd.DatetimeIndex) -> str | None:
+    """A zone whose clocks show `shown` at these times, if their offset ever changes."""
+    offsets = minutes_of(shown) - minutes_of(times)
+    if not len(changes := np.flatnonzero(np.diff(offsets))):
+        return None
+    # The end of the last step before a change may be written on the old clock, so that row is not looked at.
+    near = np.add.outer(changes[:_MOST_CHANGES], [-1, 1]).ravel()
+    rows = np.setdiff1d(np.append(near, np.linspace(0, len(times) - 1, 24).astype(int)).clip(0), changes)
+
+    def fitting(names: Iterable[str]) -> str | None:
+        fits = (name for name in names if (times[rows].tz_convert(name).tz_localize(None) == shown[rows]).all())
+        return next(fits, None)
+
+    return fitting((*_CLOCK_RULES, *_SAME_RULES)) or fitting(sorted(n for n in available_timezones() if "/" in n))
 
 
 def irregularities(times: pd.DatetimeIndex, step_minutes: int) -> int:
@@ -67,6 +85,7 @@ class WallClock:
     step_minutes: int
     values: np.ndarray
     notes: list[str]
+    daylight_saving: str | None = None  # the zone that explained the stamps, once they are put on its standard time
 
     def in_zone(self, zone: dt.tzinfo, is_stated: bool, says_it_changes: bool) -> pd.DatetimeIndex:
         """`is_stated` says that the file names the zone, and `says_it_changes` that it names its daylight saving."""
@@ -133,6 +152,7 @@ class WallClock:
         for zone in (zone for zone in zones if np.ptp(_offsets_around_s(odd_days, zone), axis=0).any()):
             if fewest and (local := self._local(zone)) is not None and (count := self._breaks(local)) < fewest:
                 best, fewest = local.tz_convert(standard_time(zone, self.times[0].year)), count
+                self.daylight_saving = zone.key
         if best is not None:
             self._note_fillers(best)
         return best

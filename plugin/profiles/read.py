@@ -99,7 +99,8 @@ def read_profiles(
     A float DataFrame with one column a profile and a regular DatetimeIndex; a row holds for the step that
     starts at its stamp. `attrs["notes"]` says what was filled, shifted, resampled or assumed;
     `attrs["calendar"]` is "real", "typical" or "none". Where a file states them, `attrs["units"]` has each
-    column's unit and `attrs["site"]` the site.
+    column's unit and `attrs["site"]` the site. Where stamps that follow daylight saving were put on standard time,
+    `attrs["daylight_saving"]` names a zone with the same changes, from which tariffs know the wall clock.
     """
     shared = Options(
         columns, scale, rename, fill, timezone, stamps, day_first, decimal, encoding, sheet, step_minutes, start
@@ -261,6 +262,8 @@ def _frame(opened: _OpenFile, alone: bool) -> pd.DataFrame | None:
     }
     frame.attrs |= {"site": source.site, "units": columns.units, "sun_offset_minutes": columns.sun_offsets}
     frame.attrs["centred"] = timeline.is_centred
+    if timeline.daylight_saving and frame.index[0].utcoffset() == timeline.steps[0].utcoffset():
+        frame.attrs["daylight_saving"] = timeline.daylight_saving
     return align_profiles([frame], options.step_minutes) if "step_minutes" in opened.own_keys else frame
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pandahybrid.errors import InputError
+from pandahybrid.profiles.clocks import zone_showing
 from pandahybrid.profiles.options import Marks, parse_zone
 
 # Stand-ins for a year that a file does not give. Both start on a Monday.
@@ -71,6 +72,7 @@ class Stamps:
     marks: Marks | None = None
     typical: bool = False  # the year means nothing
     undated: bool = False  # nor does the day
+    daylight_saving: str | None = None  # a zone whose clocks change as the stamps' own offsets do
     since_midnight: pd.TimedeltaIndex | None = None  # part of `times` that is time gone by, and not time on a clock
 
     @property
@@ -114,7 +116,10 @@ def parse_stamps(cells: Sequence[str], lines: Sequence[int], day_first: bool | N
         try:
             end = plain.end(1)
             clock = pd.DatetimeIndex(pd.to_datetime([cell[:end] for cell in cells], format="ISO8601"))
-            return Stamps(clock if end == plain.end() else with_offsets(clock, [cell[end:] for cell in cells], lines))
+            stamps = Stamps(clock)
+            if end != plain.end():
+                take_offsets(stamps, [cell[end:] for cell in cells], lines)
+            return stamps
         except ValueError:
             pass  # 24:00, or a mistake that the slower way below will place
     parts = []
@@ -131,7 +136,7 @@ def parse_stamps(cells: Sequence[str], lines: Sequence[int], day_first: bool | N
     stamps = Stamps(pd.DatetimeIndex(moments), marks=_marks(seconds, bool(first and first["until"])), typical=yearless)
     # ENTSO-E names the zone only beside a clock change; the order of the rows says the same.
     if all(zones) or any(zone and not zone.isalpha() for zone in set(zones)):
-        stamps.times = with_offsets(stamps.times, zones, lines)
+        take_offsets(stamps, zones, lines)
     return stamps
 
 
@@ -239,9 +244,9 @@ def _find_day_first(pairs: dict[str, tuple[int, int]], lines: dict[str, int], no
     )
 
 
-def with_offsets(clock: pd.DatetimeIndex, zones: Sequence[str], lines: Sequence[int]) -> pd.DatetimeIndex:
-    """Stamps that each carry an offset, in the standard (lowest) one among them."""
-    offsets = {}
+def take_offsets(stamps: Stamps, zones: Sequence[str], lines: Sequence[int]) -> None:
+    """Put stamps that each carry an offset in the standard (lowest) one among them."""
+    clock, offsets = stamps.times, {}
     for text, line in _first_lines(zones, lines).items():
         if not text:
             raise InputError(f"line {line}: this stamp has no UTC offset, though others have")
@@ -253,4 +258,5 @@ def with_offsets(clock: pd.DatetimeIndex, zones: Sequence[str], lines: Sequence[
         offsets[text] = dt.datetime(COMMON_YEAR, 1, 1, tzinfo=zone).utcoffset() or dt.timedelta()
     codes, texts = pd.factorize(np.asarray(zones, object))
     utc = clock - pd.TimedeltaIndex([offsets[text] for text in texts])[codes]
-    return utc.tz_localize(dt.UTC).tz_convert(dt.timezone(min(offsets.values())))
+    stamps.times = utc.tz_localize(dt.UTC).tz_convert(dt.timezone(min(offsets.values())))
+    stamps.daylight_saving = zone_showing(stamps.times, clock)

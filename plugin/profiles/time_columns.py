@@ -148,7 +148,7 @@ class TimeColumns:
                 if len(set(cells)) == 1:
                     return statements.stated_zone([f"time zone: {cells[0]}"], "")
                 if all(map(text.is_offset, set(cells))):
-                    stamps.times = text.with_offsets(stamps.times, cells, self.table.lines)
+                    text.take_offsets(stamps, cells, self.table.lines)
         return None
 
     def _take(self, chosen: Callable[[int], bool]) -> list[int]:

@@ -27,6 +27,7 @@ class Timeline:
     step_minutes: int
     calendar: str  # "real"; "typical" if the year means nothing; "none" if the dates mean nothing
     is_centred: bool = False  # on instants, and so half a step off the clock
+    daylight_saving: str | None = None  # the zone whose changes the stamps had, if the steps are on standard time
 
     def move(self, minutes: float) -> None:
         self.steps = regular_index(self.steps[0] + pd.Timedelta(minutes=minutes), len(self.steps), self.step_minutes)
@@ -126,6 +127,7 @@ def stamped_timeline(
         times = clock.in_unknown_zone()
 
     line = _positions(times, written, lines, step, may_be_local, notes)
+    line.daylight_saving = clock.daylight_saving or stamps.daylight_saving
     line.calendar = "none" if stamps.undated else "typical" if typical else "real"
     if stamps.undated and (start := parse_start(options.start)) is not None:
         first = line.steps[0].replace(year=start.year, month=start.month, day=start.day)

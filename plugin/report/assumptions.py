@@ -7,6 +7,7 @@ from dataclasses import fields
 
 from pandahybrid.checks import is_number
 from pandahybrid.elements.parameters import Parameter
+from pandahybrid.elements.periods import are_periods
 from pandahybrid.elements.settings import CONDITIONS, DISPATCH, ECONOMICS, HEAT_SECTION
 from pandahybrid.plots.designs import objective_of
 from pandahybrid.plots.operation import has_values
@@ -88,6 +89,8 @@ def _set(values: Settings, declared: Mapping[str, Parameter]) -> dict[str, Setti
 def _value(key: str, value: Setting) -> str:
     if isinstance(value, list) and len(value) > _MOST_ENTRIES:
         return f"{plain(value[:_MOST_ENTRIES])}, … ({len(value):,} in all)"
+    if are_periods(value):
+        return plain(value)
     if isinstance(value, list):
         return f"{plain(value)} {term(key).unit}".strip()
     return str(value) if key.endswith(("bus", "junction")) and is_number(value) else term(key).say(value)

@@ -15,6 +15,7 @@ from pandahybrid.elements.inverter_control import add_inverter_control
 from pandahybrid.elements.kinds import INVERTER_CONTROL, STORED_KINDS
 from pandahybrid.elements.nets import Net, members, power_net
 from pandahybrid.elements.parameters import Form, Parameter
+from pandahybrid.elements.periods import are_periods
 from pandahybrid.elements.timeseries import set_profiles
 from pandahybrid.errors import InputError, about
 from pandahybrid.evaluation import apply_design
@@ -204,6 +205,8 @@ class _NetBuilder:
 
 def _is_variable(value: Setting, parameter: Parameter | None) -> bool:
     form = Form.NUMBER if parameter is None else parameter.form
+    if Form.PERIODS in form and are_periods(value):
+        return False
     if not isinstance(value, list) or Form.STAYS in form:
         return isinstance(value, dict)
     if Form.POINTS in form:

@@ -13,6 +13,7 @@ from pandahybrid.elements.building import Building, has_timers, or_endless
 from pandahybrid.elements.dating import grown, left_after_ageing, price_level, priced_after
 from pandahybrid.elements.fuel import merit_order
 from pandahybrid.elements.parameters import is_set
+from pandahybrid.elements.prices import is_timed
 from pandahybrid.elements.roles import BOTH, HEAT, POWER, Carriers, Role
 from pandahybrid.elements.settings import curtailment_of
 from pandahybrid.engine.acting import units_in_order
@@ -37,6 +38,7 @@ from pandahybrid.system.heat_nodes import HeatNodes
 from pandahybrid.system.inventory import Values, shape_key
 from pandahybrid.system.keeping import add_levers, feed_of, linear_net, with_levers
 from pandahybrid.system.pipe_assembly import add_pipes, add_pumps
+from pandahybrid.system.pricing import add_meters, weigh_totals
 from pandahybrid.system.sources import clipped_mwh
 from pandahybrid.system.system import System
 from pandahybrid.system.topology import reference_count
@@ -146,6 +148,8 @@ class _Assembler:
             self.records[a.name] for a in system.in_role(Role.STORE) if self.values[a.name]["soc_percent"] is None
         ]
         cars = [car for charger in plant.chargers.units for car in charger.cars if car.stays_on]
+        totals = open_books(plant)
+        totals |= weigh_totals(system, self.values, plant, self.columns, self.records, totals)
         inputs, signed = self.columns.table()
         return Assembly(
             plant=plant,
@@ -168,7 +172,7 @@ class _Assembler:
             bus_of=self.bus_of,
             nets=nets,
             controls=controls.labels,
-            totals=open_books(plant) | {"clipped_mwh": Entry(clipped_mwh(system, self.values, self.records))},
+            totals=totals | {"clipped_mwh": Entry(clipped_mwh(system, self.values, self.records))},
         )
 
     def _note_features(self, detail: bool) -> None:
@@ -302,9 +306,10 @@ class _Assembler:
             return
         grid.max_import_mw = or_endless(terms.get("max_import_mw"), terms.get("count", 1))
         grid.max_export_mw = or_endless(terms.get("max_export_mw"), terms.get("count", 1))
-        flat = (0.0 if isinstance(price, str | list) else price for price in grid_prices(self.system, self.values))
+        flat = (0.0 if is_timed(price) else price for price in grid_prices(self.system, self.values))
         grid.flat_import_price, grid.flat_export_price = flat
         grid.price_level = price_level(terms)
+        add_meters(grid, self.system, self.values, self.columns)
 
     def _add_reserve(self) -> None:
         reserve = self.plant.reserve

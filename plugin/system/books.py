@@ -1,13 +1,32 @@
 """Have the engine keep the totals that the key figures declare."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from pandahybrid.engine.language import Link
+from pandahybrid.engine.language import Link, Record
+from pandahybrid.engine.records import Collector, Heater, Machine, Store
 from pandahybrid.engine.state import Plant, Tally
 from pandahybrid.kpis.catalogue import declared_totals
 from pandahybrid.kpis.declaration import Over
 from pandahybrid.typedefs import Numbers
+
+_OF_UNITS: dict[type, dict[str, str]] = {
+    Store: {"flow_mwh": "flow_sum"},
+    Machine: {"hours": "on_sum", "output_mwh": "made_sum", "heat_mwh": "heat_sum"},
+    Heater: {"hours": "on_sum", "output_mwh": "heat_sum", "heat_mwh": "heat_sum"},
+    Collector: {"heat_mwh": "heat_sum"},
+}
+
+
+def unit_sums(name: str, record: Record | None) -> Iterator[tuple[str, Link]]:
+    """An asset's totals that add up a value a step, by their names."""
+    if record is None:
+        return
+    for figure, field in _OF_UNITS.get(type(record), {}).items():
+        yield f"{name}.{figure}", Link(record, field)
+    for number, kink in enumerate(record.kinks if isinstance(record, Machine) else ()):
+        yield f"{name}.above_{number}_mwh", Link(kink, "above_sum")
 
 
 class Entry(NamedTuple):

@@ -5,8 +5,8 @@ from collections.abc import Callable, Hashable
 import numpy as np
 
 from pandahybrid.elements.assets import Asset
+from pandahybrid.elements.prices import TARIFFS, is_timed
 from pandahybrid.elements.roles import HEAT, Role
-from pandahybrid.elements.series import split_price
 from pandahybrid.engine import inputs
 from pandahybrid.engine.flow import DEMAND, EXISTING, FIXED
 from pandahybrid.system.inventory import Values, shape_key
@@ -21,7 +21,7 @@ def grid_terms(system: System, values: Values) -> Settings:
 def grid_prices(system: System, values: Values) -> list[Setting]:
     """Of import and of export."""
     terms = grid_terms(system, values)
-    return [terms.get(f"{way}_price_per_kwh", 0.0) for way in ("import", "export")]
+    return [terms.get(key, 0.0) for key in TARIFFS]
 
 
 def heat_demand_mw(system: System, values: Values, loads: list[Asset]) -> np.ndarray:
@@ -34,7 +34,7 @@ class InputColumns:
 
     def __init__(self, system: System, values: Values) -> None:
         self._system, self._values = system, values
-        timed = [repr(price) for price in grid_prices(system, values) if isinstance(price, str | list)]
+        timed = [is_timed(price) and repr(price) for price in grid_prices(system, values)]
         #: Equal for designs that have the same common columns.
         self.key: tuple[Hashable, ...] = (
             *(shape_key(asset, values[asset.name]) for asset in system.in_role(Role.DEMAND)),
@@ -73,7 +73,7 @@ class InputColumns:
 
     def _common_columns(self) -> np.ndarray:
         """By rows here, with the existing generation as an extra last one."""
-        system, values, stamps = self._system, self._values, self._system.clock.stamps
+        system, values, stamps = self._system, self._values, self._system.clock.wall
         total, constant_mva = system.injections(values).total, system.topology.constant_mva
         columns = np.zeros((inputs.COMMON_COLUMNS + 1, system.clock.steps))
         columns[inputs.HOUR] = stamps.hour + stamps.minute / 60
@@ -81,8 +81,10 @@ class InputColumns:
         columns[inputs.FIXED_MW] = -total(FIXED, "p_mw") - constant_mva.real
         columns[inputs.FIXED_MVAR] = -total(FIXED, "q_mvar") - constant_mva.imag
         columns[-1], columns[inputs.EXISTING_MVAR] = total(EXISTING, "p_mw"), total(EXISTING, "q_mvar")
-        for column, price in zip((inputs.IMPORT_PRICE, inputs.EXPORT_PRICE), grid_prices(system, values), strict=True):
-            columns[column] = split_price(price, system.profiles, "grid")[1]
+        for grid in system.in_role(Role.GRID):
+            for column, key in zip((inputs.IMPORT_PRICE, inputs.EXPORT_PRICE), TARIFFS, strict=True):
+                if is_timed(price := values[grid.name][key]):
+                    columns[column] = system.price_series(grid, key, price)
         columns[inputs.MONTH_ENDS] = _month_weights(system)
         columns[inputs.HEAT_DEMAND_MW] = system.piping.piped_loads_mw(values) if system.piping else 0.0
         on_main_node = [asset for asset in system.in_role(Role.DEMAND, HEAT) if values[asset.name].get("node") is None]
@@ -92,7 +94,7 @@ class InputColumns:
 
 def _month_weights(system: System) -> np.ndarray:
     """At the last step of each calendar month, how many of a year's twelve months it stands for."""
-    stamps = system.clock.stamps
+    stamps = system.clock.wall
     ends = np.flatnonzero(np.diff(stamps.month, append=0))
     covered = np.diff(ends, prepend=-1) * system.clock.step_hours / (24 * stamps.days_in_month[ends].to_numpy())
     # Daylight saving and a cut leap day leave a month a little short or long; it is billed whole all the same.

@@ -72,7 +72,7 @@ def _lone_nodes(by_node: Mapping[str | None, list[Asset]], has_pipes: bool) -> I
             yield f"Heat nodes with {what}: {_some(nodes)}. Only assets with the same `node` share heat."
 
 
-def _told(said: list[tuple[str, bool]]) -> list[str]:
+def told(said: list[tuple[str, bool]]) -> list[str]:
     for message, is_grave in said:
         if is_grave:
             warn(message)
@@ -85,7 +85,7 @@ def design_cautions(system: Inventory, values: Values) -> list[str]:
         (asset, values[name]) for name, asset in system.assets.items() if values[name] is not system.own_values[name]
     ]
     pairs = ((beyond_its_fuel(a, own), beyond_its_fuel(a, system.own_values[a.name])) for a, own in changed)
-    return _told([(f"In this design, {new[0]}", new[1]) for new, old in pairs if new[0] and new != old])
+    return told([(f"In this design, {new[0]}", new[1]) for new, old in pairs if new[0] and new != old])
 
 
 def heat_cautions(system: Inventory, values: Values, has_pipes: bool) -> list[str]:
@@ -107,4 +107,4 @@ def heat_cautions(system: Inventory, values: Values, has_pipes: bool) -> list[st
             f"To part them, set hybrid['assets']['{PUMPS_APART}'] = True on the power net."
         )
         said.append((note, False))
-    return _told(said)
+    return told(said)

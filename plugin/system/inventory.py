@@ -9,6 +9,7 @@ import numpy as np
 from pandahybrid.elements.assets import Asset
 from pandahybrid.elements.clock import Profiles
 from pandahybrid.elements.nets import Net
+from pandahybrid.elements.prices import AVERAGED, TIMED, is_timed, price_series
 from pandahybrid.elements.roles import HEAT, Carriers, Role
 from pandahybrid.typedefs import Setting, Settings
 
@@ -29,13 +30,24 @@ class Inventory:
     def __init__(self, net: Net, assets: list[Asset], profiles: Profiles) -> None:
         self.net, self.profiles, self.clock = net, profiles, profiles.clock
         self.assets = {asset.name: asset for asset in assets if asset.in_service}
-        #: As the net has them.
-        self.own_values: Values = {name: asset.values() for name, asset in self.assets.items()}
         self._remembered: dict[Hashable, Any] = {}
         self._remembered_bytes = 0
+        #: As the net has them.
+        self.own_values: Values = {name: self.values_of(asset) for name, asset in self.assets.items()}
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_remembered": {}, "_remembered_bytes": 0}
+
+    def values_of(self, asset: Asset, changes: Settings | None = None) -> dict[str, Setting]:
+        """With the mean in place of a fuel price or an emission factor that varies with time."""
+        own = asset.values(changes)
+        if timed := {key: own[key] for key in AVERAGED if is_timed(own.get(key))}:
+            own |= {key: float(self.price_series(asset, key, given).mean()) for key, given in timed.items()}
+            own[TIMED] = timed
+        return own
+
+    def price_series(self, asset: Asset, key: str, given: Setting) -> np.ndarray:
+        return self.remember((key, repr(given)), lambda: price_series(key, given, self.profiles, asset.label))
 
     def in_role(self, role: Role, carriers: Carriers | None = None) -> list[Asset]:
         return self._by_role.get((role, carriers), [])

@@ -143,7 +143,7 @@ class System(Inventory):
         for key, value in designs.items():
             name, parameter = split_key(key)
             changes.setdefault(name, {})[parameter] = value
-        values = self.own_values | {n: self.assets[n].values(changes[n]) for n in changes if n in self.assets}
+        values = self.own_values | {n: self.values_of(self.assets[n], changes[n]) for n in changes if n in self.assets}
         rules = {"rule": self.dispatch.rule, "heat_rule": self.dispatch.heat_rule}
         values["dispatch"] = with_defaults(DISPATCH, {}) | rules | self.dispatch.options | changes.get("dispatch", {})
         values["economics"] = with_defaults(ECONOMICS, self.economics | changes.get("economics", {}))

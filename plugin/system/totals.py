@@ -9,23 +9,17 @@ from pandahybrid.compiler.packing import Packed
 from pandahybrid.elements.roles import POWER, Role
 from pandahybrid.engine.inputs import DEMAND_MW, FIXED_MW, HEAT_DEMAND_MW
 from pandahybrid.engine.language import Link
-from pandahybrid.engine.records import Collector, Heater, Machine, Source, Store
+from pandahybrid.engine.records import Machine, Source, Store
 from pandahybrid.kpis.catalogue import CURTAILED_SHARE, FAILED_STEP
 from pandahybrid.kpis.formulas import ratio
 from pandahybrid.system.assembly import Assembly
+from pandahybrid.system.books import unit_sums
 from pandahybrid.typedefs import Numbers
 
 #: The system's by plain names, and an asset's as "<name>.<figure>".
 Totals: TypeAlias = dict[str, Numbers]
 
 MOST_CURTAILED = "most_curtailed_row"  # of `net.sgen`; −1 for those that are curtailed as one
-
-_OF_UNITS: dict[type, dict[str, str]] = {
-    Store: {"flow_mwh": "flow_sum"},
-    Machine: {"hours": "on_sum", "output_mwh": "made_sum", "heat_mwh": "heat_sum"},
-    Heater: {"hours": "on_sum", "output_mwh": "heat_sum", "heat_mwh": "heat_sum"},
-    Collector: {"heat_mwh": "heat_sum"},
-}
 
 
 def read_totals(job: Assembly, packed: Packed | None = None) -> Totals:
@@ -69,18 +63,16 @@ def _sources(job: Assembly, hours: float) -> Iterator[tuple[str, Link, float]]:
     """Each total's name, the field that it comes from, and what multiplies that."""
     yield FAILED_STEP, Link(job.plant.flow, "failed_step"), 1.0
     yield "month_peaks_mw", Link(job.plant.grid, "month_peaks_sum"), 1.0
+    yield "demand_charges", Link(job.plant.grid, "demand_charges_sum"), 1.0
     for name, entry in job.totals.items():
         if isinstance(entry.source, Link):
             yield name, entry.source, hours if entry.is_per_step else 1.0
     for name, record in job.records.items():
-        for figure, field in _OF_UNITS.get(type(record), {}).items():
-            yield f"{name}.{figure}", Link(record, field), hours
+        yield from ((total, link, hours) for total, link in unit_sums(name, record))
         if isinstance(record, Source | Store):
             yield f"{name}.peak_mw", Link(record, "peak_mw"), 1.0
         if isinstance(record, Machine):
             yield f"{name}.starts", Link(record, "start_sum"), job.system.clock.year_factor
-            for number, kink in enumerate(record.kinks):
-                yield f"{name}.above_{number}_mwh", Link(kink, "above_sum"), hours
 
 
 def _sums(inputs: np.ndarray) -> tuple[float, np.ndarray, float, np.ndarray]:

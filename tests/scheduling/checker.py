@@ -53,11 +53,19 @@ def _supply(problem, supply, schedule, balance):
     balance[supply.carrier] += p
     hourly = bought * (supply.price_per_mwh + supply.quadratic_price_per_mw2_h * bought)
     month = np.broadcast_to(problem.month, problem.steps)
-    unpaid = {label: max(bought[month == label].max() - supply.paid_peak_mw.get(label, 0), 0) for label in set(month)}
-    peaks = sum(peak * supply.billed_months.get(label, 1) for label, peak in unpaid.items())
-    return (
-        hourly - sold * supply.export_price_per_mwh
-    ).sum() * problem.step_h + peaks * supply.demand_charge_per_mw_month
+    means, mean = [], supply.window_begun_mw
+    windows = supply.window_share, supply.window_goes_on, supply.next_window_share
+    for mw, share, goes_on, next_share in np.broadcast(bought, *windows):
+        means.append(mean + share * mw)
+        mean = means[-1] if goes_on else next_share * mw
+    charges = sum(
+        max((np.array(means) * charge.holds)[month == label].max() - charge.paid_peak_mw.get(label, 0), 0)
+        * charge.price_per_mw_month
+        * supply.billed_months.get(label, 1)
+        for charge in supply.demand_charges
+        for label in set(month)
+    )
+    return (hourly - sold * supply.export_price_per_mwh).sum() * problem.step_h + charges
 
 
 def keeps_up_and_down_times(unit, on, step_h):

@@ -2,7 +2,17 @@
 
 import numpy as np
 
-from pandahybrid.scheduling.model.problem import Carrier, Converter, FlowCurve, History, Line, Problem, Storage, Supply
+from pandahybrid.scheduling.model.problem import (
+    Carrier,
+    Converter,
+    DemandCharge,
+    FlowCurve,
+    History,
+    Line,
+    Problem,
+    Storage,
+    Supply,
+)
 
 
 def random_chp(rng, step_h, *, ramps=True, **flows):
@@ -60,7 +70,7 @@ def coupled_site(seed, steps):
             price_per_mwh=varying(-40, 160),
             export_max_mw=1.0,
             export_price_per_mwh=varying(-20, 60),
-            demand_charge_per_mw_month=rng.choice([0.0, 70.0]),
+            demand_charges=[DemandCharge(rng.choice([0.0, 70.0]))],
         ),
         Supply("pv", "power", max_mw=varying(-1, 1).clip(0)),
         Supply("gas", "gas", price_per_mwh=30.0, quadratic_price_per_mw2_h=rng.choice([0.0, 3.0])),

@@ -7,7 +7,7 @@ from scheduling.random_problems import coupled_site, heat_plant
 
 from pandahybrid.errors import HybridWarning
 from pandahybrid.scheduling import Periods, Rolling
-from pandahybrid.scheduling.model.problem import Carrier, Problem, Storage, Supply
+from pandahybrid.scheduling.model.problem import Carrier, DemandCharge, Problem, Storage, Supply
 from pandahybrid.scheduling.solving.horizons import solve
 
 
@@ -29,7 +29,7 @@ def test_rolling_never_beats_perfect_foresight(seed):
 
 
 def test_rolling_pays_for_a_months_peak_once():
-    grid = Supply("grid", "power", demand_charge_per_mw_month=10.0)
+    grid = Supply("grid", "power", demand_charges=[DemandCharge(10.0)])
     demand = Carrier("power", np.array([2.0, 3, 1, 1, 4, 2]))
     problem = Problem(6, [demand], [grid], month=np.array([0, 0, 0, 1, 1, 1]))
     assert solve(problem, Rolling(2)).cost == pytest.approx(70)
@@ -52,7 +52,21 @@ def test_periods_are_independent_and_weighted():
 
 
 def test_twelve_weeks_stand_for_a_year_of_energy_and_demand_charges():
-    grid = Supply("grid", "power", price_per_mwh=1.0, demand_charge_per_mw_month=100.0)
+    grid = Supply("grid", "power", price_per_mwh=1.0, demand_charges=[DemandCharge(100.0)])
     schedule = solve(Problem(8760, [Carrier("power", 2.0)], [grid]), Periods(range(0, 8760, 730), 168))
     assert schedule.energy_mwh["power", "grid"] == pytest.approx(2 * 8760)
     assert schedule.cost == pytest.approx(2 * 8760 + 12 * 200)
+
+
+@pytest.mark.parametrize("horizon", [None, Rolling(1), Rolling(2, 1), Rolling(4)])
+def test_a_rolling_horizon_may_cut_a_meters_window(horizon):
+    """Steps of 10 minutes, in windows of 15: their means are 2, 4, 5 and 1."""
+    windows = {
+        "window_share": np.array([2, 1, 2] * 2) / 3,
+        "window_goes_on": np.array([1.0, 0, 0] * 2),
+        "next_window_share": np.array([0, 1, 0] * 2) / 3,
+    }
+    charges = [DemandCharge(10.0), DemandCharge(1.0, np.array([1.0, 1, 1, 0, 0, 0]))]
+    grid = Supply("grid", "power", demand_charges=charges, **windows)
+    problem = Problem(6, [Carrier("power", np.array([0.0, 6, 3, 6, 3, 0]))], [grid], step_h=1 / 6)
+    assert solve(problem, horizon).cost == pytest.approx(10 * 5 + 1 * 4)

@@ -8,7 +8,7 @@ from scheduling.random_problems import coupled_site, heat_plant
 from scipy.optimize import linprog
 
 from pandahybrid.scheduling.model.formulation import Formulation
-from pandahybrid.scheduling.model.problem import Carrier, Converter, FlowCurve, Problem, Storage, Supply
+from pandahybrid.scheduling.model.problem import Carrier, Converter, DemandCharge, FlowCurve, Problem, Storage, Supply
 from pandahybrid.scheduling.solving import single_store
 from pandahybrid.scheduling.solving.highs import Effort, minimise
 from pandahybrid.scheduling.solving.horizons import solve
@@ -164,7 +164,7 @@ def test_quadratic_prices_meet_at_equal_marginal_cost():
 
 
 def test_store_shaves_the_peak_of_each_month():
-    grid = Supply("grid", "power", demand_charge_per_mw_month=100.0)
+    grid = Supply("grid", "power", demand_charges=[DemandCharge(100.0)])
     store = Storage("store", "power", max_mwh=1, start_mwh=0.0)
     demand = Carrier("power", np.array([1.0, 5, 0, 2]))
     schedule = solve(Problem(4, [demand], [grid], stores=[store], month=np.array([1, 1, 2, 2])))

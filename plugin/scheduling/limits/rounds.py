@@ -16,6 +16,7 @@ from pandahybrid.scheduling.limits.levers import Levers, StepReading
 from pandahybrid.scheduling.limits.statement import FLOOR_MARKUP, LOSSES, Statement, flow_mw
 from pandahybrid.scheduling.limits.tangents import AS_FORESEEN, MARGIN, StepTangents, Tangent, loss_allowance_mw
 from pandahybrid.scheduling.model.checks import BEYOND_LIMITS, UNSERVED
+from pandahybrid.scheduling.model.metering import Metering
 from pandahybrid.scheduling.model.problem import FlowLimit, Problem
 from pandahybrid.scheduling.nets.options import horizon_of, option
 from pandahybrid.scheduling.nets.planning import Plan, Planner
@@ -202,9 +203,12 @@ class _Rounds:
         if grid is None:
             return lack_mwh * self._statement.dearest_per_mwh
         buying, selling = (self._own(price) for price in (grid.price_per_mwh, grid.export_price_per_mwh))
-        imports = pd.DataFrame({"planned": grid_mw, "true": grid_mw + lack_mw}).clip(lower=0)
-        peaks = imports.groupby(self._own(self._problem.month)).max()
-        charges = [grid.demand_charge_per_mw(month) * mw for month, mw in (peaks.true - peaks.planned).items()]
+        metering = Metering(self._problem, grid, self._steps)
+        planned, true = (metering.means_mw(mw.clip(0)) for mw in (grid_mw, grid_mw + lack_mw))
+        charges = [
+            metering.price_per_mw(charge, month) * (true[windows].max() - planned[windows].max())
+            for charge, month, windows in metering.bills()
+        ]
         return np.append(lack_mwh * np.where(grid_mw + lack_mw > 0, buying, selling), charges)
 
     # What the units cannot do

@@ -139,7 +139,8 @@ class Statement:
     def breaking_price(self, solved: Problem) -> float:
         """For each MWh that the strongest lever would have to move to keep a limit."""
         prices = [float(carrier.unserved_price_per_mwh or 0.0) for carrier in solved.carriers]
-        peak = self.grid.demand_charge_per_mw_month / solved.step_h if self.grid else 0.0
+        charges = self.grid.demand_charges if self.grid else ()
+        peak = sum(charge.price_per_mw_month for charge in charges) / solved.step_h
         return BREAKING_MARKUP * max(*prices, self._going_without_price, peak)
 
     @property

@@ -40,7 +40,7 @@ _SERIES = {
     "discharge_cost_per_mwh": AMOUNT,
 }
 _SCALARS = {
-    **dict.fromkeys(["demand_charge_per_mw_month", "start_cost", "min_up_h", "min_down_h"], AMOUNT),
+    **dict.fromkeys(["start_cost", "min_up_h", "min_down_h"], AMOUNT),
     **dict.fromkeys(["max_mwh", "min_mwh", "start_mwh", "end_min_mwh"], AMOUNT),
     **dict.fromkeys(["ramp_up_mw_per_h", "ramp_down_mw_per_h"], LIMIT),
     **dict.fromkeys(["charge_efficiency", "discharge_efficiency"], EFFICIENCY),
@@ -88,6 +88,8 @@ def _series(what: str, value: object, allowed: Range, steps: int) -> None:
 
 
 def _check_supply(supply: Supply) -> None:
+    for charge in supply.demand_charges:
+        number(f"{supply.name}'s demand charge", charge.price_per_mw_month, AMOUNT)
     if np.any(supply.min_mw > supply.max_mw):
         raise InputError(f"{supply.name}.min_mw is above its max_mw")
 

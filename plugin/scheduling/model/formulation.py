@@ -6,6 +6,7 @@ from pandahybrid.errors import InputError
 from pandahybrid.scheduling.model.checks import BEYOND_LIMITS, DEMAND, DUMPED, UNSERVED
 from pandahybrid.scheduling.model.commitment import add_converter
 from pandahybrid.scheduling.model.linear import Expression, Floats, Program, summed
+from pandahybrid.scheduling.model.metering import Metering
 from pandahybrid.scheduling.model.problem import Carrier, FlexibleDemand, FlowLimit, Problem, Storage, Supply
 
 
@@ -74,12 +75,13 @@ class Formulation:
             sold = program.variables(steps, upper=np.where(supply.min_mw > 0, 0.0, supply.export_max_mw))
             net, hourly = bought - sold, hourly - sold * supply.export_price_per_mwh
             self.trades.append((supply, bought, sold))
-        if supply.demand_charge_per_mw_month:
-            months, month = np.unique(self._per_step(self.problem.month), return_inverse=True)
-            paid = np.array([supply.paid_peak_mw.get(label, 0.0) for label in months])
-            unpaid = program.variables(len(months))
-            program.at_most(bought, (unpaid + paid)[month])
-            self.demand_charges.append(unpaid * np.array([supply.demand_charge_per_mw(m) for m in months]))
+        if supply.demand_charges:
+            metering = Metering(self.problem, supply)
+            means_mw = metering.means_mw(bought)
+            for charge, month, windows in metering.bills():
+                unpaid = program.variables(1)
+                program.at_most(means_mw[windows], (unpaid + charge.paid_peak_mw.get(month, 0.0))[0 * windows])
+                self.demand_charges.append(unpaid * metering.price_per_mw(charge, month))
         self.flows_mw[supply.carrier, supply.name] = self.p_mw[supply.name] = net
         self.costs[supply.name] = hourly * self.problem.step_h
 

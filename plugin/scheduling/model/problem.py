@@ -27,12 +27,23 @@ class Carrier:
 
 
 @dataclass(frozen=True, eq=False)
+class DemandCharge:
+    """It is paid on each month's highest import while it `holds`, beyond what is already paid for that month."""
+
+    price_per_mw_month: float
+    holds: Series = 1.0
+    paid_peak_mw: Mapping[int, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
 class Supply:
     """A grid, a fuel or a renewable source. It never imports and exports in the same step.
 
-    An hour at import p costs `price × p + quadratic_price × p²`. `min_mw` must be taken. The demand charge
-    is paid on each month's highest import, beyond what `paid_peak_mw` says is already paid for that month.
-    A month is billed once, or as often as `billed_months` says.
+    An hour at import p costs `price × p + quadratic_price × p²`. `min_mw` must be taken. For demand charges,
+    a month is billed once, or as often as `billed_months` says.
+
+    They are paid on means over windows, by default of a step each. A step has `window_share` in the window in which
+    it starts, and `next_window_share` in the next. Steps before the first add `window_begun_mw` to the first mean.
     """
 
     name: str
@@ -44,12 +55,12 @@ class Supply:
     quadratic_price_per_mw2_h: Series = 0.0
     export_max_mw: Series = 0.0
     export_price_per_mwh: Series = 0.0
-    demand_charge_per_mw_month: float = 0.0
-    paid_peak_mw: Mapping[int, float] = field(default_factory=dict)
+    demand_charges: Sequence[DemandCharge] = ()
     billed_months: Mapping[int, float] = field(default_factory=dict)
-
-    def demand_charge_per_mw(self, month: int) -> float:
-        return self.demand_charge_per_mw_month * self.billed_months.get(month, 1.0)
+    window_share: Series = 1.0
+    window_goes_on: Series = 0.0  # 1 if the next step starts in the same window
+    next_window_share: Series = 0.0
+    window_begun_mw: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -145,6 +145,7 @@ class PlanRules:
             unit.was_on = unit.last_mw = unit.locked_steps = 0.0
             if self._row or block.is_period:
                 unit.was_on, unit.last_mw = (self._planned(unit, figure, before) or 0.0 for figure in ("on", "mw"))
+        plant.grid.window_mw *= not block.is_period
         forget_cars(plant.chargers)
         self._owed_mwh.clear()
 

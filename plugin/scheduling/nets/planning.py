@@ -228,7 +228,7 @@ def dearest_mwh(problem: Problem) -> float:
     prices = [np.abs(price).max() for s in problem.supplies for price in (s.price_per_mwh, s.export_price_per_mwh)]
     for unit in problem.converters:
         hourly = unit.start_cost + unit.no_load_cost_per_h + sum(max(c.flow_mw) for c in unit.curves)
-        prices.append(unit.cost_per_mwh + hourly / (np.max(unit.max_mw) or 1.0))
+        prices.append(np.max(unit.cost_per_mwh + hourly / (np.max(unit.max_mw) or 1.0)))
     return float(max(prices))
 
 

@@ -14,10 +14,22 @@ import numpy as np
 from pandahybrid.economics.ledger import draw_up
 from pandahybrid.elements import roles
 from pandahybrid.elements.assets import Asset
+from pandahybrid.elements.prices import weighted
 from pandahybrid.elements.roles import Role
 from pandahybrid.elements.stays import is_mid_stay
 from pandahybrid.engine.heat import heat_load_mw, heat_of_chp_mw
-from pandahybrid.engine.inputs import ASKED_MWH, BEYOND_MWH, HOURS_AFTER, MONTH_ENDS, PLUGGED_HOURS, STAY_QUANTITIES
+from pandahybrid.engine.inputs import (
+    ASKED_MWH,
+    BEYOND_MWH,
+    HOURS_AFTER,
+    MONTH_ENDS,
+    NEXT_WINDOW_SHARE,
+    PLUGGED_HOURS,
+    STAY_QUANTITIES,
+    WINDOW_GOES_ON,
+    WINDOW_QUANTITIES,
+    WINDOW_SHARE,
+)
 from pandahybrid.engine.language import ENDLESS, Link
 from pandahybrid.engine.power import firm_load_mw
 from pandahybrid.engine.state import Plant
@@ -25,6 +37,7 @@ from pandahybrid.engine.step import begin_step
 from pandahybrid.scheduling.model.problem import (
     Carrier,
     Converter,
+    DemandCharge,
     FlexibleDemand,
     FlowCurve,
     Line,
@@ -34,6 +47,7 @@ from pandahybrid.scheduling.model.problem import (
     Supply,
 )
 from pandahybrid.system.assembly import Assembly
+from pandahybrid.system.pricing import swings
 from pandahybrid.system.totals import Totals, read_totals
 from pandahybrid.typedefs import Numbers
 
@@ -101,6 +115,7 @@ class Translation:
         self._job, self._plant = job, job.plant
         self._economics = job.values["economics"]
         self._idle = read_totals(job)
+        self._fuels: dict[str, Supply] = {}  # whose price varies, and whose use follows a curve
         self._offers = offers(job)
         self._offers["load_mw"] += losses_mw
 
@@ -119,6 +134,8 @@ class Translation:
         if any(MONEY in unit.inputs for unit in converters):
             carriers.append(Carrier(MONEY))
             supplies.append(Supply("fuel", MONEY, price_per_mwh=1.0))
+        carriers += map(Carrier, self._fuels)
+        supplies += self._fuels.values()
         if plant.has.heat:
             price = self._unserved_price("heat_")
             for node in (None, *job.nodes):
@@ -150,12 +167,24 @@ class Translation:
 
         return (paid(self._idle | used) - paid(self._idle))[0]
 
+    def _swings(self, asset: Asset, used: Totals) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+        """For each price that `_cost` takes at its mean: how far each step is above that, and what 1 more costs."""
+        for key, swing in swings(self._job.system, asset, self._job.values[asset.name]):
+            yield key, swing, self._cost({weighted(total, key): amount for total, amount in used.items()})
+
+    def _swing_cost(self, asset: Asset, total: str) -> Series:
+        return sum((swing * cost[0] for _, swing, cost in self._swings(asset, {total: 1.0})), 0.0)
+
     def _grid(self, plant: Plant) -> Iterator[Supply]:
         if not plant.has.grid:
             return
         job, weights = self._job, self._job.inputs[:, MONTH_ENDS]
         # The ledger's price of an import holds the flat tariff and the emissions.
         surcharge = self._cost({"import_mwh": 1.0})[0] - 1000 * plant.grid.price_level * plant.grid.flat_import_price
+        for asset in job.system.in_role(Role.GRID):
+            surcharge = surcharge + self._swing_cost(asset, "import_mwh")
+        window = plant.grid.window_column
+        windows = job.inputs[:, window : window + WINDOW_QUANTITIES].T if window else (1.0, 0.0, 0.0)
         yield Supply(
             GRID,
             POWER,
@@ -163,7 +192,16 @@ class Translation:
             price_per_mwh=1000 * self._offers["import_price"] + surcharge,
             export_max_mw=_limit(plant.grid.max_export_mw),
             export_price_per_mwh=1000 * self._offers["export_price"],
-            demand_charge_per_mw_month=self._cost({"month_peaks_mw": 1.0})[0],
+            demand_charges=[
+                DemandCharge(
+                    self._cost({"month_peaks_mw": 1.0, "demand_charges": meter.price_per_mw})[0],
+                    job.inputs[:, meter.column],
+                )
+                for meter in plant.grid.meters
+            ],
+            window_share=windows[WINDOW_SHARE],
+            window_goes_on=windows[WINDOW_GOES_ON],
+            next_window_share=windows[NEXT_WINDOW_SHARE],
             billed_months=dict(enumerate(weights[weights > 0] / job.system.clock.year_factor)),
         )
 
@@ -173,7 +211,8 @@ class Translation:
         inner = [float(kink.from_mw) for kink in unit.kinks if low < kink.from_mw < high]
         points = np.array([low if low < high else 0.0, *inner, high])
         above = {f"{name}.above_{n}_mwh": (points - k.from_mw).clip(0) for n, k in enumerate(unit.kinks)}
-        hourly = self._cost({f"{name}.hours": 1.0, f"{name}.output_mwh": points, **above}) + 0 * points
+        used = {f"{name}.hours": 1.0, f"{name}.output_mwh": points, **above}
+        hourly = self._cost(used) + 0 * points
         outputs: dict[str, Any] = {SHAFT: 1.0}
         if roles.HEAT in asset.kind.carriers:
             heat_mw = []
@@ -182,14 +221,21 @@ class Translation:
                 heat_mw.append(heat_of_chp_mw(unit))
             outputs[HEAT] = _flow(points, np.array(heat_mw))
         cost = _flow(points, hourly)
+        inputs, line = ({MONEY: cost}, Line(0.0)) if isinstance(cost, FlowCurve) else ({}, cost)
+        for key, swing, burnt in self._swings(asset, used):
+            if isinstance(fuel := _flow(points, burnt + 0 * points), Line):
+                line = Line(line.per_mw + swing * fuel.per_mw, line.while_on_mw + swing * fuel.while_on_mw)
+            else:
+                carrier = f"{key} of {asset.label}"
+                inputs[carrier], self._fuels[carrier] = fuel, Supply(carrier, carrier, price_per_mwh=swing)
         return Converter(
             asset.label,
-            inputs={MONEY: cost} if isinstance(cost, FlowCurve) else {},
+            inputs=inputs,
             outputs=outputs,
             max_mw=high,
             min_mw=low,
-            cost_per_mwh=getattr(cost, "per_mw", 0.0),
-            no_load_cost_per_h=getattr(cost, "while_on_mw", 0.0),
+            cost_per_mwh=line.per_mw,
+            no_load_cost_per_h=line.while_on_mw,
             start_cost=self._cost({f"{name}.starts": 1.0})[0],
             min_up_h=float(unit.min_run_steps) * step_h,
             min_down_h=float(unit.min_stop_steps) * step_h,
@@ -205,8 +251,8 @@ class Translation:
             outputs={heat_carrier(self._job, asset): 1.0},
             max_mw=self._offers[f"{name}.can_mw"] if unit.has_pauses else float(unit.rating_mw),
             min_mw=float(unit.min_share * unit.rating_mw),
-            cost_per_mwh=self._cost({f"{name}.output_mwh": 1.0})[0],
-            no_load_cost_per_h=self._cost({f"{name}.hours": 1.0})[0],
+            cost_per_mwh=self._cost({f"{name}.output_mwh": 1.0})[0] + self._swing_cost(asset, f"{name}.output_mwh"),
+            no_load_cost_per_h=self._cost({f"{name}.hours": 1.0})[0] + self._swing_cost(asset, f"{name}.hours"),
         )
 
     def _cars(self, asset: Asset) -> Iterator[FlexibleDemand]:

@@ -11,6 +11,7 @@ from pandahybrid import checks
 from pandahybrid.errors import InputError, warn
 from pandahybrid.scheduling.model.checks import check
 from pandahybrid.scheduling.model.formulation import Formulation
+from pandahybrid.scheduling.model.metering import Metering
 from pandahybrid.scheduling.model.problem import Converter, FlexibleDemand, History, Problem, Supply
 from pandahybrid.scheduling.solving.highs import Effort, minimise
 from pandahybrid.scheduling.solving.infeasible import InfeasibleError, failure
@@ -100,7 +101,10 @@ def _solve_periods(problem: Problem, periods: Periods, effort: Effort, threads: 
     given = problem.steps / (steps * len(starts)) if periods.weights is None else periods.weights
     weights = np.broadcast_to(checks.series("weights", given, checks.POSITIVE, len(starts)), len(starts))
     months = steps * problem.step_h / HOURS_PER_MONTH
-    supplies = [replace(supply, billed_months={0: months}, paid_peak_mw={}) for supply in problem.supplies]
+    supplies = [
+        replace(s, billed_months={0: months}, demand_charges=[replace(c, paid_peak_mw={}) for c in s.demand_charges])
+        for s in problem.supplies
+    ]
     problem, effort = replace(problem, supplies=supplies, month=0), replace(effort, threads=1)
 
     def solve_one(period: tuple[int, float]) -> SolvedSchedule:
@@ -184,15 +188,11 @@ def _ending(problem: Problem, *targets_mwh: dict[str, float]) -> Problem:
 
 def _after(problem: Problem, done: SolvedSchedule) -> Problem:
     """The problem with the state that `done` leaves: levels, on/off history, outputs, peaks and stays."""
-    month = np.broadcast_to(problem.month, problem.steps)[done.p_mw.index]
 
     def billed(supply: Supply) -> Supply:
-        if not supply.demand_charge_per_mw_month:
+        if not supply.demand_charges:
             return supply
-        paid = dict(supply.paid_peak_mw)
-        for label, peak in done.p_mw[supply.name].groupby(month).max().items():
-            paid[label] = max(paid.get(label, 0.0), peak)
-        return replace(supply, paid_peak_mw=paid)
+        return Metering(problem, supply, done.p_mw.index.to_numpy()).after(done.p_mw[supply.name].to_numpy())
 
     def continued(unit: Converter) -> Converter:
         states = done.on[unit.name].to_numpy()

@@ -10,6 +10,7 @@ import pandas as pd
 from pandahybrid.errors import unknown
 from pandahybrid.scheduling.model.formulation import Formulation
 from pandahybrid.scheduling.model.linear import Expression, Floats
+from pandahybrid.scheduling.model.metering import Metering
 from pandahybrid.scheduling.solving.highs import Solution, relative_gap
 
 _Key = TypeVar("_Key")
@@ -92,12 +93,9 @@ def read_schedule(
         return {key: expression.value(x) + 0.0 for key, expression in expressions.items()}  # no -0.0
 
     p_mw, costs, levels, on = map(values, (model.p_mw, model.costs, model.level_mwh, model.on))
-    month = np.broadcast_to(problem.month, problem.steps)
     for supply in problem.supplies:
-        for label in np.unique(month) if supply.demand_charge_per_mw_month else ():
-            peaks = np.append(supply.paid_peak_mw.get(label, 0.0), p_mw[supply.name][month == label])
-            rises = np.diff(np.maximum.accumulate(peaks))
-            costs[supply.name][month == label] += supply.demand_charge_per_mw(label) * rises
+        if supply.demand_charges:
+            costs[supply.name] += Metering(problem, supply).costs(p_mw[supply.name])
     running = {
         unit.name: on[unit.name] > 0.5 if unit.name in on else p_mw[unit.name] > 1e-9 for unit in problem.converters
     }

@@ -141,7 +141,7 @@ def _without_memory(problem: Problem, units: list[Converter]) -> Problem:
         )
         for unit in problem.converters
     ]
-    supplies = [replace(supply, demand_charge_per_mw_month=0.0) for supply in problem.supplies]
+    supplies = [replace(supply, demand_charges=()) for supply in problem.supplies]
     return replace(problem, converters=converters, supplies=supplies)
 
 
