@@ -56,6 +56,11 @@ def _span(key: str, given: object) -> list[int]:
     return sorted({int(entry) for entry in listed})
 
 
+def is_tariff(value: object) -> bool:
+    """For a value of an unknown parameter, whose tables may also be a car's stays."""
+    return isinstance(value, list | tuple) and any(isinstance(row, Mapping) and "price" in row for row in value)
+
+
 def holding(periods: list[Period], times: pd.DatetimeIndex) -> np.ndarray:
     """By period and time, whether it is the first that fits. One that is on top holds wherever it fits."""
     fields = {"months": times.month, "weekdays": times.weekday, "hours": times.hour}
@@ -69,7 +74,11 @@ def holding(periods: list[Period], times: pd.DatetimeIndex) -> np.ndarray:
     return holds
 
 
-def in_words(period: Mapping[str, Any]) -> str:
+def in_words(periods: Iterable[Period]) -> str:
+    return "; ".join(map(_in_words, periods))
+
+
+def _in_words(period: Period) -> str:
     """Such as "0.3 in months 6-9, hours 7, 17-20"."""
 
     def runs(numbers: list[int]) -> str:

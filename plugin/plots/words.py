@@ -9,7 +9,7 @@ import numpy as np
 from pandahybrid.checks import is_number
 from pandahybrid.economics.ledger import SYSTEM
 from pandahybrid.elements.kinds import STORED_KINDS
-from pandahybrid.elements.periods import are_periods, in_words
+from pandahybrid.elements.periods import in_words, is_tariff
 from pandahybrid.kpis.catalogue import declared_kpi
 from pandahybrid.kpis.declaration import FLAG, Kpi
 
@@ -165,8 +165,8 @@ def plain(value: object, digits: int = 4) -> str:
         return "yes" if value else "no"
     if is_number(value):
         return number(value, digits)
-    if isinstance(value, list | tuple) and are_periods(value):
-        return "; ".join(map(in_words, value))
+    if isinstance(value, list | tuple) and is_tariff(value):
+        return in_words(value)
     if isinstance(value, list | tuple | np.ndarray):
         nested = any(np.ndim(entry) for entry in value)
         return ", ".join(f"({plain(entry, digits)})" if nested else plain(entry, digits) for entry in value)

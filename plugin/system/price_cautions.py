@@ -109,7 +109,7 @@ def _of_times(system: System, key: str, price: list[Setting]) -> Iterator[Cautio
         return
     ever, here = (holding(price, times).sum(axis=1) for times in (_ALL_HOURS, system.clock.wall))
     for number, period in enumerate(price):
-        name, hours = f"period {number + 1} of {key} ({in_words(period)})", period.get("hours", [])
+        name, hours = f"period {number + 1} of {key} ({in_words([period])})", period.get("hours", [])
         is_fallback = period.keys() == {"price"} and number == len(price) - 1 and key != DEMAND_CHARGE
         if period["price"] and not ever[number] and not is_fallback:
             cure = " If it is charged besides them, give it on_top." * (key == DEMAND_CHARGE)

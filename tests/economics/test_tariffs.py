@@ -172,6 +172,7 @@ def test_a_sweep_compares_tariffs():
     tariffs = [0.2, BY_PERIOD, [{"hours": range(12), "price": 0.3}, {"price": 0.0}]]
     swept = ph.sweep(net, {"dump_load.max_p_mw": [1.0]}, over={"grid.import_price_per_kwh": tariffs})
     assert swept.table.annual_cost.tolist() == pytest.approx([365 * 4.8, 365 * 2.7, 365 * 3.6])
+    assert "0.4 in hours 18; 0.1 otherwise" in swept.table.to_csv()
 
 
 # Demand charges

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from pandahybrid.elements.periods import in_words, is_tariff
 from pandahybrid.errors import InputError
 from pandahybrid.sizing.problem.variables import Choice, Continuous, Schedule, Units, Variable, Variables, as_variable
 from pandahybrid.typedefs import Columns, Setting
@@ -15,6 +16,10 @@ _MOST_SAMPLES = 4096
 def label(value: Setting) -> Setting:
     """A value as a table shows it: a rule function by its name, and a package of measures in words."""
     return getattr(value, "__name__", repr(value)) if callable(value) else getattr(value, "words", value)
+
+
+def _cell(value: Setting) -> Setting:
+    return in_words(value) if is_tariff(value) else str(value) if isinstance(value, list) else label(value)
 
 
 class Space:
@@ -112,7 +117,7 @@ class Space:
             if isinstance(variable, Schedule):
                 columns.update(zip(self.names[first : first + variable.hours], values.T, strict=True))
             elif isinstance(variable, Choice):
-                shown = [str(value) if isinstance(value, list) else label(value) for value in variable.values]
+                shown = [_cell(value) for value in variable.values]
                 labels = np.fromiter(shown, dtype=object) if values.dtype == object else np.array(shown)
                 columns[key] = labels[points[:, first].astype(np.intp)]
             else:

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from pandahybrid.checks import finite, is_number, whole
-from pandahybrid.elements.periods import are_periods, plain_periods
+from pandahybrid.elements.periods import is_tariff, plain_periods
 from pandahybrid.elements.stay_table import plain_stays
 from pandahybrid.errors import InputError
 from pandahybrid.typedefs import Setting, Settings
@@ -87,7 +87,7 @@ class Units:
 
 def _plain(value: Setting) -> Setting:
     """In lists and numbers, which compare, print in full and go into JSON. Tables are periods, or else stays."""
-    if are_periods(value) and any(isinstance(row, Mapping) and "price" in row for row in value):
+    if is_tariff(value):
         return plain_periods(value, may_overlap=True)
     is_table = isinstance(value, pd.DataFrame) or (isinstance(value, list) and any(map(_is_stay, value)))
     if is_table or (isinstance(value, Mapping) and "arrival" in value):

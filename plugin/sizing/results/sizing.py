@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from pandahybrid.checks import whole
+from pandahybrid.elements.periods import in_words, is_tariff
 from pandahybrid.errors import InputError
 from pandahybrid.sizing.problem.criteria import Goal
 from pandahybrid.sizing.problem.model import write_design
@@ -33,6 +34,8 @@ _NETWORK_IN_WORDS = {
 
 
 def shown(value: Setting) -> str:
+    if is_tariff(value):
+        return in_words(value)
     if isinstance(value, list):
         return " ".join(f"{entry:.3g}" if isinstance(entry, float) else str(entry) for entry in value)
     if isinstance(value, float) and math.isnan(value):
