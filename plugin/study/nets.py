@@ -23,6 +23,7 @@ _KEYS = ("file", "ready_made", "heat_file", "gas_file", "load_profile", "load_q_
 _READY_MADE: dict[str, Callable[[], Net]] = {
     "district_heating": networks.district_heating,
     "island": networks.island,
+    "oberrhein": networks.oberrhein,
     "village": networks.village,
     "village_with_gas": partial(networks.village, gas=True),
 }

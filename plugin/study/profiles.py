@@ -22,6 +22,7 @@ _FILE_KEYS = tuple(inspect.signature(read_profiles).parameters)
 _READY_MADE = {
     "district_heating": networks.district_heating_profiles,
     "island": networks.island_profiles,
+    "oberrhein": networks.oberrhein_profiles,
     "village": networks.village_profiles,
 }
 _PVLIB = "pvlib:"
