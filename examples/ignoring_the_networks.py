@@ -6,26 +6,24 @@ import pandahybrid as ph
 from pandahybrid.study import read_study
 
 case = read_study("coupled-village")[""]
-# A coarser space than the study's, so that this runs in seconds.
-variables = case.variables | {
-    "pv.p_mw": [0, 0.3, 0.6],
-    "wind.p_mw": ph.Steps(0, 0.8, 0.2),
-    "heat store.max_e_mwh": [0, 2],
-}
-supply = {"lpsp": 0, "heat_unserved_mwh": 0}
+# Only PV and wind vary, so that this runs in seconds. The rest is as the study finds it.
+rest = {"battery.max_e_mwh": [0.1], "chp.p_mw": [0.2], "heat store.max_e_mwh": [2]}
+variables = {"pv.p_mw": ph.Steps(0.45, 0.9, 0.15), "wind.p_mw": ph.Steps(0.4, 0.7, 0.1)} | rest
 
-naive = ph.size(case.net, variables, supply, network="none")
-sound = ph.size(case.net, variables, case.limits, network="all")
-built = ph.simulate(case.net, naive.design)
+naive = ph.size(case.net, variables, {"lpsp": 0, "heat_unserved_mwh": 0}, network="none")
+built = ph.simulate(case.net, naive.design | {"dispatch.keep_limits": False})
+kept = ph.simulate(case.net, naive.design)
+sound = ph.size(case.net, variables, case.limits, reinforce=case.search["reinforce"])
 
-shown = ["annual_cost", "unserved_mwh", "heat_unserved_mwh", "max_vm_pu", "max_loading_percent", "heat_losses_mwh"]
+shown = ["pv.p_mw", "wind.p_mw", "annual_cost", "max_vm_pu", "max_loading_percent", "network_curtailed_mwh"]
 table = pd.DataFrame(
     {
         "sized without networks": naive.design | naive.kpis,
         "that design, on them": naive.design | built.kpis,
+        "with its limits kept": naive.design | kept.kpis,
         "sized with networks": sound.design | sound.kpis,
     }
 )
-print(table.loc[[*variables, *shown]].to_string(float_format="{:,.2f}".format, na_rep=""))
-for limit in sound.designs.broken_limit[naive.best_row].replace(" ", "").split(","):
-    print(f"Sized without networks, it breaks {limit}: {built.locate(limit)}")
+print(table.loc[shown].to_string(float_format="{:,.2f}".format, na_rep=""))
+print(f"Sized without networks, it overloads {built.locate('max_loading_percent')}")
+print(sound.measures)

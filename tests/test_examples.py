@@ -12,10 +12,12 @@ SHOWS = {
     "heat_pump_at_the_river.py": lambda found, **_: (
         found.feasible and found.design["river.heat_mw"] > 0 > found.design["heat_network.supply_offset_k"]
     ),
-    "ignoring_the_networks.py": lambda naive, sound, built, **_: (
+    "ignoring_the_networks.py": lambda naive, sound, built, kept, **_: (
         sound.feasible
         and built.kpis["max_loading_percent"] > 100
-        and built.kpis["annual_cost"] > naive.kpis["annual_cost"]
+        and kept.kpis["violation_hours"] == 0
+        and naive.kpis["annual_cost"] < sound.kpis["annual_cost"] < kept.kpis["annual_cost"]
+        and "trafo" in sound.measures.element.tolist()
     ),
     "plan_a_simbench_net.py": lambda today, kept, found, room_before, room, **_: (
         today.kpis["max_loading_percent"] > 200
