@@ -9,7 +9,7 @@ from pandahybrid.errors import InputError, SimulationError
 
 #: The user's own options win. Compiling pandapipes' kernels takes longer than they save on these nets.
 DEFAULT_OPTIONS = {"iter": 100, "use_numba": False}
-DAMPED = 0.3  # the share of its steps with which pandapipes converges where they swing
+DAMPED = {"alpha": 0.3, "iter": 400}  # shorter steps, with which pandapipes converges where they swing
 
 
 def run_pipeflow(net: Net, what: str, **options: object) -> None:
@@ -24,7 +24,7 @@ def run_pipeflow(net: Net, what: str, **options: object) -> None:
             try:
                 pipeflow(net, **options)
             except PipeflowNotConverged:  # on meshed nets its full steps may swing
-                pipeflow(net, **options | {"alpha": DAMPED})
+                pipeflow(net, **options | DAMPED)
     except PipeflowNotConverged as error:
         raise SimulationError(f"the pipe flow of the {what} did not converge") from error
     except UserWarning as error:

@@ -87,7 +87,7 @@ class StockPoint:
             self._draw_rows[number] = pandapipes.create_heat_consumer(net, supply, back, heat_w, kg_per_s, name=DRAW)
         pipes, heights = self._net.branches.slenderness > 0, self._net.branches.bar_per_density
         may_swing = self._net.first_link > len(self._net.parent) and heights[pipes].any()  # a loop on a slope
-        defaults = DEFAULT_OPTIONS | ({"alpha": DAMPED} if may_swing else {})
+        defaults = DEFAULT_OPTIONS | (DAMPED if may_swing else {})
         net["user_pf_options"] = defaults | net.get("user_pf_options", {}) | {"mode": "bidirectional"}
 
     def read(self, net: Net) -> tuple[dict[str, float], float]:
