@@ -29,7 +29,8 @@ LIMITS_IN_WORDS = {
     NO_CONVERGENCE: "No steady state",
     NO_LIMIT: "No limit binds",
 }
-_SYMBOLS = {"max_vm_pu": "circle", "min_vm_pu": "triangle-down", "max_loading_percent": "diamond"}
+# Only such as the report's own key can draw.
+_SYMBOLS = {"max_vm_pu": "circle", "min_vm_pu": "square", "max_loading_percent": "diamond"}
 _LITTLE_TO_MUCH = ["#7a1230", "#d4603f", "#f0c24b", "#6cb98a", "#0f6e84"]
 
 
@@ -54,7 +55,7 @@ def hosting_map(result: HostingCapacity) -> go.Figure:
     traces.append(ring_trace("Grid", "square-open", drawing.places[supply_rows(net)]))
     for limit, rows in table.groupby("limit", sort=False):
         size = float(np.clip(120 / np.sqrt(len(table)), 4, 14))
-        marker = {"symbol": _SYMBOLS.get(limit, "hexagon"), "size": size, "line": {"color": theme.MUTED, "width": 0.6}}
+        marker = {"symbol": _SYMBOLS.get(limit, "star"), "size": size, "line": {"color": theme.MUTED, "width": 0.6}}
         name, amounts = LIMITS_IN_WORDS[limit], [f"{number(mw)} MW<br>" * (mw < np.inf) for mw in rows.p_mw.tolist()]
         # An empty trace for the legend, where a colour would mislead.
         traces.append(go.Scatter(name=name, x=[None], y=[None], mode="markers", marker=marker, legendgroup=name))

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -5,6 +7,7 @@ import pytest
 from acting import feeder
 
 import pandahybrid as ph
+from pandahybrid.plots.hosting import LIMITS_IN_WORDS
 from pandahybrid.report import render
 
 STUDY = """format = 1
@@ -68,3 +71,12 @@ def test_the_map_has_each_bus_in_the_colour_of_its_capacity(net):
     np.testing.assert_allclose(sorted(10**colours), sorted(found.table.p_mw[1:]))
     assert drawn["No limit binds"].text == ("Bus 0 (grid)<br>No limit binds",)
     assert "No limit binds" in render("None", ph.hosting_capacity(net, 0))
+
+
+def test_the_key_of_the_report_can_draw_each_symbol_of_the_map(net):
+    found = ph.hosting_capacity(net)
+    drawable = re.findall(r'(\w+): "M', render("Key", found).split("const SYMBOLS", 1)[1].split("}", 1)[0])
+    for limit in LIMITS_IN_WORDS:
+        found.table["limit"] = limit
+        symbols = {trace.marker.symbol for trace in ph.plots.hosting_map(found).data if trace.text}
+        assert len(symbols) == 1 and symbols <= set(drawable)
