@@ -86,7 +86,7 @@ class Evaluator(DesignVariables):
         return digest_of(self._digest, [(cell, values.tobytes()) for cell, values in self.system.gas.courses.items()])
 
     def work(self, with_networks: bool) -> float:
-        seconds = workload.seconds_per_design(self.system, with_networks, self.schedules)
+        seconds = workload.seconds_per_design(self.system, with_networks, self.schedules, self._moves_assets)
         return seconds + workload.GAS_SECONDS * (self._solves_gas and with_networks)
 
     def chunk_size(self, with_networks: bool) -> int:

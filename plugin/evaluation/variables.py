@@ -27,6 +27,7 @@ class DesignVariables:
         self._rules = [system.dispatch.rule, system.dispatch.heat_rule]
         self._declared: dict[str, Parameter] = {}
         self._not_numbers: set[str] = set()  # variables that were checked with other values
+        self._moves_assets = False  # whether one's junction is a variable
 
     def check(self, key: str, values: np.ndarray) -> None:
         """Raise InputError unless `key` can take each of these values."""
@@ -40,6 +41,7 @@ class DesignVariables:
             raise InputError(f"{key} has no effect unless an asset of the net has a failure or repair rate; give one")
         if name in self.system.adopted:
             raise InputError(f"{key}: {name!r} is a plain storage row; to vary it, make it with create_battery")
+        self._moves_assets |= asset is not None and field in JUNCTIONS
         form = Form.NUMBER if values.ndim == 1 else Form.LIST
         if (
             values.dtype.kind in "fiu"

@@ -11,6 +11,9 @@ BLOCK_BYTES = 8e6  # of packed designs for a thread at a time
 SCHEDULE_SECONDS = 5e-4  # a step
 ADEQUACY_SECONDS = 1e-6
 GAS_SECONDS = 0.5  # a design, whose year is run in detail, and then solved by pandapipes at some steps
+_PIPE_NANOSECONDS = 50.0  # for each pipe, in a step in which a site works
+_READ_SECONDS, _READ_BUS_SECONDS = 0.08, 1e-3
+_READ_PIPE_SECONDS, _IDLE_PIPE_SECONDS = 1e-3, 3e-7  # to lay one out, and to solve a step of it with idle sites
 
 
 def _bus_count(system: System, with_networks: bool) -> int:
@@ -19,11 +22,24 @@ def _bus_count(system: System, with_networks: bool) -> int:
     return len(models[0].voltage) * (3 if system.acts or system.laws.of_rows else 1) if models else 0
 
 
-def seconds_per_design(system: System, with_networks: bool, schedules: bool) -> float:
-    """On one core."""
+def _pipe_count(system: System) -> int:
+    return len(system.piping.net.get("pipe", ())) if system.piping else 0
+
+
+def seconds_to_read(system: System) -> float:
+    """A net like this one, before its first design can run."""
+    a_pipe = _READ_PIPE_SECONDS + _IDLE_PIPE_SECONDS * system.clock.steps
+    return _READ_SECONDS + _READ_BUS_SECONDS * len(system.power.bus) + a_pipe * _pipe_count(system)
+
+
+def seconds_per_design(system: System, with_networks: bool, schedules: bool, moves_assets: bool = False) -> float:
+    """On one core. `moves_assets` tells that a design may put one at another junction."""
     nanoseconds = 2.0 * len(system.assets) * (2 if system.has_heat else 1)
     if buses := _bus_count(system, with_networks):
         nanoseconds = 10 * nanoseconds + 6 * buses
+    # With the plant alone, all designs share one solution of the pipes.
+    if with_networks and system.piping and (moves_assets or system.piping.sites(system.own_values)):
+        nanoseconds += _PIPE_NANOSECONDS * _pipe_count(system)
     nanoseconds += 1e9 * (SCHEDULE_SECONDS * schedules + ADEQUACY_SECONDS * bool(adequacy_names(system)))
     return 1e-9 * (nanoseconds * system.clock.steps + 2000) * len(simulated_years(system, ()))
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from pandahybrid.compiler.layout import LANES
+from pandahybrid.evaluation.workload import seconds_to_read
 from pandahybrid.kpis.catalogue import FAILED_STEP
 from pandahybrid.sizing.optimizers import OPTIMIZERS
 from pandahybrid.sizing.optimizers.evolution import adaptive_evolution
@@ -22,8 +23,6 @@ from pandahybrid.sizing.searching.screening import MARGIN
 
 #: The figures to which each measure adds an amount of its own.
 _ADDITIVE = {"npc", "annual_cost", "investment", "annual_capital_cost", "annual_operating_cost"}
-_SECONDS_TO_READ, _SECONDS_TO_READ_A_BUS = 0.08, 1e-3
-_SECONDS_FOR_A_PIPE, _SECONDS_FOR_A_PIPE_STEP = 1e-3, 3e-7  # to lay it out, and to solve it with idle sites
 _ROUNDING = 1e-9
 
 
@@ -49,11 +48,7 @@ class Proofs:
 
     def batch_seconds(self, designs: int = 1) -> float:
         """For so many designs with one package."""
-        system = self.model.plain.system
-        reading = _SECONDS_TO_READ + _SECONDS_TO_READ_A_BUS * len(system.power.bus)
-        if system.piping:
-            pipes = len(system.piping.net.get("pipe", ()))
-            reading += pipes * (_SECONDS_FOR_A_PIPE + _SECONDS_FOR_A_PIPE_STEP * system.clock.steps)
+        reading = seconds_to_read(self.model.plain.system)
         return reading + self.model.work(True) * LANES * math.ceil(designs * self.problem.runs_per_design / LANES)
 
     @property
