@@ -166,3 +166,15 @@ def test_a_net_with_no_power_flow_is_cured_too():
 def test_a_limit_that_no_element_has_points_at_measures_too():
     found = ph.size(street([80, 2], km=0.05), {}, {"losses_mwh": 15}, reinforce=[SWAP], optimizer="de")
     assert found.feasible and found.designs.losses_mwh[0] > 15 and ("line", 0, "replace") in taken(found)
+
+
+def test_a_derated_line_stays_derated():
+    """75 kW need 80 % of the thin cable's rating, and 42 % of the thick one's."""
+    net = street([75], km=0.02)
+    assert ph.size(net, {}, reinforce=[SWAP]).measures.empty
+    for entry, rows in ((SWAP, 1), (LAY, 2)):
+        net = street([75], km=0.02)
+        net.line["df"] = 0.7
+        (found := ph.size(net, {}, reinforce=[entry])).apply(net)
+        assert net.line.df.tolist() == [0.7] * rows and stock_year(net, ONE_CASE)[0]
+        assert found.kpis["max_loading_percent"] == pytest.approx(net.res_line.loading_percent.max())
