@@ -30,6 +30,8 @@ class Element(ABC):
     table: str
     actions: tuple[str, ...]
     ends: tuple[str, str]  # the columns
+    #: The columns that tell what a row is made of, and so what a measure on it costs and gains.
+    make: tuple[str, ...]
     #: The KPIs whose broken limits point at it.
     relieves: tuple[str, ...] = ("violation_hours", "max_loading_percent", "min_vm_pu", "max_vm_pu", "losses_mwh")
     has_length = True
@@ -48,6 +50,15 @@ class Element(ABC):
     def groups(self, net: Net) -> list[tuple[int, ...]]:
         """The rows at work, with those together that are reinforced as one."""
         return [(index,) for index in self._at_work(net)]
+
+    def identity(self, net: Net, index: int) -> dict[str, Any]:
+        """What a plan takes the row to be."""
+        row = self._row(net, index, None)
+        cells = {column: row.get(column) for column in (*self.ends, "std_type", *self.make)}
+        return cells | {"rows beside it": self.count_between(net, *(row[end] for end in self.ends)) - 1}
+
+    def count_between(self, net: Net, *nodes: int | None) -> int:
+        return int(self.holder(net)[self.table][list(self.ends)].isin(nodes).all(axis=1).sum())
 
     @abstractmethod
     def misfit(self, net: Net, index: int, std_type: str) -> str:
@@ -107,6 +118,7 @@ def _level(vn_kv: float) -> str:
 class Lines(Element):
     table, ends = "line", ("from_bus", "to_bus")
     actions = ("replace", "parallel", "new_line")
+    make = ("length_km", "parallel", "r_ohm_per_km", "x_ohm_per_km", "max_i_ka")
 
     def misfit(self, net: Net, index: int, std_type: str) -> str:
         power = power_net(net)
@@ -153,6 +165,7 @@ class Lines(Element):
 class Transformers(Element):
     table, ends = "trafo", ("hv_bus", "lv_bus")
     actions = ("replace", "parallel", "tap_changer")
+    make = ("vn_hv_kv", "vn_lv_kv", "sn_mva", "vk_percent", "parallel")
     has_length, must_match = False, True
 
     def groups(self, net: Net) -> list[tuple[int, ...]]:

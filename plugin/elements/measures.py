@@ -1,8 +1,10 @@
 """Measures that reinforce a net, how they are built, and the net's record of those that it has."""
 
 import copy
+import math
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,8 @@ import pandapower as pp
 import pandas as pd
 from pandapower.control import DiscreteTapControl
 
-from pandahybrid.elements.branches import LINES, Element, Transformers
+from pandahybrid.checks import is_number
+from pandahybrid.elements.branches import LINES, Element, Transformers, controlled_rows
 from pandahybrid.elements.limits import loading_limits_percent
 from pandahybrid.elements.nets import ONE_BUS, Net, is_multinet, power_net, read_entry, write_entry
 from pandahybrid.elements.pipe_pairs import PipePairs
@@ -74,44 +77,102 @@ def with_measures(net: Net, measures: Sequence[Measure]) -> Net:
     return twin
 
 
+def in_words(measures: Sequence[Measure]) -> str:
+    places: dict[str, list[str]] = {}
+    for measure, count in Counter(measures).items():
+        what = " ".join(filter(None, [f"{count} ×" * (count > 1), measure.action, measure.std_type]))
+        places.setdefault(what, []).append(measure.place.removeprefix("new "))
+    return "; ".join(f"{what}: {', '.join(rows)}" for what, rows in places.items()) or "none"
+
+
 class Works:
     """The measures that a search has chosen for a net."""
 
-    def __init__(self, net: Net, measures: Sequence[Measure], words: str) -> None:
-        self._measures, self._earlier, self.words = measures, len(built_measures(net)), words
+    def __init__(self, net: Net, measures: Sequence[Measure]) -> None:
+        self._earlier = earlier = built_measures(net)
+        self._measures, self._planned = measures, _relied_on(net, measures)
         #: With the rows that new lines get.
-        self.built = built_measures(with_measures(net, measures))[self._earlier :]
+        self.built = built_measures(with_measures(net, measures))[len(earlier) :]
+        #: For a printout, by heading. Those that the net came with are in its costs too.
+        self.words = {"earlier measures": in_words(earlier)} if earlier else {}
+        self.words |= {MEASURES: in_words(measures)} if measures or not earlier else {}
 
     def check(self, net: Net) -> None:
-        """Raise what `build` would."""
-        with_measures(net, self._lacking(net))
+        """Raise unless the net has the earlier measures and the rows that the plan was made for."""
+        if not (lacking := self._lacking(net)):
+            return
+        has, had = Counter(built_measures(net)), Counter(self._earlier)
+        if unknown := list((has - had).elements()):
+            raise _another_net(f"this one has got others since ({in_words(unknown)}); plan it anew")
+        if missing := list((had - has).elements()):
+            raise _another_net(f"this one lacks the earlier ones ({in_words(missing)})")
+        for place, cells in _relied_on(net, lacking).items():
+            for name, found in cells.items():
+                if not _is_same(found, planned := self._planned[place][name]):
+                    raise _another_net(f"{place} has {name} = {found}, where the plan has {planned}")
+        with_measures(net, lacking)
 
     def build(self, net: Net) -> None:
+        """After `check`."""
         _build(net, self._lacking(net))
 
     def _lacking(self, net: Net) -> Sequence[Measure]:
         """None if the net has them already, so that applying a result twice lays no cable twice."""
-        return () if built_measures(net)[self._earlier :][: len(self.built)] == self.built else self._measures
+        later = built_measures(net)[len(self._earlier) :][: len(self.built)]
+        # A new line gets the next free row, which may be another than in the net that was planned.
+        unnumbered = [replace(measure, index=None) if measure.action == "new_line" else measure for measure in later]
+        return () if unnumbered == list(self._measures) else self._measures
 
 
 def _build(net: Net, measures: Sequence[Measure]) -> None:
     records = list(read_entry(net, SECTION).get("measures", ()))
     for measure in measures:
-        _check(net, measure)
         cells = asdict(measure) | {"index": _build_one(net, measure), "opens": list(measure.opens) or None}
         records.append({name: value for name, value in cells.items() if value is not None or name == "std_type"})
     if measures:
         write_entry(net, SECTION, {"measures": records})
 
 
-def _check(net: Net, measure: Measure) -> None:
-    element = ELEMENTS[measure.element]
-    needed = [(measure.element, row) for row in (measure.index, *measure.opens)]
-    for table, row in (*needed, ("bus", measure.from_bus), ("bus", measure.to_bus)):
-        if row is not None and row not in element.holder(net)[table].index:
-            raise InputError(f"the measures are for another net: this one has no {table} {row}")
-    if measure.std_type is not None and measure.std_type not in element.types(net):
-        raise InputError(f"the measures are for another net: this one has no standard type {measure.std_type!r}")
+def _relied_on(net: Net, measures: Sequence[Measure]) -> dict[str, dict[str, Any]]:
+    """By place, the cells for which these measures were chosen."""
+    found: dict[str, dict[str, Any]] = {}
+
+    def require(holder: Net, table: str, row: int) -> str:
+        if row not in holder[table].index:
+            raise _another_net(f"this one has no {table} {row}")
+        return f"{table} {row}"
+
+    for measure in measures:
+        element, buses = ELEMENTS[measure.element], [measure.from_bus, measure.to_bus]
+        try:
+            holder = element.holder(net)
+        except InputError:
+            raise _another_net(f"this one has no {element.table}s") from None
+        for row in (row for row in (measure.index, *measure.opens) if row is not None):
+            cells = found.setdefault(require(holder, element.table, row), {})
+            cells |= element.identity(net, row)
+            if measure.action == "tap_changer":
+                cells["tap controller"] = row in controlled_rows(holder, element.table, "tap_pos")
+            buses += [cells[end] for end in element.ends if end.endswith("_bus")]
+        for bus in (int(bus) for bus in buses if bus is not None):
+            place = require(holder, "bus", bus)
+            found[place] = {"vn_kv": holder.bus.vn_kv[bus]}
+        if measure.index is None:
+            found[f"the route of {measure.place}"] = {"lines": element.count_between(net, *buses[:2])}
+        if measure.std_type is not None and measure.std_type not in element.types(net):
+            raise _another_net(f"this one has no standard type {measure.std_type!r}")
+    return found
+
+
+def _is_same(cell: Any, other: Any) -> bool:
+    """Even after a file has rounded one, or turned its None into NaN."""
+    if pd.isna(cell) or pd.isna(other):
+        return bool(pd.isna(cell) and pd.isna(other))
+    return math.isclose(cell, other, rel_tol=1e-7) if is_number(cell) and is_number(other) else bool(cell == other)
+
+
+def _another_net(why: str) -> InputError:
+    return InputError(f"the measures are for another net: {why}")
 
 
 def _build_one(net: Net, measure: Measure) -> int:

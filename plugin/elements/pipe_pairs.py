@@ -76,6 +76,7 @@ class Pairing:
 class PipePairs(Element):
     table, ends = "pipe", _FROM_TO
     actions = ("replace", "parallel")
+    make = ("length_km", "inner_diameter_mm")
     relieves = ("max_velocity_m_per_s", "min_pressure_difference_bar", "min_pressure_bar", "max_pressure_bar")
     is_paired = True
 

@@ -49,7 +49,7 @@ def reinforcing_call(
 
 def _completed(found: Sizing, search: ReinforcingSearch, model: ReinforcedModel) -> Sizing:
     package = found.design.pop(MEASURES)
-    found = with_works(found, Works(model.plain.system.net, model.catalogue.measures(package.picks), package.words))
+    found = with_works(found, Works(model.plain.system.net, model.catalogue.measures(package.picks)))
     found.optimizer = "enumerate" if search.is_exact else "local"
     if not search.is_exact:
         found.notes.append("The measures were searched from the violations, so a cheaper plan may exist.")

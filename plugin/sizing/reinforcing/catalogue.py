@@ -1,7 +1,6 @@
 """A catalogue that is fitted to a net, and the packages of measures that it allows."""
 
 import heapq
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
@@ -10,7 +9,7 @@ import numpy as np
 
 from pandahybrid.economics.costs import cost_figures
 from pandahybrid.economics.ledger import Ledger, add_measures
-from pandahybrid.elements.measures import Measure
+from pandahybrid.elements.measures import Measure, in_words
 from pandahybrid.elements.nets import Net, power_net
 from pandahybrid.sizing.reinforcing.entries import CatalogueLike, read_offers
 from pandahybrid.sizing.reinforcing.options import OptionFinder, Site, cut_off_by, own_strands
@@ -49,11 +48,7 @@ class Catalogue:
         return found
 
     def package(self, picks: Picks) -> Package:
-        places: dict[str, list[str]] = {}
-        for measure, count in Counter(self.measures(picks)).items():
-            what = " ".join(filter(None, [f"{count} ×" * (count > 1), measure.action, measure.std_type]))
-            places.setdefault(what, []).append(measure.place.removeprefix("new "))
-        return Package(picks, "; ".join(f"{what}: {', '.join(rows)}" for what, rows in places.items()) or "none")
+        return Package(picks, in_words(self.measures(picks)))
 
     def with_option(self, picks: Iterable[int], added: int) -> Picks:
         """Without those that it rules out."""

@@ -116,7 +116,10 @@ class Sizing:
         return explain(self._tried, goal, self.best_row, self.reason, self.doubt, whole("count", count, least=0))
 
     def apply(self, net: Net, *, allow_infeasible: bool = False) -> None:
-        """Write the design into a net and build the measures, whole or not at all."""
+        """Write the design into a net and build the measures, whole or not at all.
+
+        The measures are refused by a net that has got others since, or in which a row that they touch is another.
+        """
         if not (self.feasible or allow_infeasible):
             raise InputError(f"{self.reason} Pass allow_infeasible=True to apply it all the same.")
         if self._works:
@@ -134,10 +137,11 @@ class Sizing:
 
     def _lines(self) -> dict[str, str]:
         limited = [limit.kpi for limit in self._tried.problem.criteria.limits]
-        kpis = [name for kpi in (*self.objective, *_HEADLINE_KPIS, *limited) for name in (kpi, f"{kpi}_std")]
+        listed = (*self.objective, *_HEADLINE_KPIS, *limited)
+        kpis = [name for kpi in listed for name in (kpi, f"{kpi}_std")]
         values = self.design | {kpi: self.kpis[kpi] for kpi in kpis if kpi in self.kpis}
         if self._works:
-            values = {"measures": self._works.words} | values
+            values = self._works.words | values
         return {name: shown(value) for name, value in values.items()}
 
     def __repr__(self) -> str:

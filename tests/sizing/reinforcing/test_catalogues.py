@@ -1,5 +1,7 @@
 """Bad input."""
 
+import copy
+
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -54,3 +56,42 @@ def test_measures_for_another_net_change_nothing():
     with pytest.raises(ph.InputError, match="this one has no line 1"):
         found.apply(other)
     assert pp.nets_equal(other, street([10]))
+
+
+def test_a_plan_is_built_only_on_the_rows_that_it_was_made_for():
+    found = ph.size(NET, {}, reinforce=[LAY])
+    for table, column, value, message in [
+        ("line", "length_km", 0.5, "line 0 has length_km = 0.5, where the plan has 0.05"),
+        ("line", "to_bus", 2, "line 0 has to_bus = 2, where the plan has 1"),
+        ("line", "parallel", 2, "line 0 has parallel = 2, where the plan has 1"),
+        ("bus", "vn_kv", 20.0, "bus 0 has vn_kv = 20.0, where the plan has 0.4"),
+    ]:
+        other = copy.deepcopy(NET)
+        other[table].loc[0, column] = value
+        with pytest.raises(ph.InputError, match=message):
+            found.apply(other)
+        assert len(other.line) == 2 and "hybrid" not in other
+
+
+def test_a_plan_is_not_built_on_top_of_another():
+    net = copy.deepcopy(NET)
+    laying, swapping = (ph.size(net, {}, reinforce=[entry]) for entry in (LAY, SWAP))
+    laying.apply(net)
+    with pytest.raises(ph.InputError, match=r"has got others since \(parallel NAYY 4x150 SE: line 0\)"):
+        swapping.apply(net)
+    net.load.loc[1, "p_mw"] = 0.11
+    with pytest.raises(ph.InputError, match="lacks the earlier ones"):
+        ph.size(net, {}, reinforce=[SWAP]).apply(copy.deepcopy(NET))
+    del net.hybrid["reinforcement"]
+    with pytest.raises(ph.InputError, match="line 0 has rows beside it = 1, where the plan has 0"):
+        laying.apply(net)
+    assert len(net.line) == 3
+
+
+def test_a_saved_net_that_has_grown_elsewhere_gets_its_new_line_once():
+    found = ph.size(NET, {}, reinforce=[NEW | {"opens": 1}])
+    grown = pp.from_json_string(pp.to_json(NET))
+    pp.create_line(grown, 2, pp.create_bus(grown, 0.4), 0.01, LAY["std_type"])
+    for _ in range(2):
+        found.apply(grown)
+        assert grown.line.length_km.tolist() == [0.05, 0.05, 0.01, 0.1]
