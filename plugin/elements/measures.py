@@ -60,6 +60,11 @@ def built_measures(net: Net) -> list[Measure]:
     return [Measure(**cells | {"opens": tuple(cells.get("opens", ()))}) for cells in stored]
 
 
+def is_planned(net: Net) -> bool:
+    """Whether a reinforcement was applied to it, even one that needed no measure."""
+    return bool(read_entry(net, SECTION))
+
+
 def with_measures(net: Net, measures: Sequence[Measure]) -> Net:
     """A copy that has them, and shares with `net` all that they leave alone."""
 
@@ -129,8 +134,7 @@ def _build(net: Net, measures: Sequence[Measure]) -> None:
     for measure in measures:
         cells = asdict(measure) | {"index": _build_one(net, measure), "opens": list(measure.opens) or None}
         records.append({name: value for name, value in cells.items() if value is not None or name == "std_type"})
-    if measures:
-        write_entry(net, SECTION, {"measures": records})
+    write_entry(net, SECTION, {"measures": records})
 
 
 def _relied_on(net: Net, measures: Sequence[Measure]) -> dict[str, dict[str, Any]]:

@@ -6,12 +6,13 @@ from pandahybrid.elements.measures import MEASURES, Works
 from pandahybrid.elements.nets import Net
 from pandahybrid.errors import InputError, SimulationError
 from pandahybrid.evaluation import Evaluator
+from pandahybrid.evaluation.runnable import runnable
 from pandahybrid.kpis.catalogue import FAILED_STEP
 from pandahybrid.sizing.options import SearchOptions
 from pandahybrid.sizing.problem.criteria import Limits
 from pandahybrid.sizing.problem.variables import Variables
 from pandahybrid.sizing.reinforcing.entries import CatalogueLike
-from pandahybrid.sizing.reinforcing.model import ReinforcedModel, runnable
+from pandahybrid.sizing.reinforcing.model import ReinforcedModel
 from pandahybrid.sizing.reinforcing.search import ReinforcingSearch
 from pandahybrid.sizing.reinforcing.space import PackageSpace
 from pandahybrid.sizing.results.sizing import Sizing, designs_tried, with_works

@@ -5,16 +5,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from pandahybrid.controllers import GridFirst
 from pandahybrid.digests import digest_of
-from pandahybrid.elements.assets import KIND_COLUMN
 from pandahybrid.elements.clock import HOURS_A_YEAR
 from pandahybrid.elements.measures import MEASURES, PIPES, with_measures
-from pandahybrid.elements.nets import Net, members, power_net
 from pandahybrid.elements.settings import curtailment_of
-from pandahybrid.elements.timeseries import known_profiles, set_profiles
 from pandahybrid.errors import InputError, repeating
 from pandahybrid.evaluation import Evaluator, Simulation
 from pandahybrid.evaluation.grouping import count_of, design_at, groups_of
@@ -25,28 +20,11 @@ from pandahybrid.sizing.reinforcing.entries import CatalogueLike
 from pandahybrid.sizing.reinforcing.estimate import Tolerance
 from pandahybrid.sizing.reinforcing.hydraulics import PipeSurvey, WaterBounds
 from pandahybrid.sizing.reinforcing.survey import Strain, survey
-from pandahybrid.system.system import System, find_dispatcher, snapshot
+from pandahybrid.system.system import System
 from pandahybrid.threads import available_cores, in_threads
 from pandahybrid.typedefs import Columns, Design
 
 KEEP_LIMITS = "dispatch.keep_limits"
-
-
-def runnable(net: Net) -> tuple[Net, list[str]]:
-    """The net, or a copy with the dispatch or the time axis that it lacks; and the notes on that."""
-    if find_dispatcher(net):
-        return net, []
-    net = snapshot(net)
-    power, notes = power_net(net), ["The net has no dispatch, so the external grid takes and gives all."]
-    is_plain = power.storage[KIND_COLUMN].isna() if KIND_COLUMN in power.storage else slice(None)
-    power.storage.loc[is_plain, "max_e_mwh"] = np.nan  # so that they keep their own power, and are no batteries
-    controllers = (each for member in members(net) for each in member.controller.object)
-    has_data = any(getattr(each, "data_source", None) is not None for each in controllers)
-    if not (has_data or known_profiles(net)):
-        set_profiles(net, pd.DataFrame(index=range(1)))
-        notes.append("The net has no profiles, so its one load case stands for the whole year.")
-    GridFirst(net)
-    return net, notes
 
 
 @dataclass(frozen=True)
@@ -69,7 +47,8 @@ class ReinforcedModel:
             raise InputError("the net has no line, transformer or pipe to reinforce", keys=["reinforce"])
         self.plain, self.catalogue = plain, Catalogue(plain.system.net, catalogue)
         self.system, self._last = plain.system, (Picks(), plain)
-        self.notes, self.frozen, self.has_network = plain.notes + notes, plain.frozen, plain.has_network
+        self.notes = plain.notes + notes
+        self.frozen, self.has_network = plain.frozen, plain.has_network
         self.MORE_IS_BETTER, self.NETWORK_KPIS = plain.MORE_IS_BETTER, plain.NETWORK_KPIS
         self.has_cost, self.affects_dispatch, self.check = plain.has_cost, plain.affects_dispatch, plain.check
         self.work, self.chunk_size, self.require = plain.work, plain.chunk_size, plain.require

@@ -168,6 +168,16 @@ def test_a_limit_that_no_element_has_points_at_measures_too():
     assert found.feasible and found.designs.losses_mwh[0] > 15 and ("line", 0, "replace") in taken(found)
 
 
+@pytest.mark.parametrize(("load_kw", "npc"), [(120, 5000), (10, 0)])
+def test_a_net_with_no_dispatch_is_simulated_as_it_was_planned(load_kw, npc):
+    net = street([load_kw])
+    ph.size(net, {}, reinforce=[SWAP]).apply(net)
+    year = ph.simulate(pp.from_json_string(pp.to_json(net)))
+    assert net.controller.empty and stock_year(net, ONE_CASE)[0]
+    assert year.kpis["npc"] == npc and any("no dispatch" in note for note in year.notes)
+    assert year.kpis["max_loading_percent"] == pytest.approx(net.res_line.loading_percent[0])
+
+
 def test_a_derated_line_stays_derated():
     """75 kW need 80 % of the thin cable's rating, and 42 % of the thick one's."""
     net = street([75], km=0.02)
