@@ -33,7 +33,8 @@ class Package:
 class Catalogue:
     def __init__(self, net: Net, given: CatalogueLike) -> None:
         self._net, self.offers = net, read_offers(net, given)
-        self.options = OptionFinder(net, self.offers).options()
+        finder = OptionFinder(net, self.offers)
+        self.options, self.notes = finder.options(), finder.notes
         #: What each site that has an option is made of today.
         self.sites = {site: own_strands(net, site) for site in dict.fromkeys(o.site for o in self.options) if site}
 

@@ -47,7 +47,7 @@ class ReinforcedModel:
             raise InputError("the net has no line, transformer or pipe to reinforce", keys=["reinforce"])
         self.plain, self.catalogue = plain, Catalogue(plain.system.net, catalogue)
         self.system, self._last = plain.system, (Picks(), plain)
-        self.notes = plain.notes + notes
+        self.notes = plain.notes + notes + self.catalogue.notes
         self.frozen, self.has_network = plain.frozen, plain.has_network
         self.MORE_IS_BETTER, self.NETWORK_KPIS = plain.MORE_IS_BETTER, plain.NETWORK_KPIS
         self.has_cost, self.affects_dispatch, self.check = plain.has_cost, plain.affects_dispatch, plain.check

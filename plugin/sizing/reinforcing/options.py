@@ -11,7 +11,7 @@ from pandapower.topology import create_nxgraph, unsupplied_buses
 
 from pandahybrid.elements.branches import LINES, Strand, controlled_rows, switched_rows
 from pandahybrid.elements.limits import voltage_limits_pu
-from pandahybrid.elements.measures import ELEMENTS, Measure, with_measures
+from pandahybrid.elements.measures import ELEMENTS, Measure, built_measures, with_measures
 from pandahybrid.elements.nets import Net, power_net
 from pandahybrid.errors import InputError
 from pandahybrid.sizing.reinforcing.entries import Offer
@@ -68,6 +68,9 @@ class OptionFinder:
         self._sites = {
             name: [Site(name, rows) for rows in ELEMENTS[name].groups(net)] for name in {o.element for o in offers}
         }
+        #: The rows that an earlier plan has built on or opened.
+        self._worked = {(m.element, row) for m in built_measures(net) for row in (m.index, *m.opens)}
+        self.notes: list[str] = []
 
     def options(self) -> list[Option]:
         found: list[Option] = []
@@ -80,25 +83,39 @@ class OptionFinder:
 
     def _at_sites(self, offer: Offer) -> Iterator[Option]:
         sites = [site for site in self._sites[offer.element] if _allows(offer, site)]
-        if idle := set(offer.index or ()) - {row for site in sites for row in site.rows}:
-            raise InputError(f"{offer.element} {min(idle)} is out of service or switched off", keys=["index"])
-        if not sites:
+        idle = set(offer.index or ()) - {row for site in sites for row in site.rows}
+        if unknown := {row for row in idle if (offer.element, row) not in self._worked}:
+            raise InputError(f"{offer.element} {min(unknown)} is out of service or switched off", keys=["index"])
+        if not (sites or idle):
             raise InputError(f"the net has no {offer.element} for it", keys=["index", "element"])
-        misfits = {site: why for site in sites if (why := self._misfit(offer, site))}
-        if misfits and (offer.index or len(misfits) == len(sites)):
-            site, why = next(iter(misfits.items()))
+        misfits = {site: why for site in sites if (why := self._wrong_type(offer, site) or self._bar(offer, site))}
+        done = [site for site in misfits if self._is_done(offer, site)]
+        wrong = [site for site in misfits if site not in done]
+        if wrong and (offer.index or len(wrong) == len(sites)):
             where = f"does not fit {offer.element}" if offer.index else f"fits no {offer.element}; at {offer.element}"
             what = repr(offer.std_type or offer.action)
-            raise InputError(f"{what} {where} {site.rows[0]}, {why}", keys=["std_type", "index", "action"])
+            raise InputError(
+                f"{what} {where} {wrong[0].rows[0]}, {misfits[wrong[0]]}", keys=["std_type", "index", "action"]
+            )
+        if len(misfits) == len(sites):
+            row, why = (done[0].rows[0], misfits[done[0]]) if done else (min(idle), "an earlier plan has opened it")
+            self.notes.append(f"{offer.label} has no place left: at {offer.element} {row}, {why}.")
         make = {"replace": self._replacing, "parallel": self._adding, "tap_changer": self._regulating}[offer.action]
         for site in sites:
             yield from () if site in misfits else make(offer, site)
 
-    def _misfit(self, offer: Offer, site: Site) -> str:
+    def _is_done(self, offer: Offer, site: Site) -> bool:
+        """Whether only finished work is in its way. That is no mistake: a catalogue serves stage after stage."""
+        is_worked = any((site.element, row) in self._worked for row in site.rows)
+        return (is_worked or offer.action == "tap_changer") and not self._wrong_type(offer, site)
+
+    def _wrong_type(self, offer: Offer, site: Site) -> str:
+        rows = site.rows if offer.std_type else ()
+        whys = (ELEMENTS[site.element].misfit(self._net, row, str(offer.std_type)) for row in rows)
+        return next(filter(None, whys), "")
+
+    def _bar(self, offer: Offer, site: Site) -> str:
         element = ELEMENTS[site.element]
-        for row in site.rows if offer.std_type else ():
-            if why := element.misfit(self._net, row, str(offer.std_type)):
-                return why
         for row in site.rows:
             if why := element.bars(self._net, row, offer.action, offer.std_type):
                 return why

@@ -188,3 +188,18 @@ def test_a_derated_line_stays_derated():
         (found := ph.size(net, {}, reinforce=[entry])).apply(net)
         assert net.line.df.tolist() == [0.7] * rows and stock_year(net, ONE_CASE)[0]
         assert found.kpis["max_loading_percent"] == pytest.approx(net.res_line.loading_percent.max())
+
+
+def test_a_catalogue_serves_again_once_its_tap_changer_is_built():
+    net = street([20], km=0.5, cable=THICK)
+    pp.create_sgen(net, 1, 0.11)
+    net.ext_grid.vm_pu = 1.04
+    ph.set_limits(net, 0.94, 1.08, vn_kv=0.4)
+    ph.size(net, {}, reinforce=[LAY, TAP]).apply(net)
+    net.sgen["p_mw"] = 0.2
+    later = ph.size(net, {}, reinforce=[LAY, TAP])
+    assert taken(later) == [("line", 0, "parallel")] and later.kpis["investment"] == 8000 + 30_000
+    assert "reinforce[1] has no place left: at trafo 0, a controller moves its tap already." in later.notes
+    assert "earlier measures" in repr(later)
+    later.apply(net)
+    assert stock_year(net, ONE_CASE)[0]
