@@ -62,7 +62,7 @@ def size(
     optimizer
         ``"enumerate"``, ``"gwo"``, ``"pso"``, ``"tlbo"``, ``"crow"``, ``"krill"``, ``"bat"``, ``"ga"`` or
         ``"de"``. ``"auto"`` enumerates what takes about a minute or less, and otherwise searches and
-        then polishes among neighbours.
+        then polishes among neighbours. With ``reinforce``, ``"local"`` never enumerates the measures.
     network
         ``"all"`` solves the network for every design; ``"screen"`` ranks on one bus and checks only
         the designs that can win; ``"none"`` is one bus. ``"auto"`` is ``"all"`` if that takes about a

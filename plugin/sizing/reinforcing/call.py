@@ -16,7 +16,7 @@ from pandahybrid.sizing.reinforcing.model import ReinforcedModel
 from pandahybrid.sizing.reinforcing.search import ReinforcingSearch
 from pandahybrid.sizing.reinforcing.space import PackageSpace
 from pandahybrid.sizing.results.sizing import Sizing, designs_tried, with_works
-from pandahybrid.sizing.searching.plan import CheckedCall
+from pandahybrid.sizing.searching.plan import LOCAL, CheckedCall
 
 
 def reinforcing_call(
@@ -34,9 +34,9 @@ def reinforcing_call(
     if plain.system.topology.has_branches and (limits is None or hasattr(limits, "keys")):
         limits = {"violation_hours": 0.0, **(limits or {})}
     of_designs = options.problem(model, variables, limits)
-    plan = replace(options, network="all" if options.network in ("auto", "screen") else options.network).plan(
-        of_designs
-    )
+    network = "all" if options.network in ("auto", "screen") else options.network
+    optimizer = "auto" if options.optimizer == LOCAL else options.optimizer
+    plan = replace(options, network=network, optimizer=optimizer).plan(of_designs)
 
     def run() -> Sizing:
         problem = replace(of_designs, space=PackageSpace(of_designs.space, model.catalogue))
@@ -51,7 +51,7 @@ def reinforcing_call(
 def _completed(found: Sizing, search: ReinforcingSearch, model: ReinforcedModel) -> Sizing:
     package = found.design.pop(MEASURES)
     found = with_works(found, Works(model.plain.system.net, model.catalogue.measures(package.picks)))
-    found.optimizer = "enumerate" if search.is_exact else "local"
+    found.optimizer = "enumerate" if search.is_exact else LOCAL
     if not search.is_exact:
         found.notes.append("The measures were searched from the violations, so a cheaper plan may exist.")
     if not found.feasible and not designs_tried(found).feasible[found.best_row]:

@@ -15,6 +15,7 @@ from pandahybrid.sizing.optimizers import OPTIMIZERS
 from pandahybrid.sizing.problem.definition import SizingProblem
 from pandahybrid.sizing.problem.space import Space
 
+LOCAL = "local"  # the search for measures from the violations
 _LEAST_POPULATION = 5
 _MOST_POPULATION = 10_000
 
@@ -59,6 +60,8 @@ def make_plan(
     max_evaluations: int | None,
 ) -> SearchPlan:
     """Check the options, and settle each ``"auto"`` and default."""
+    if optimizer == LOCAL:
+        raise InputError(f'optimizer="{LOCAL}" searches a catalogue, so it needs reinforce.', keys=["optimizer"])
     one_of("optimizer", optimizer, ("auto", "enumerate", *OPTIMIZERS))
     with about("network"):
         one_of("network option", network, ("auto", "all", "screen", "none"))

@@ -203,3 +203,11 @@ def test_a_catalogue_serves_again_once_its_tap_changer_is_built():
     assert "earlier measures" in repr(later)
     later.apply(net)
     assert stock_year(net, ONE_CASE)[0]
+
+
+def test_the_local_search_can_be_asked_for_by_its_name():
+    found = ph.size(net := street([120]), {}, reinforce=[SWAP], optimizer="local")
+    assert found.optimizer == "local" and taken(found) == [("line", 0, "replace")]
+    GridFirst(with_sun(net, 1, 0.01, capex_per_kw=1000))
+    with pytest.raises(ph.InputError, match="needs reinforce"):
+        ph.size(net, {"pv.p_mw": [0.0, 0.01]}, optimizer="local")
