@@ -1,5 +1,6 @@
 """``size`` with a catalogue."""
 
+import re
 from dataclasses import replace
 
 from pandahybrid.elements.measures import MEASURES, Works
@@ -69,9 +70,20 @@ def _why_not(found: Sizing, search: ReinforcingSearch, model: ReinforcedModel) -
     except SimulationError:
         places = [""] * len(breaches)
     left = (f"{why}, worst at {place}" if place else why for why, place in zip(breaches.values(), places, strict=True))
+    broken = " and ".join(left).rstrip(".")
     verdict = "The catalogue cannot cure the net" if search.is_exact else "No measures were found that cure the net"
     count = len(found.measures)
     nearest = (
         f"With the {count} measures that come nearest" if count > 1 else f"With {'one' if count else 'no'} measure"
     )
-    return f"{verdict}. {nearest}, {' and '.join(left).rstrip('.')}. Offer a stronger type or another action there."
+    return f"{verdict}. {nearest}, {broken}. {_advice(places, model)}"
+
+
+def _advice(places: list[str], model: ReinforcedModel) -> str:
+    sites = [option.site for option in model.catalogue.options if option.site and option.strands]
+    for branch in filter(None, (re.match(r"(line|trafo|trafo3w) (\d+)", place) for place in places)):
+        if branch[1] == "trafo3w":
+            return "No entry can reinforce a three-winding transformer: change it in the net, or raise its limit."
+        if not any(site.element == branch[1] and int(branch[2]) in site.rows for site in sites):
+            return f"No entry replaces {branch[0]} or adds one beside it; offer one that does."
+    return "Offer a stronger type or another action there."

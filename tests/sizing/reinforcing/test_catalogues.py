@@ -12,6 +12,7 @@ from pandahybrid.sizing.reinforcing.catalogue import Catalogue
 
 NET = street([60, 60], km=0.05)
 NEW = LAY | {"action": "new_line", "from_bus": 0, "to_bus": 2, "length_km": 0.1}
+THREE_WINDINGS = "63/25/38 MVA 110/20/10 kV"
 REFUSED = [
     (SWAP | {"std_type": "NAYY 4x150"}, "unknown standard type of a line 'NAYY 4x150'. Did you mean 'NAYY 4x150 SE'"),
     (SWAP | {"std_type": "NA2XS2Y 1x95 RM/25 12/20 kV"}, "fits no line; at line 0, it is made for 20 kV, not 0.4 kV"),
@@ -95,3 +96,16 @@ def test_a_saved_net_that_has_grown_elsewhere_gets_its_new_line_once():
     for _ in range(2):
         found.apply(grown)
         assert grown.line.length_km.tolist() == [0.05, 0.05, 0.01, 0.1]
+
+
+def test_the_advice_is_for_the_branch_that_stays_overloaded():
+    net = street([150, 150], km=0.01)
+    assert ph.size(net, {}, reinforce=[LAY]).reason.endswith(
+        "No entry replaces trafo 0 or adds one beside it; offer one that does."
+    )
+    pp.create_transformer3w(net, top := pp.create_bus(net, 110), 3, low := pp.create_bus(net, 10), THREE_WINDINGS)
+    net.ext_grid["bus"] = top
+    net.load["p_mw"] = 0.01
+    pp.create_load(net, low, 45)
+    reason = ph.size(net, {}, reinforce=[BIGGER]).reason
+    assert "worst at trafo3w 0" in reason and "No entry can reinforce a three-winding" in reason
