@@ -22,7 +22,7 @@ from pandahybrid.evaluation.pipe_places import OF_PIPES, place_of
 from pandahybrid.evaluation.scheduled import plan_of, plan_totals, schedule_notes, schedule_totals, scheduled_year
 from pandahybrid.evaluation.violations import violations_of
 from pandahybrid.evaluation.years import BRANCH_TABLES, Year, compiled_year, reference_year
-from pandahybrid.kpis.catalogue import FAILED_STEP, GAS_PRESSURE, declared_kpi, shortfall_notes
+from pandahybrid.kpis.catalogue import FAILED_STEP, GAS_PRESSURE, OF_KEEPING, declared_kpi, shortfall_notes
 from pandahybrid.pipes.elements import label_of
 from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.assembly import Networks, assemble, heat_factor
@@ -135,7 +135,7 @@ class Simulation:
         ):
             return ""
         sign = -1 if declared.more_is_better else 1
-        worst_year = int((sign * self.by_year[kpi]).idxmax())
+        worst_year = int((sign * self.by_year[kpi.removeprefix("network_") if kpi in OF_KEEPING else kpi]).idxmax())
         year = self._shown if len(self.by_year) == 1 or worst_year == self.year else self._run(worst_year)
         series = year.timeseries[column].to_numpy()
         step, by_element = int(np.argmax(sign * series)), {}
@@ -162,7 +162,7 @@ class Simulation:
             replay = self._replayed(year.timeseries.iloc[[step]], worst_year)
             place = place_of(replay, kpi)
             return f"{self._named(*place, replay.piping.net)} {when}" if place else when
-        if kpi == "heat_unserved_mwh":
+        if column == "heat_unserved_mw":
             by_node = year.timeseries.filter(regex=r"\.heat_unserved_mw$").sum()
             if by_node.any():
                 when += f"; of the nodes, {str(by_node.idxmax()).rpartition('.')[0]} lacks most"

@@ -176,22 +176,38 @@ OF_PLANTS = {
     )
 }
 
+#: Only a reinforcement has these, since each takes a second run, without `keep_limits`.
+OF_KEEPING = {
+    f"network_{kpi.name}": replace(kpi, name=f"network_{kpi.name}", label=f"{kpi.label} to keep the limits")
+    for kpi in (KPIS["heat_unserved_mwh"], KPIS["ev_unserved_mwh"])
+}
+
 
 def declared_kpi(name: str) -> Kpi | None:
     """Of the system, or of one plant."""
     plant, _, figure = name.rpartition(".")
     if plant and (kpi := OF_PLANTS.get(figure)):
         return replace(kpi, name=name, label=f"{kpi.label} of {plant}")
-    return KPIS.get(name)
+    return KPIS.get(name) or OF_KEEPING.get(name)
 
 
 def declared_totals() -> dict[str, Total]:
     return {name: kpi.value for name, kpi in KPIS.items() if isinstance(kpi.value, Total)} | _FURTHER_TOTALS
 
 
+def shortfalls(kpis: Mapping[str, float]) -> list[str]:
+    """The figures that show something not served, which yet is no part of `lpsp`."""
+    noise = {"heat_unserved_mwh": 1e-6 * kpis.get("heat_demand_mwh", 0.0), "ev_unserved_mwh": 0.0}
+    return [kpi for kpi, mwh in noise.items() if kpis.get(kpi, 0.0) > max(mwh, 1e-9)]
+
+
 def shortfall_notes(kpis: Mapping[str, float]) -> list[str]:
-    """For what is not served, and yet is no part of `lpsp`."""
-    if not (lack_mwh := kpis.get("ev_unserved_mwh", 0.0)) > 1e-9:
-        return []
-    share = lack_mwh / (lack_mwh + kpis["ev_charged_mwh"])
-    return [f"Cars leave without {100 * share:.3g} % of the energy that they ask for: see ev_unserved_mwh, not lpsp."]
+    notes = []
+    for kpi in shortfalls(kpis):
+        if kpi == "heat_unserved_mwh":
+            lack = f"{100 * kpis[kpi] / (kpis['heat_demand_mwh'] or kpis[kpi]):.3g} % of the heat demand is not served"
+        else:
+            share = kpis[kpi] / (kpis[kpi] + kpis["ev_charged_mwh"])
+            lack = f"Cars leave without {100 * share:.3g} % of the energy that they ask for"
+        notes.append(f"{lack}: see {kpi}, not lpsp.")
+    return notes

@@ -1,6 +1,7 @@
 """``size`` with a catalogue."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 from pandahybrid.elements.measures import MEASURES, Works
@@ -16,6 +17,7 @@ from pandahybrid.sizing.reinforcing.entries import CatalogueLike
 from pandahybrid.sizing.reinforcing.model import ReinforcedModel
 from pandahybrid.sizing.reinforcing.search import ReinforcingSearch
 from pandahybrid.sizing.reinforcing.space import PackageSpace
+from pandahybrid.sizing.reinforcing.unserved import SHORTFALLS, to_guard
 from pandahybrid.sizing.results.sizing import Sizing, designs_tried, with_works
 from pandahybrid.sizing.searching.plan import LOCAL, CheckedCall
 
@@ -26,14 +28,14 @@ def reinforcing_call(
     """`net` may be its evaluator."""
     if options.network == "none":
         raise InputError('reinforce needs the network, so network cannot be "none"', keys=["network"])
-    plain, notes = net, list[str]()
+    plain, notes, named = net, list[str](), _keys(variables, limits, options.objective)
     if not isinstance(net, Evaluator):
         dispatches = isinstance(variables, dict) and any(str(key).startswith("dispatch.") for key in variables)
         net, notes = (net, []) if dispatches else runnable(net)
         plain = Evaluator(net)
-    model = ReinforcedModel(plain, catalogue, notes)
+    model = ReinforcedModel(plain, catalogue, notes, guarded := to_guard(plain, named))
     if plain.system.topology.has_branches and (limits is None or hasattr(limits, "keys")):
-        limits = {"violation_hours": 0.0, **(limits or {})}
+        limits = {**dict.fromkeys(["violation_hours", *guarded], 0.0), **(limits or {})}
     of_designs = options.problem(model, variables, limits)
     network = "all" if options.network in ("auto", "screen") else options.network
     optimizer = "auto" if options.optimizer == LOCAL else options.optimizer
@@ -47,6 +49,11 @@ def reinforcing_call(
             return _completed(options.solve(search), search, model)
 
     return CheckedCall(of_designs, plan, run)
+
+
+def _keys(*given: object) -> set[str]:
+    """Of arguments that are not checked yet."""
+    return {str(key) for each in given for key in (each if isinstance(each, Mapping) else [each])}
 
 
 def _completed(found: Sizing, search: ReinforcingSearch, model: ReinforcedModel) -> Sizing:
@@ -76,7 +83,10 @@ def _why_not(found: Sizing, search: ReinforcingSearch, model: ReinforcedModel) -
     nearest = (
         f"With the {count} measures that come nearest" if count > 1 else f"With {'one' if count else 'no'} measure"
     )
-    return f"{verdict}. {nearest}, {broken}. {_advice(places, model)}"
+    advice = [_advice(places, model)]
+    for kpi, price in (SHORTFALLS[name] for name in breaches if name in SHORTFALLS):
+        advice.append(f"To allow that instead, limit {kpi} or set {price}.")
+    return f"{verdict}. {nearest}, {broken}. {' '.join(advice)}"
 
 
 def _advice(places: list[str], model: ReinforcedModel) -> str:

@@ -20,11 +20,10 @@ from pandahybrid.sizing.reinforcing.entries import CatalogueLike
 from pandahybrid.sizing.reinforcing.estimate import Tolerance
 from pandahybrid.sizing.reinforcing.hydraulics import PipeSurvey, WaterBounds
 from pandahybrid.sizing.reinforcing.survey import Strain, survey
+from pandahybrid.sizing.reinforcing.unserved import added_by_keeping, without_keeping
 from pandahybrid.system.system import System
 from pandahybrid.threads import available_cores, in_threads
 from pandahybrid.typedefs import Columns, Design
-
-KEEP_LIMITS = "dispatch.keep_limits"
 
 
 @dataclass(frozen=True)
@@ -42,23 +41,25 @@ class Request:
 
 
 class ReinforcedModel:
-    def __init__(self, plain: Evaluator, catalogue: CatalogueLike, notes: list[str]) -> None:
+    def __init__(self, plain: Evaluator, catalogue: CatalogueLike, notes: list[str], guarded: list[str]) -> None:
+        """`guarded` names the figures of what keeping the limits leaves unserved."""
         if not plain.has_network:
             raise InputError("the net has no line, transformer or pipe to reinforce", keys=["reinforce"])
         self.plain, self.catalogue = plain, Catalogue(plain.system.net, catalogue)
         self.system, self._last = plain.system, (Picks(), plain)
-        self.notes = plain.notes + notes + self.catalogue.notes
+        self.notes, self._guarded = plain.notes + notes + self.catalogue.notes, guarded
         self.frozen, self.has_network = plain.frozen, plain.has_network
-        self.MORE_IS_BETTER, self.NETWORK_KPIS = plain.MORE_IS_BETTER, plain.NETWORK_KPIS
+        self.MORE_IS_BETTER, self.NETWORK_KPIS = plain.MORE_IS_BETTER, plain.NETWORK_KPIS.union(guarded)
         self.has_cost, self.affects_dispatch, self.check = plain.has_cost, plain.affects_dispatch, plain.check
         self.work, self.chunk_size, self.require = plain.work, plain.chunk_size, plain.require
         regulates = any(offer.action == "tap_changer" for offer in self.catalogue.offers)
         self._of_taps = [name for name, kpi in KPIS.items() if kpi.needs == "taps" and regulates]
-        self.kpi_names = tuple(dict.fromkeys([*plain.kpi_names, *self._of_taps]))
+        self.kpi_names = tuple(dict.fromkeys([*plain.kpi_names, *self._of_taps, *guarded]))
 
     @property
     def fingerprint(self) -> str:
-        return digest_of(self.plain.fingerprint, self.catalogue.offers, [o.strands for o in self.catalogue.options])
+        strands = [option.strands for option in self.catalogue.options]
+        return digest_of(self.plain.fingerprint, self.catalogue.offers, strands, *self._guarded)
 
     def evaluator(self, picks: Picks) -> Evaluator:
         """Of the net with these measures. Only the last is kept, since each holds the year's inputs."""
@@ -82,9 +83,12 @@ class ReinforcedModel:
         def of_package(rows: np.ndarray) -> Columns:
             own = _without_measures({key: column[rows] for key, column in designs.items()})
             evaluator = self.evaluator(designs[MEASURES][rows[0]].picks)
-            return evaluator.evaluate(own, with_networks, max(cores // len(groups), 1))
+            found = evaluator.evaluate(own, with_networks, share := max(cores // len(groups), 1))
+            if with_networks and self._guarded:
+                found |= added_by_keeping(evaluator, own, found, self._guarded, share)
+            return found
 
-        kpis = {name: np.zeros(count_of(designs)) for name in self._of_taps}
+        kpis = {name: np.zeros(count_of(designs)) for name in (*self._of_taps, *self._guarded)}
         for rows, found in zip(groups, in_threads(of_package, groups, cores), strict=True):
             for name, values in found.items():
                 kpis.setdefault(name, np.full(count_of(designs), np.nan))[rows] = values
@@ -124,7 +128,7 @@ class ReinforcedModel:
         """
         runs, weights = _without_measures(runs), dict(request.weights)
         if self.keeps_limits(design_at(self.plain, runs, 0)):
-            runs[KEEP_LIMITS] = np.full(count_of(runs), False, object)
+            runs = without_keeping(runs)
         designs, price = self._telling(runs, request)
         to_spare, looks = any(request.spared_shares), dict[Picks, list[Strain] | None]()
         elements = {offer.element for offer in self.catalogue.offers}

@@ -11,6 +11,7 @@ import pandas as pd
 
 from pandahybrid.checks import whole
 from pandahybrid.errors import InputError
+from pandahybrid.kpis.catalogue import shortfalls
 from pandahybrid.sizing.problem.criteria import Goal
 from pandahybrid.sizing.problem.model import write_design
 from pandahybrid.sizing.problem.space import label
@@ -137,7 +138,7 @@ class Sizing:
 
     def _lines(self) -> dict[str, str]:
         limited = [limit.kpi for limit in self._tried.problem.criteria.limits]
-        listed = (*self.objective, *_HEADLINE_KPIS, *limited)
+        listed = (*self.objective, *_HEADLINE_KPIS, *shortfalls(self.kpis), *limited)
         kpis = [name for kpi in listed for name in (kpi, f"{kpi}_std")]
         values = self.design | {kpi: self.kpis[kpi] for kpi in kpis if kpi in self.kpis}
         if self._works:
