@@ -5,7 +5,7 @@ from typing import NotRequired, TypedDict
 
 import pandas as pd
 
-from pandahybrid.elements.measures import Measure
+from pandahybrid.elements.measures import Works
 from pandahybrid.report.page import Part
 from pandahybrid.typedefs import Design, Setting
 
@@ -54,7 +54,7 @@ class Outcome:
     parts: list[Part]  # of the report
     shown: list[str]  # paragraphs for the terminal
     texts: dict[str, str] = field(default_factory=dict)  # by file name
-    measures: list[Measure] = field(default_factory=list)  # that its net has
+    works: list[Works] = field(default_factory=list)  # of the cases that it was taken from, and its own
 
 
 def no_solution(cause: str) -> Outcome:

@@ -107,6 +107,8 @@ def _read_case(base: Table, override: Table, source: CaseSource, known: dict[str
         if cases.REINFORCE in sections:
             with source.at("", cases.REINFORCE):
                 catalogue = {cases.REINFORCE: read_catalogue(sections, sections[cases.REINFORCE], net)}
+            if override.get("design_from") and not any(key.partition(".")[0] == cases.REINFORCE for key in override):
+                catalogue = {cases.REINFORCE: []}  # it checks the earlier plan, under a reinforcement's limits
     return WrittenCase(
         source.case_name,
         net,

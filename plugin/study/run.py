@@ -11,7 +11,7 @@ from typing import Any, TypeAlias, cast
 import pandas as pd
 
 from pandahybrid import __version__
-from pandahybrid.elements.measures import Measure
+from pandahybrid.elements.measures import Works
 from pandahybrid.errors import HybridWarning, SimulationError
 from pandahybrid.report import render
 from pandahybrid.report.frames import ALLOWED_HOURS
@@ -30,7 +30,7 @@ from pandahybrid.versions import installed_versions
 SUMMARY_FORMAT = 1
 
 _Work: TypeAlias = Searches | HostingWork | HubSchedules
-_Chosen: TypeAlias = tuple[Design | None, list[Measure]]
+_Chosen: TypeAlias = tuple[Design | None, list[Works]]
 
 _LIBRARIES = ("pandapower", "pandapipes", "numba", "numpy", "scipy", "pandas", "pvlib", "highspy")
 _HEADLINE_KPIS = ("npc", "annual_cost", "lcoe", "lpsp", "renewable_share", "emissions_t", "cost", "eens")
@@ -84,7 +84,7 @@ def run_study(
             said.update(case.profile_notes)  # the cases share them
             outcome.summary["warnings"] = list(dict.fromkeys([*shared_warnings, *warned[name], *later]))
             summaries[name] = _write_case(stage / folders[name], title, case, outcome)
-            designs[name] = outcome.design, outcome.measures
+            designs[name] = outcome.design, outcome.works
         if "" not in cases:
             say(f"\n{_write_overview(stage, title, cases, summaries, folders)}")
     say(f"\nThe outputs are in {out}. Open {out / REPORT}")
@@ -103,10 +103,10 @@ def _solved(case: WrittenCase, work: _Work, designs: dict[str, _Chosen]) -> Outc
     try:
         with case.source.at():
             if case.design_from and isinstance(work, Searches):
-                design, measures = designs[case.design_from]
+                design, works = designs[case.design_from]
                 if design is None:
                     raise SimulationError(f"case {case.design_from!r} has no design to take")
-                work.take_design(design, measures)
+                work.take_design(design, works)
             outcome = work.solve()
     except SimulationError as error:
         outcome = no_solution(str(error))

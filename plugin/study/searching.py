@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from pandahybrid.elements.assets import read_assets
-from pandahybrid.elements.measures import Measure, built_measures, measure_table, with_measures
-from pandahybrid.errors import SimulationError
+from pandahybrid.elements.measures import Works, built_measures, measure_table
+from pandahybrid.errors import SimulationError, about
 from pandahybrid.sizing import Choice, Comparison, Front, Sizing, Sweep, compare_optimizers, front
 from pandahybrid.sizing.best_design import size_call
 from pandahybrid.sizing.comparison import comparison_call
@@ -17,6 +17,7 @@ from pandahybrid.sizing.options import OPTION_NAMES, SearchOptions
 from pandahybrid.sizing.problem.model import snapshot
 from pandahybrid.sizing.problem.space import label
 from pandahybrid.sizing.problem.variables import Variables
+from pandahybrid.sizing.results.sizing import with_works, works_of
 from pandahybrid.sizing.searching.plan import CheckedCall, prepare
 from pandahybrid.sizing.sweeps import sweep_call
 from pandahybrid.study.cases import REINFORCE
@@ -51,7 +52,7 @@ class Searches:
     """The work of one case. Making it checks all of it, and starts none."""
 
     def __init__(self, case: WrittenCase, resources: Mapping[str, object]) -> None:
-        self._case, self._resources = case, resources
+        self._case, self._resources, self._taken = case, resources, list[Works]()
         with case.source.at():
             self._model = snapshot(case.net)
         self._calls = self._planned(case.variables)
@@ -96,12 +97,15 @@ class Searches:
                 if call is not None:
                     prepare(call.problem, call.plan)
 
-    def take_design(self, design: Design, measures: Sequence[Measure]) -> None:
+    def take_design(self, design: Design, works: Sequence[Works]) -> None:
         """Hold another case's design and measures, except where this case has its own say."""
-        if lacking := measures[len(built_measures(self._case.net)) :]:
-            unbuilt = [replace(m, index=None) if m.action == "new_line" else m for m in lacking]
-            self._case = replace(self._case, net=with_measures(self._case.net, unbuilt))
-            self._model = snapshot(self._case.net)
+        if works:
+            net, self._taken = copy.deepcopy(self._case.net), list(works)
+            for stage in works:
+                with about("design_from"):
+                    stage.check(net)
+                stage.build(net)
+            self._case, self._model = replace(self._case, net=net), snapshot(net)
         case = self._case
         owners = {"dispatch", "economics", "heat_network", *(a.name for a in read_assets(case.net) if a.in_service)}
         held = {
@@ -172,12 +176,13 @@ class Searches:
             "verification": found.verification,
             "notes": notes,
         }
-        outcome = Outcome(
-            summary, found.design, tables, [found], [repr(replace(found, notes=[]))], {"net.json": to_json(net)}
-        )
-        outcome.measures = built_measures(net)
-        if outcome.measures or REINFORCE in self._case.sections:
-            tables["measures.csv"] = table = measure_table(outcome.measures)
+        measures, works, brief = built_measures(net), works_of(found), replace(found, notes=[])
+        if measures and not works:  # so that it lists those that were taken over
+            brief = with_works(brief, Works(net, ()))
+        outcome = Outcome(summary, found.design, tables, [found], [repr(brief)], {"net.json": to_json(net)})
+        outcome.works = [*self._taken, *([works] if works and works.built else [])]
+        if measures or REINFORCE in self._case.sections:
+            tables["measures.csv"] = table = measure_table(measures)
             summary["measures"] = table.to_dict("records")
         if self._hosting:
             self._hosting.add_to(outcome, net)

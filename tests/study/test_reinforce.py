@@ -4,7 +4,7 @@ import re
 import pandapower as pp
 import pandas as pd
 import pytest
-from weak_nets import THICK, stock_year, street
+from weak_nets import LARGE, THICK, stock_year, street
 
 import pandahybrid as ph
 from pandahybrid.study import read_study
@@ -103,3 +103,32 @@ def test_a_case_runs_in_python_as_it_is_written(write):
 def test_a_slip_is_named_with_its_line(project, write, slip, message):
     write(**{"cost_per_km = 70000": slip})
     assert project.run() == 2 and message in project.complained
+
+
+HELD = """
+[[case]]
+name = "today"
+[[case]]
+name = "grown"
+design_from = "today"
+economics.load_growth_percent_per_year = 5
+economics.years = 21
+[[case]]
+name = "second stage"
+design_from = "today"
+economics.load_growth_percent_per_year = 5
+economics.years = 21
+[[case.reinforce]]
+name = "lay"
+"""
+
+
+@pytest.mark.slow
+def test_a_plan_that_is_taken_over_is_checked_and_not_searched_again(project, write):
+    pp.to_json(street([100], km=0.1, trafo=LARGE), str(project.folder / "street.json"))
+    write(HELD)
+    assert project.run() == 0
+    today, grown, second = (project.summary(name) for name in ("today", "grown", "second-stage"))
+    assert grown["measures"] == today["measures"] and len(today["measures"]) == 1
+    assert not grown["feasible"] and grown["evaluations"] == 1 and "With no further measure" in grown["reason"]
+    assert second["feasible"] and second["measures"][:1] == today["measures"] and len(second["measures"]) == 2

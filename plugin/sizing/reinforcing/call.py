@@ -40,12 +40,13 @@ def reinforcing_call(
     network = "all" if options.network in ("auto", "screen") else options.network
     optimizer = "auto" if options.optimizer == LOCAL else options.optimizer
     plan = replace(options, network=network, optimizer=optimizer).plan(of_designs)
+    has_no_choice = not model.catalogue.options and plan.optimizer == "enumerate"
 
     def run() -> Sizing:
         problem = replace(of_designs, space=PackageSpace(of_designs.space, model.catalogue))
         with options.resources(problem) as resources:
             search = ReinforcingSearch(problem, replace(plan, notes=()), resources)
-            search.optimizer = options.optimizer
+            search.optimizer = "enumerate" if has_no_choice else options.optimizer
             return _completed(options.solve(search), search, model)
 
     return CheckedCall(of_designs, plan, run)
@@ -60,7 +61,7 @@ def _completed(found: Sizing, search: ReinforcingSearch, model: ReinforcedModel)
     package = found.design.pop(MEASURES)
     found = with_works(found, Works(model.plain.system.net, model.catalogue.measures(package.picks)))
     found.optimizer = "enumerate" if search.is_exact else LOCAL
-    if not search.is_exact:
+    if model.catalogue.options and not search.is_exact:
         found.notes.append("The measures were searched from the violations, so a cheaper plan may exist.")
     if not found.feasible and not designs_tried(found).feasible[found.best_row]:
         found.reason = _why_not(found, search, model) or found.reason
@@ -78,6 +79,8 @@ def _why_not(found: Sizing, search: ReinforcingSearch, model: ReinforcedModel) -
         places = [""] * len(breaches)
     left = (f"{why}, worst at {place}" if place else why for why, place in zip(breaches.values(), places, strict=True))
     broken = " and ".join(left).rstrip(".")
+    if not model.catalogue.offers:
+        return f"With no further measure, {broken}."
     verdict = "The catalogue cannot cure the net" if search.is_exact else "No measures were found that cure the net"
     count = len(found.measures)
     nearest = (
