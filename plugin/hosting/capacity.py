@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pandahybrid import checks
+from pandahybrid.elements.inverters import INVERTER
 from pandahybrid.elements.nets import Net
 from pandahybrid.errors import InputError
 from pandahybrid.hosting.firm import Capacity, firm_capacities
@@ -141,6 +142,7 @@ class HostingCall:
         return HostingCapacity(standing, self._buses, found, self._share)
 
 
+@checks.refusing_unknown("parameter", ["profile", "kind", "curtailed_share", *(law.name for law in INVERTER)])
 def hosting_capacity(
     net: Net,
     buses: int | Iterable[int] | None = None,
@@ -148,7 +150,10 @@ def hosting_capacity(
     profile: str | Sequence[float] | np.ndarray | pd.Series | None = None,
     kind: str = "generation",
     curtailed_share: float = 0.0,
-    **inverter: Setting,
+    power_factor: float | None = None,
+    power_factor_curve: str | Iterable[Iterable[float]] | None = None,
+    volt_var: str | Iterable[Iterable[float]] | None = None,
+    volt_watt: str | Iterable[Iterable[float]] | None = None,
 ) -> HostingCapacity:
     """The largest plant or load that each bus alone can add, within the net's limits at every step.
 
@@ -165,7 +170,7 @@ def hosting_capacity(
         "generation" or "load".
     curtailed_share
         Of its energy, what it may lose in order to keep the limits, such as 0.03.
-    inverter
-        `power_factor`, `power_factor_curve`, `volt_var` and `volt_watt`, as on a plant. A load takes the first.
+    power_factor, power_factor_curve, volt_var, volt_watt
+        As on a plant. A load takes the first.
     """
-    return HostingCall(net, buses, profile=profile, kind=kind, curtailed_share=curtailed_share, **inverter).run()
+    return HostingCall(**locals()).run()
