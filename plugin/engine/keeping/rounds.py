@@ -77,9 +77,9 @@ def _switch(lever: Lever, on: bool, low_mw: float, high_mw: float) -> None:
 @kernel
 def _switch_a_machine(plant: Plant, kit: Kit, lane: int, unmet_mw: float) -> bool:
     """One that is wanted below its minimum load starts or stops, unless the limits fare better if it does not."""
-    to_idle = in_lane(plant.keeping.levers[len(plant.keeping.levers) - 1], lane)
     for position in range(len(plant.keeping.levers)):
         lever = in_lane(plant.keeping.levers[position], lane)
+        to_idle = in_lane(plant.keeping.levers[len(plant.keeping.levers) - 1], lane)
         takes_kvar = not plant.has.grid and to_idle.mw * abs(lever.mvar_per_shift) > TINY_MW
         if takes_kvar and lever.least_mw - TINY_MW > max(lever.mw, 0.0) and lever.low_mw < lever.least_mw:
             if lever.high_mw > 0.0:
