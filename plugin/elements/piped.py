@@ -125,7 +125,9 @@ def return_of(heat: Net, junction: int, owner: str) -> int:
     if "supply" in name and len(twins) == 1:
         return int(twins[0])
     raise InputError(
-        f"{owner}: needs a return_junction, since none plainly belongs to junction {junction}", keys=["junction"]
+        f"{owner}: needs a return_junction, since none plainly belongs to junction {junction}. "
+        "An open net has no return, and so no plant but the central one",
+        keys=["junction"],
     )
 
 

@@ -49,8 +49,8 @@ def offer_heat(plant: Plant, now: Row) -> None:
 
 @inlined
 def heat_load_mw(plant: Plant) -> float:
-    """Of the main node."""
-    return plant.heat.demand_mw + plant.pipes.losses_mw
+    """Of the main node, less what the net's own elements feed in."""
+    return plant.heat.demand_mw + plant.pipes.losses_mw - plant.pipes.fed_mw
 
 
 @inlined
@@ -133,7 +133,7 @@ def balance_heat(plant: Plant) -> None:
     heat = plant.heat
     share_heating(plant, plant.heaters.mw)
     short_mw = close_heat(plant, heat, plant.heat_stores, after_chp_mw(plant), 0.0)
-    heat.unserved_mw = min(short_mw, heat.demand_mw)
+    heat.unserved_mw = min(short_mw, max(heat.demand_mw, 0.0))
     heat.losses_mw = plant.pipes.losses_mw - (short_mw - heat.unserved_mw)
     heat.dumped_mw += plant.collectors.refused_mw
     for pump in plant.pipes.pumps:

@@ -99,6 +99,7 @@ class Pipes(Record):
     added_mw: float  # what stands in its place
     extra_mw: float  # and the difference
     losses_mw: float
+    fed_mw: float  # by the net's own elements
     pump_mw: float
     solar_used: float
     last_losses_mw: float

@@ -42,7 +42,7 @@ def _read_state(state: PipeState, now: Row, first: int) -> None:
         now[first + 9],
     )
     state.velocity_m_per_s, state.is_not_liquid = now[first + 10], now[first + 11]
-    state.is_unsteady, state.fault = now[first + 12], now[first + 13]
+    state.is_unsteady, state.fault, state.fed_mw = now[first + 12], now[first + 13], now[first + 14]
 
 
 @inlined
@@ -51,7 +51,7 @@ def take_state(plant: Plant, losses_mw: float) -> None:
     pipes, state = plant.pipes, plant.pipes.water.state
     change_mw = state.extra_mw - state.short_mw - pipes.added_mw
     plant.heat.demand_mw, pipes.demand_mw = plant.heat.demand_mw + change_mw, pipes.demand_mw + change_mw
-    pipes.added_mw, pipes.losses_mw = state.extra_mw - state.short_mw, losses_mw
+    pipes.added_mw, pipes.losses_mw, pipes.fed_mw = state.extra_mw - state.short_mw, losses_mw, state.fed_mw
     for number in range(len(pipes.pumps)):
         pipes.pumps[number].wanted_mw = (1.0 if number == 0 else 0.0) * pipes.per_efficiency * state.pump_mw
     pipes.pump_mw = pipes.pumps[0].wanted_mw
@@ -166,7 +166,7 @@ def follow_pipes(plant: Plant, solve: Any, net: Any) -> bool:
     pipes, water = plant.pipes, plant.pipes.water
     _gather_wishes(plant)
     needed_mw, apart_mw = pipes.demand_mw + pipes.losses_mw, abs(water.state.losses_mw - pipes.losses_mw)
-    beyond_mw, tolerance_mw = -needed_mw, pipes.agreement * abs(needed_mw) + TINY_MW
+    beyond_mw, tolerance_mw = pipes.fed_mw - needed_mw, pipes.agreement * abs(needed_mw) + TINY_MW
     for site in water.sites:
         beyond_mw, apart_mw = beyond_mw + site.wished_mw, apart_mw + abs(site.wished_mw - site.asked_mw)
     pipes.apart_mw = apart_mw

@@ -43,6 +43,7 @@ class HeatSite(Record):
     mw: float
     pump_mw: float  # hydraulic
     wanted_kg_per_s: float
+    drawn_bar: float  # by which what it draws lowers its own pressure difference
     is_limited: float  # 1 if the pipes cannot carry what is asked
 
 
@@ -63,6 +64,7 @@ class PipeState(Record):
     is_not_liquid: float
     is_unsteady: float  # 1 if the flow in a loop has no steady state, and was held
     fault: float
+    fed_mw: float  # by heat exchangers and consumers whose heat is below zero
 
 
 class Water(Record):

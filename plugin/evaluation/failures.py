@@ -40,7 +40,7 @@ _WATCHED: dict[type[Record], tuple[str, ...]] = {
     Heat: ("demand_mw",),
 }
 _POWER_LOADS = ("load.mw", "load.fixed_mw", "pipes.pump_mw", "chargers.least_mw")
-_PIPE_LOSSES = "pipes.losses_mw"
+_PIPE_LOSSES, _FED_IN = "pipes.losses_mw", "pipes.fed_mw"
 
 
 def adequacy_names(system: System) -> list[str]:
@@ -67,7 +67,7 @@ class Operation:
             assemble, system, values, 1, Networks.PIPES if with_pipes else Networks.NONE, year - 1, True
         )
         self.job = job = self._make()
-        links = [job.plant.link(path) for path in (*_POWER_LOADS, _PIPE_LOSSES)]
+        links = [job.plant.link(path) for path in (*_POWER_LOADS, _PIPE_LOSSES, _FED_IN)]
         for record in job.plant.members():
             links += [Link(record, field) for field in _WATCHED.get(type(record), ())]
         rows = np.concatenate(list(watch_plan(job, plan, links) if plan else Run(job, may_trace=False).watch(links)))
@@ -87,7 +87,7 @@ class Operation:
                 name: self._series[node.heat, "demand_mw"] for name, node in job.nodes.items()
             }
             main_mw = self._series[job.plant.heat, "demand_mw"] - sum(loads_mw.values())
-            loads_mw[None] = main_mw * (main_mw > TINY_MW) + self._sum_of([_PIPE_LOSSES])
+            loads_mw[None] = main_mw * (main_mw > TINY_MW) + self._sum_of([_PIPE_LOSSES]) - self._sum_of([_FED_IN])
             by_node = job.system.heat_assets_by_node(job.values)
             each = np.array([self._shortfall(HEAT, assets, loads_mw[node]) for node, assets in by_node.items()])
             found |= {"heat_lole_h": each[:, 0].max(), "heat_eens_mwh": each[:, 1].sum()}

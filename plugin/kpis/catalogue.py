@@ -23,6 +23,7 @@ _FURTHER_TOTALS = {
     "heating_mwh": Total(Over.ENERGY, "heaters.mw", "heat"),
     "ambient_heat_mwh": Total(Over.ENERGY, "heaters.ambient_mw", "heat"),
     "pump_mwh": Total(Over.ENERGY, "pipes.pump_mw", "heat", "pipes"),
+    "fed_in_heat_mwh": Total(Over.ENERGY, "pipes.fed_mw", "pipes"),
     "extra_heat_mwh": Total(Over.ENERGY, "pipes.extra_mw", "pipes"),
     "short_heat_mwh": Total(Over.ENERGY, "pipes.water.state.short_mw", "pipes"),
     "short_heat_hours": Total(Over.HOURS, "pipes.water.state.short_mw", "pipes"),

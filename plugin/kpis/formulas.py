@@ -28,7 +28,7 @@ def renewable_share(year: Accounts) -> Numbers:
 
 def heat_produced_mwh(year: Accounts) -> Numbers:
     made_mwh = year.sum_of("heat_mwh", Role.MACHINE, BOTH) + year.sum_of("heat_mwh", Role.CONVERTER)
-    return made_mwh + year.sum_of("heat_mwh", Role.SOURCE, HEAT)
+    return made_mwh + year.sum_of("heat_mwh", Role.SOURCE, HEAT) + year.get("fed_in_heat_mwh")
 
 
 def _useful_heat_mwh(year: Accounts) -> Numbers:
@@ -50,7 +50,8 @@ def _pumped_mwh(year: Accounts) -> Numbers:
 
 
 def _heater_share(year: Accounts) -> Numbers:
-    return np.maximum(1 - solar_heat_share(year) - chp_heat_share(year), 0.0) * (_useful_heat_mwh(year) > 0)
+    rest = np.maximum(1 - solar_heat_share(year) - chp_heat_share(year), 0.0)  # which a fixed feed-in shares
+    return np.minimum(rest, ratio(year.sum_of("heat_mwh", Role.CONVERTER), _useful_heat_mwh(year)))
 
 
 def heat_pump_heat_share(year: Accounts) -> Numbers:

@@ -235,6 +235,7 @@ class Reader:
                     f"deltat_k or treturn_k, not {' and '.join(given) or 'none'}"
                 )
             lows = {"deltat_k": 1e-3, "treturn_k": FREEZING_K}
+            lows |= {"qext_w": -math.inf} if _CONSUMERS[given] == kinds.FLOW_AND_HEAT else {}  # a feed-in
             settings = {_SETTING_OF[name]: self._course(table, index, row, name, lows.get(name, 0.0)) for name in given}
             ends = int(row["from_junction"]), int(row["to_junction"])
             yield HeatElement(_CONSUMERS[given], table, index, *ends, settings, True)

@@ -13,10 +13,12 @@ from pandahybrid.engine.water.hydraulics import PASCAL_PER_BAR
 from pandahybrid.engine.water.layout import DEGREE, FREEZING_K, KELVIN, SETTINGS, Branches, Fluid, PipeLayout, Sites
 from pandahybrid.errors import InputError, unknown
 from pandahybrid.pipes.elements import AIR, Course, HeatElement, label_of, options_of
-from pandahybrid.pipes.spanning import Tree, rows_of_wholes
+from pandahybrid.pipes.spanning import Tree, joined_to, rows_of_wholes
 
 _FRICTIONS = {"nikuradse": kinds.NIKURADSE, "colebrook": kinds.COLEBROOK, "swamee-jain": kinds.SWAMEE_JAIN}
 _GRAVITY = 9.81
+_WARMEST_GROUND_K = FREEZING_K + 40
+_FED_K = 40.0  # by which a fixed feed-in may heat the water beyond the supply, for the fluid's polynomials
 
 
 class JunctionPair(NamedTuple):
@@ -84,6 +86,7 @@ class Laid:
                 for e in dead
             ),
         ]
+        self._check_sides(places)
         number_of = {id(element): number for number, element in enumerate(self.elements)}
         heights = np.array([0.0, *(self._height_m(junction) for junction in list(tree.node_of)[1:])])
         column, factor = np.zeros((len(self.elements), SETTINGS), np.int64), np.zeros((len(self.elements), SETTINGS))
@@ -108,6 +111,7 @@ class Laid:
             inlets=rows_of_wholes([inlet for own in inlets for inlet in own], 2),
             first_link=tree.first_link,
             plants=np.array(plants or [number_of[id(source)]] * (source.kind == kinds.HOLD), np.int64),
+            has_other_pumps=any(e is not source and self._feeds(e) for e in self.elements),
             source=number_of[id(source)],
             loops=tree.loops(),
             sites=Sites(
@@ -143,25 +147,53 @@ class Laid:
         element = label_of(self._net, self.elements[at].table, self.elements[at].index)
         return {
             kinds.LIFT_TOO_LOW: f"the pump's lift is short of driving the flow through {element}. Raise plift_bar or "
-            "the supply temperature, widen the pipes, or give a plant near it priority",
+            "the supply temperature, widen the pipes (their diameter is in mm), or give a plant near it priority",
             kinds.SUPPLY_TOO_COLD: f"{element} cannot draw heat from a supply that is no warmer than its treturn_k",
-            kinds.PUMP_REVERSED: f"the water runs backwards through {element}; the other pumps overpower it",
+            kinds.PUMP_REVERSED: f"the water runs backwards through {element}; other pumps or feed-ins push more "
+            "into the supply than the consumers draw",
         }[kind]
 
     def _height_m(self, junction: Hashable) -> float:
         return float(self._net.junction.height_m[junction[-1] if isinstance(junction, tuple) else junction])
 
     def _check_reach(self, source: HeatElement, places: Sequence[JunctionPair]) -> None:
+        circuit = joined_to(source.end, [e for e in self.tree.branches if e.kind != kinds.SITE])
         for element in self.tree.cut_off:
-            if element.kind == kinds.SITE:
-                place = places[element.index]
-                raise InputError(f"the site at junctions {place.supply} and {place.back} is not connected to the plant")
             if element is source:
                 raise InputError(
                     f"nothing holds the pressure at the return of {label_of(self._net, source.table, source.index)}: "
                     "its flow is given, and so is that of everything that it feeds. Make it a circ_pump_pressure, or "
                     "leave one way without a flow control"
                 )
+
+        for place in places:
+            if not circuit.issuperset(place):
+                raise InputError(f"the site at junctions {place.supply} and {place.back} is not connected to the plant")
+
+    def _through_plant(self, element: HeatElement) -> int:
+        """1 if its water comes from a pump's supply and goes to the return, −1 the other way, and 0 if unclear."""
+        way = [(self.tree.branches[branch].kind, sign) for branch, sign in self.tree.way_back(element).items()]
+        return 0 if kinds.BOOSTER in dict(way) else sum(sign for kind, sign in way if kind == kinds.PLANT)
+
+    def _needs_lift(self, element: HeatElement) -> bool:
+        return element.kind >= kinds.FLOW_AND_HEAT and self._through_plant(element) >= 0
+
+    def _feeds(self, element: HeatElement) -> bool:
+        is_pump = element.kind in (kinds.PLANT, kinds.MASS_PUMP)
+        return is_pump or (element.kind == kinds.FLOW_AND_HEAT and not self._needs_lift(element))
+
+    def _check_sides(self, places: Sequence[JunctionPair]) -> None:
+        for element in self.elements[self.tree.first_link :]:
+            if element.kind == kinds.SITE and self._through_plant(element) > 0:
+                supply, back = places[element.index]
+                raise InputError(
+                    f"a site's junction {supply} is on the return, and its return_junction {back} on the supply"
+                )
+            heat = element.settings.get(kinds.HEAT_W)
+            takes_heat = element.table == "heat_consumer" and (heat is None or heat.extremes()[1] > 0)
+            if takes_heat and element.kind != kinds.CUT_OFF and not self._needs_lift(element):
+                label = label_of(self._net, element.table, element.index)
+                raise InputError(f"{label} leads from the return to the supply. Swap its from_junction and to_junction")
 
     def _temperatures(self, source: HeatElement, return_k: float) -> tuple[float, float]:
         """Below every ground and return, and above every source."""
@@ -170,15 +202,15 @@ class Laid:
         grounds = [low for kind, (low, _) in given if kind == kinds.PIPE]
         returns = [low - 1 for kind, (low, _) in given if kind == kinds.HEAT_AND_RETURN]
         low_k, high_k = source.settings[KELVIN].extremes()
-        if not (min(grounds, default=0) < low_k and high_k < FREEZING_K + 200):
+        if not (min(grounds, default=0) < max(low_k, _WARMEST_GROUND_K) and high_k < FREEZING_K + 200):
             raise InputError(
                 f"a supply at {low_k - FREEZING_K:g} to {high_k - FREEZING_K:g} °C in ground at "
-                f"{min(grounds, default=FREEZING_K) - FREEZING_K:g} °C is no heat net: the supply must be the warmer, "
-                "and below 200 °C"
+                f"{min(grounds, default=FREEZING_K) - FREEZING_K:g} °C is no heat net: the ground must be the colder, "
+                "or below 40 °C, and the supply below 200 °C"
             )
-        return float(min(*grounds, *returns, return_k, low_k - 1)), max(
-            high for kind, (_, high) in given if kind in hot
-        )
+        is_fed = any(e.settings[kinds.HEAT_W].extremes()[0] < 0 for e in self.elements if kinds.HEAT_W in e.settings)
+        hottest_k = max(high for kind, (_, high) in given if kind in (*hot, kinds.PIPE)) + _FED_K * is_fed
+        return float(min(*grounds, *returns, return_k, low_k - 1)), hottest_k
 
     def _inlets(self) -> list[list[tuple[int, int]]]:
         tree = self.tree
@@ -223,6 +255,7 @@ class Laid:
             curve=np.array([(0.0,) * (width + 1 - len(element.curve)) + element.curve for element in elements]),
             held_node=np.array([node_of.get(element.held_junction, 0) for element in elements], np.int64),
             is_consumer=np.array([element.is_consumer for element in elements]),
+            needs_lift=np.array([self._needs_lift(element) for element in elements]),
         )
 
 
@@ -230,18 +263,15 @@ def _fluid(fluid: Net, low_k: float, high_k: float) -> Fluid:
     """Fitted to the net's own data."""
     kelvin = np.linspace(low_k, high_k, 100)
 
-    def fitted(values: np.ndarray, weight: np.ndarray | None = None) -> np.ndarray:
+    def fitted(values: np.ndarray) -> np.ndarray:
         values = np.broadcast_to(np.asarray(values, float).ravel(), kelvin.shape)
-        return (
-            Polynomial.fit(kelvin, values, DEGREE, w=1 / np.abs(values) if weight is None else weight).coef[::-1].copy()
-        )
+        return Polynomial.fit(kelvin, values, DEGREE, w=1 / np.abs(values)).coef[::-1].copy()
 
-    vapour_bar = 10 ** (5.1962 - 1730.63 / (kelvin - 39.724)) * ("water" in fluid.name.lower())  # Antoine's equation
     return Fluid(
         (low_k + high_k) / 2,
         2 / (high_k - low_k),
         fitted(fluid.get_heat_capacity(kelvin)),
         fitted(fluid.get_density(kelvin)),
         fitted(fluid.get_viscosity(kelvin, p_bar=np.full(len(kelvin), 5.0))),
-        fitted(vapour_bar, np.ones(len(kelvin))),
+        "water" in fluid.name.lower(),
     )

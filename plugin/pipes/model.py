@@ -1,6 +1,7 @@
 """A heat net over the horizon: laid out for each state of its valves, under one choice of settings and sites."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from pandahybrid.engine.water.temperatures import STILL_KG_PER_S
 from pandahybrid.engine.water_state import PipeState
 from pandahybrid.pipes.elements import SERIES, Cell, Course, HeatElement, Reader
 from pandahybrid.pipes.laying import JunctionPair, Laid, SeriesTable, Terms, source_of
+from pandahybrid.pipes.running import naming_step
 from pandahybrid.typedefs import Settings
 
 _SOURCES = (kinds.HOLD, kinds.PLANT, kinds.MASS_PUMP)
@@ -47,11 +49,14 @@ class HeatModel:
         self.return_k = self._usual_return_k(each[0]) if given_c is None else given_c + FREEZING_K
         limits = settings["max_velocity_m_per_s"], settings["max_pressure_bar"], settings["pressure_difference_bar"]
         series = SeriesTable(steps)
-        self.laid = [Laid(net, elements, places, Terms(self.return_k, *limits), series) for elements in each]
+        self.laid: list[Laid] = []
+        for state, elements in enumerate(each):
+            with naming_step(int(np.argmax(self.of_step == state))) if len(each) > 1 else nullcontext():
+                self.laid.append(Laid(net, elements, places, Terms(self.return_k, *limits), series))
         table = series.table()
         self.works = Waterworks([laid.layout._replace(series=table) for laid in self.laid], self.of_step)
-        #: Of those whose heat is given.
-        self.given_mw = 1e-6 * self._by_state([self._sum(laid.elements, HEAT_W) for laid in self.laid])
+        #: Of those whose heat is given, without what is fed in.
+        self.given_mw = 1e-6 * self._by_state([self._given_w(laid.elements) for laid in self.laid])
         #: Of the others, if the pipes lost nothing.
         self.usual_mw = 1e-6 * self._by_state([self._usual_w(laid.elements) for laid in self.laid])
 
@@ -89,10 +94,9 @@ class HeatModel:
     def _by_state(self, values: list[np.ndarray]) -> np.ndarray:
         return np.array(values)[self.of_step, np.arange(self.steps)]
 
-    def _sum(self, elements: list[HeatElement], setting: int) -> np.ndarray:
-        return sum(
-            (e.settings[setting].over(self.steps) for e in elements if setting in e.settings), np.zeros(self.steps)
-        )
+    def _given_w(self, elements: list[HeatElement]) -> np.ndarray:
+        each = (e.settings[HEAT_W].over(self.steps).clip(0) for e in elements if HEAT_W in e.settings)
+        return sum(each, np.zeros(self.steps))
 
     def _heat_capacity(self) -> float:
         return float(np.ravel(self.net.fluid.get_heat_capacity(self.supply_k.mean()))[0])
@@ -116,7 +120,7 @@ class HeatModel:
                 has_drop = element.kind in (kinds.HEAT_AND_DROP, kinds.FLOW_AND_DROP)
                 j_per_kg = capacity * max(mean[KELVIN] if has_drop else supply_k - mean[KELVIN], 1.0)
                 mean |= {KG_PER_S: mean[HEAT_W] / j_per_kg} if HEAT_W in mean else {HEAT_W: mean[KG_PER_S] * j_per_kg}
-            if element.kind != kinds.SINK and element.kind != kinds.MASS_PUMP:
+            if element.kind not in (kinds.SINK, kinds.MASS_PUMP) and mean.get(HEAT_W, 0.0) >= 0:
                 flows, watts = flows + mean.get(KG_PER_S, 0.0), watts + mean.get(HEAT_W, 0.0)
         flows = flows or sum(e.settings[KG_PER_S].over(1).mean() for e in elements if e.kind == kinds.MASS_PUMP)
         grounds = [e.settings[KELVIN].over(1).mean() for e in elements if e.table == "pipe" and e.settings]

@@ -24,7 +24,7 @@ def run_pipeflow(net: Net, what: str, **options: object) -> None:
             try:
                 pipeflow(net, **options)
             except PipeflowNotConverged:  # on meshed nets its full steps may swing
-                pipeflow(net, **options | DAMPED)
+                pipeflow(net, **options | {"alpha": DAMPED["alpha"]})
     except PipeflowNotConverged as error:
         raise SimulationError(f"the pipe flow of the {what} did not converge") from error
     except UserWarning as error:

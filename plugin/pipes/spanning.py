@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Hashable
 from itertools import combinations_with_replacement, count
 
+import networkx as nx
 import numpy as np
 
 from pandahybrid.engine.water import layout as kinds
@@ -93,6 +94,12 @@ class Tree:
             fill_starts=np.cumsum([0, *map(len, fills)]),
             fills=rows_of_wholes([fill for own in fills for fill in own], 3),
         )
+
+
+def joined_to(junction: Hashable, elements: list[HeatElement]) -> set[Hashable]:
+    """The junctions that share its water."""
+    graph = nx.Graph((element.start, element.end) for element in elements if AIR not in (element.start, element.end))
+    return nx.node_connected_component(graph, junction) if junction in graph else {junction}
 
 
 def _easiest_ways(elements: list[HeatElement]) -> dict[Hashable, HeatElement]:

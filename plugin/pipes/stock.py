@@ -17,7 +17,7 @@ from pandahybrid.elements.piped import DRAW, drop_draws
 from pandahybrid.engine.water import layout as kinds
 from pandahybrid.engine.water.layout import BAR, FREEZING_K, HEAT_W, KELVIN
 from pandahybrid.engine.water.reading import read_state
-from pandahybrid.engine.water.temperatures import STILL_KG_PER_S, inlet_to_outlet_w, supply_k
+from pandahybrid.engine.water.temperatures import STILL_KG_PER_S, given_w, inlet_to_outlet_w, supply_k
 from pandahybrid.engine.water_state import PipeState
 from pandahybrid.errors import SimulationError
 from pandahybrid.pipes.elements import HeatElement
@@ -59,7 +59,7 @@ class StockPoint:
             own |= {"mdot_kg_per_s": kg_per_s * (-1 if table == "source" else 1), "scaling": 1.0}
         if HEAT_W in element.settings:
             lacks = water.conduits[number].outlet_k <= FREEZING_K or abs(kg_per_s) <= STILL_KG_PER_S
-            own["qext_w"] = -inlet_to_outlet_w(water, self._net, number) if lacks else water.factor * now[HEAT_W]
+            own["qext_w"] = -inlet_to_outlet_w(water, self._net, number) if lacks else given_w(water, self._net, number)
         if table == "heat_consumer":
             own["controlled_mdot_kg_per_s"] = kg_per_s
             own |= {"deltat_k": np.nan, "treturn_k": np.nan}

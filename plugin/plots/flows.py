@@ -105,6 +105,7 @@ def _flows(table: pd.DataFrame, inputs: Inputs, carrier: str) -> tuple[list[Laye
     else:
         demand, curtailed = column("heat_demand_mw"), np.zeros(len(table))
         others = [
+            ("Fixed feed-in", "Fixed feed-in", column("fed_in_heat_mw"), "#8a94a0"),
             ("Pipe gains", "Pipe losses", -column("pipe_losses_mw"), "#4c5763"),
             ("Dumped", "Dumped", -column("heat_dumped_mw"), theme.SPILLED),
             ("Not served", "Not served", column("heat_unserved_mw"), theme.BAD),

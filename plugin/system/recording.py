@@ -37,6 +37,7 @@ _COLUMNS = {
     "heat": {"heat_demand_mw": "heat.demand_mw", "heat_losses_mw": "heat.losses_mw"},
     "pipes": {
         "pipe_losses_mw": "pipes.losses_mw",
+        "fed_in_heat_mw": "pipes.fed_mw",
         "pump_mw": "pipes.pump_mw",
         "plant_heat_mw": "pipes.water.state.plant_mw",
     },

@@ -62,7 +62,9 @@ def random_system(seed, on_net):
         ph.create_heat_load(net, scale, profile="demand")
         for bus, size in some():
             curve = [[20, 35], [60, 60], [100, 100]] if rng.random() < 0.5 else None
-            ph.create_chp(net, bus, 0.6 * size, heat_curve=curve, fuel_curve=curve, schedule=rng.random(24), **machine())
+            ph.create_chp(
+                net, bus, 0.6 * size, heat_curve=curve, fuel_curve=curve, schedule=rng.random(24), **machine()
+            )
         for bus, size in some():
             ph.create_boiler(net, size, bus=rng.choice([None, bus]))
         for bus, size in some(1):

@@ -2,7 +2,7 @@
 
 from math import exp, log
 
-from pandahybrid.engine.language import ENDLESS, inlined, kernel, where
+from pandahybrid.engine.language import ENDLESS, anywhere, inlined, kernel, where
 from pandahybrid.engine.units import clip, share
 from pandahybrid.engine.water import layout as kinds
 from pandahybrid.engine.water.hydraulics import across_bar, gauge_bar
@@ -13,6 +13,7 @@ from pandahybrid.engine.water_state import Conduit, Water
 LONGEST_STEP = 1.5  # in the logarithm of a flow
 LEAST_RISE_K = 0.05  # from a return to the supply
 _LEAST_PACE = 0.02
+_TRACE_KG_PER_S = 1e-6
 
 
 @inlined
@@ -65,7 +66,8 @@ def set_consumers(water: Water, net: PipeLayout, is_first: bool) -> tuple[float,
         elif kind != kinds.SITE:
             conduit.kg_per_s = water.factor * net.now[number, KG_PER_S]
         if kind != kinds.SITE:
-            carried_kg_per_s = carried_kg_per_s + (-1.0 if kind == kinds.MASS_PUMP else 1.0) * conduit.kg_per_s
+            is_pump = kind == kinds.MASS_PUMP or (kind == kinds.FLOW_AND_HEAT and not net.branches.needs_lift[number])
+            carried_kg_per_s = carried_kg_per_s + (-1.0 if is_pump else 1.0) * conduit.kg_per_s
     return largest, carried_kg_per_s
 
 
@@ -74,14 +76,14 @@ def least_difference_bar(water: Water, net: PipeLayout) -> float:
     """Across any consumer or flow control."""
     least_bar = ENDLESS + 0.0 * water.factor
     for number in range(net.first_link, len(net.branches.kind)):
-        if net.branches.kind[number] >= kinds.FLOW_AND_HEAT:
+        if net.branches.needs_lift[number]:
             least_bar = min(least_bar, across_bar(water, net, number))
     return least_bar
 
 
 @kernel
 def hold_pressures(water: Water, net: PipeLayout) -> float:
-    """Returns the largest change of a lift."""
+    """Returns the largest change of a lift, or the pressure difference that a store must still give back."""
     largest_bar = 0.0 * water.factor
     for number in range(1, net.first_link):
         if net.branches.kind[number] == kinds.REDUCER:
@@ -92,6 +94,11 @@ def hold_pressures(water: Water, net: PipeLayout) -> float:
         lack_bar = net.held_difference_bar - least_difference_bar(water, net)
         added_bar = max(water.added_lift_bar + lack_bar, -net.now[net.source, BAR])
         largest_bar, water.added_lift_bar = max(largest_bar, abs(added_bar - water.added_lift_bar)), added_bar
+    drawn_kg_per_s = 0.0 * water.factor
+    for number in net.sites.branch:
+        drawn_kg_per_s = max(drawn_kg_per_s, -water.conduits[number].kg_per_s)
+    if anywhere(drawn_kg_per_s > _TRACE_KG_PER_S):  # on a thin pipe, a flow that is all but right can take too much
+        largest_bar = max(largest_bar, where(drawn_kg_per_s > _TRACE_KG_PER_S, -least_difference_bar(water, net), 0.0))
     return largest_bar
 
 
@@ -114,11 +121,17 @@ def _room_kg_per_s(water: Water, net: PipeLayout, position: int) -> tuple[float,
         gauge_bar(water, net, net.branches.start[number]),
     )
     spare_bar = min(sites.max_pressure_bar - supply_bar, return_bar)
-    drawable_bar = -across_bar(water, net, number)
+    # Of several sites that draw, the one that costs the most pressure gives way first.
+    own, ahead_bar = water.sites[position], 0.0 * slope
+    own.drawn_bar = slope * max(-water.conduits[number].kg_per_s, 0.0)
+    for other in water.sites:
+        ahead_bar = max(ahead_bar, other.drawn_bar - own.drawn_bar)
     if net.held_difference_bar < 0.0:
-        drawable_bar = min(drawable_bar, least_difference_bar(water, net) - 1e-3)
-    else:  # the pumps keep up, until the return has no pressure left
-        drawable_bar = gauge_bar(water, net, net.branches.start[net.source]) if len(net.plants) else drawable_bar
+        drawable_bar = min(-across_bar(water, net, number), least_difference_bar(water, net) - 1e-3 + ahead_bar)
+    elif len(net.plants):  # the pumps keep up, until the return has no pressure left
+        drawable_bar = gauge_bar(water, net, net.branches.start[net.source]) + ahead_bar
+    else:
+        drawable_bar = -across_bar(water, net, number)
     return min(feed_kg_per_s, 2.0 * spare_bar / slope), min(draw_kg_per_s, drawable_bar / slope)
 
 
@@ -168,7 +181,7 @@ def set_sites(water: Water, net: PipeLayout, carried_kg_per_s: float, knows_room
     for position in range(len(net.sites.branch)):
         site, conduit = water.sites[position], water.conduits[net.sites.branch[position]]
         is_held_back = (site.wanted_kg_per_s > 0.0) & (taken < 1.0)
-        site.is_limited = where(is_held_back, water.plant_draws, site.is_limited)
+        site.is_limited = where(is_held_back, max(water.plant_draws, 1.0 * net.has_other_pumps), site.is_limited)
         step = where(is_held_back, taken, 1.0) * site.wanted_kg_per_s - conduit.kg_per_s
         conduit.kg_per_s += where(site.asked_mw * site.asked_mw <= 0.0, step, _paced(conduit, step))
         conduit.kg_per_s = where(is_held_back, max(conduit.kg_per_s, 1e-3 * site.wanted_kg_per_s), conduit.kg_per_s)

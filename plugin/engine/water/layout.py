@@ -38,7 +38,7 @@ class Fluid(NamedTuple):
     heat_capacity: np.ndarray
     density: np.ndarray
     viscosity: np.ndarray
-    vapour_bar: np.ndarray
+    is_water: bool
 
 
 class Branches(NamedTuple):
@@ -56,6 +56,7 @@ class Branches(NamedTuple):
     curve: np.ndarray  # a booster's lift, as a polynomial in kg/s
     held_node: np.ndarray  # by a reducer
     is_consumer: np.ndarray  # as against a flow control
+    needs_lift: np.ndarray  # its flow is given, and runs from the supply to the return
 
 
 class Loops(NamedTuple):
@@ -86,6 +87,7 @@ class PipeLayout(NamedTuple):
     inlets: np.ndarray  # rows of a branch that is not among the region's own, and the sign of a flow into it
     first_link: int
     plants: np.ndarray  # the branches that give what the sites do not
+    has_other_pumps: bool  # whose heat the sites cannot give in their place
     source: int  # the branch that has the supply temperature
     loops: Loops
     sites: Sites

@@ -1,20 +1,23 @@
 """What a solved heat net shows: its heat as pandapipes counts it, its extremes, and whether it is possible."""
 
-from pandahybrid.engine.language import ENDLESS, inlined, kernel, where
+from math import exp, log
+
+from pandahybrid.engine.language import ENDLESS, anywhere, inlined, kernel, where
 from pandahybrid.engine.water import layout as kinds
 from pandahybrid.engine.water.controls import LEAST_RISE_K, least_difference_bar
 from pandahybrid.engine.water.hydraulics import PASCAL_PER_BAR, across_bar, gauge_bar, weigh
 from pandahybrid.engine.water.layout import FAULTS, FREEZING_K, HEAT_W, KELVIN, LEAST_W, PipeLayout
 from pandahybrid.engine.water.temperatures import (
     STILL_KG_PER_S,
+    given_w,
     heat_capacity,
     inlet_k,
     inlet_to_outlet_w,
-    of_fluid,
     supply_k,
 )
 from pandahybrid.engine.water_state import PipeState, Water
 
+_LN_10 = log(10.0)
 _NOISE_BAR = 1e-4
 _NOISE_KG_PER_S = 1e-6
 
@@ -22,6 +25,12 @@ _NOISE_KG_PER_S = 1e-6
 @inlined
 def blame(state: PipeState, holds: bool, fault: int, at: int) -> None:
     state.fault = where(holds & (state.fault <= 0.0), fault + FAULTS * at, state.fault)
+
+
+@inlined
+def _vapour_bar(kelvin: float) -> float:
+    """Of water, by Antoine's equation."""
+    return exp(_LN_10 * (5.1962 - 1730.63 / (kelvin - 39.724)))
 
 
 @inlined
@@ -47,11 +56,17 @@ def _read_pump(water: Water, net: PipeLayout, number: int) -> tuple[float, float
 @inlined
 def _read_consumer(water: Water, net: PipeLayout, number: int) -> None:
     state, kind, kg_per_s = water.state, net.branches.kind[number], water.conduits[number].kg_per_s
-    asked_mw, taken_mw = 1e-6 * water.factor * net.now[number, HEAT_W], -1e-6 * inlet_to_outlet_w(water, net, number)
+    asked_mw, taken_mw = 1e-6 * given_w(water, net, number), -1e-6 * inlet_to_outlet_w(water, net, number)
     draws = asked_mw >= 1e-6 * LEAST_W
     if kind == kinds.SINK:
         taken_mw = _brought_mw(net, kg_per_s, water.junctions[net.branches.start[number]].kelvin)
-        state.extra_mw, draws = state.extra_mw + where(kg_per_s > 0.0, taken_mw, 0.0), kg_per_s > 0.0
+        draws = kg_per_s > 0.0
+        if net.branches.kind[net.source] == kinds.HOLD:  # in an open net, the plant has heated what a source brings
+            state.extra_mw += where(draws, taken_mw, 0.0)
+        else:  # and in a closed one, that makes up for a leak
+            state.extra_mw += taken_mw
+    elif net.now[number, HEAT_W] < 0.0:
+        state.fed_mw -= taken_mw
     elif kind >= kinds.FLOW_AND_DROP:
         state.extra_mw, draws = state.extra_mw + taken_mw, kg_per_s > 0.0
     elif kind == kinds.HEAT_AND_RETURN:
@@ -65,7 +80,7 @@ def _read_consumer(water: Water, net: PipeLayout, number: int) -> None:
             water.junctions[net.branches.start[number]].kelvin if kind == kinds.SINK else inlet_k(water, net, number)
         )
         state.consumer_c = where(draws, min(state.consumer_c, kelvin - FREEZING_K), state.consumer_c)
-    if kind >= kinds.FLOW_AND_HEAT:
+    if net.branches.needs_lift[number]:
         blame(state, (kg_per_s > 0.0) & (across_bar(water, net, number) < -_NOISE_BAR), kinds.LIFT_TOO_LOW, number)
 
 
@@ -91,16 +106,17 @@ def _read_branch(water: Water, net: PipeLayout, number: int) -> None:
     elif kind == kinds.PLANT or kind == kinds.MASS_PUMP:
         heat_mw, pump_mw = _read_pump(water, net, number)
         state.plant_mw, state.pump_mw = state.plant_mw + heat_mw, state.pump_mw + pump_mw
-        if len(net.plants) != 1:
-            blame(
-                state, conduit.kg_per_s < -1e-4 * water.carried_kg_per_s - _NOISE_KG_PER_S, kinds.PUMP_REVERSED, number
-            )
+        least_kg_per_s = -1e-3 * abs(water.carried_kg_per_s) - _NOISE_KG_PER_S
+        for site in range(len(net.sites.branch) if len(net.plants) == 1 else 0):  # the plant's store may take theirs
+            least_kg_per_s = least_kg_per_s - max(water.conduits[net.sites.branch[site]].kg_per_s, 0.0)
+        blame(state, conduit.kg_per_s < least_kg_per_s, kinds.PUMP_REVERSED, number)
 
 
 @kernel
 def read_state(water: Water, net: PipeLayout) -> None:
     state = water.state
     state.losses_mw = state.plant_mw = state.extra_mw = state.short_mw = state.pump_mw = state.velocity_m_per_s = 0.0
+    state.fed_mw = 0.0
     state.is_not_liquid, state.consumer_c, state.return_c = 0.0, supply_k(net) - FREEZING_K, -ENDLESS
     for number in range(1, len(net.branches.kind)):
         _read_branch(water, net, number)
@@ -119,7 +135,6 @@ def read_state(water: Water, net: PipeLayout) -> None:
             max(state.max_pressure_bar, bar),
         )
         blame(state, junction.bar < 0.0, kinds.VACUUM, node)
-        if supply_k(net) > FREEZING_K + 60.0:
-            boils = junction.bar < of_fluid(net.fluid, net.fluid.vapour_bar, junction.kelvin)
-            state.is_not_liquid = where(boils, 1.0, state.is_not_liquid)
+        if net.fluid.is_water and anywhere((junction.kelvin > FREEZING_K + 99.0) | (junction.bar < 1.0)):
+            state.is_not_liquid = where(junction.bar < _vapour_bar(junction.kelvin), 1.0, state.is_not_liquid)
     state.difference_bar = where(state.difference_bar < ENDLESS, state.difference_bar, state.min_pressure_bar)

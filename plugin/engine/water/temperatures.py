@@ -35,6 +35,13 @@ def supply_k(net: PipeLayout) -> float:
 
 
 @inlined
+def given_w(water: Water, net: PipeLayout, number: int) -> float:
+    """The heat that a branch is to take. A feed-in does not grow with the demand."""
+    heat_w = net.now[number, HEAT_W]
+    return water.factor * max(heat_w, 0.0) + min(heat_w, 0.0)
+
+
+@inlined
 def drawn_drop_k(net: PipeLayout) -> float:
     """By which a store that charges from the net cools its water."""
     return max(supply_k(net) - net.return_k, 1.0)
@@ -63,7 +70,7 @@ def cooled(inlet_k: float, drop_k: float) -> float:
 def _after_pipe_k(water: Water, net: PipeLayout, number: int, inlet_k: float, kg_per_s: float) -> float:
     per_w_per_k = 1.0 / (water.conduits[number].heat_capacity * max(kg_per_s, 1e-20))
     if net.now[number, HEAT_W] != 0.0:
-        return cooled(inlet_k, water.factor * net.now[number, HEAT_W] * per_w_per_k)
+        return cooled(inlet_k, given_w(water, net, number) * per_w_per_k)
     ground_k = net.now[number, KELVIN]
     return ground_k + (inlet_k - ground_k) * exp(-net.branches.w_per_k[number] * per_w_per_k)
 
