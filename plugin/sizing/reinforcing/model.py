@@ -5,16 +5,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from pandahybrid.controllers import GridFirst
 from pandahybrid.digests import digest_of
-from pandahybrid.elements.assets import KIND_COLUMN
 from pandahybrid.elements.clock import HOURS_A_YEAR
 from pandahybrid.elements.measures import MEASURES, PIPES, with_measures
-from pandahybrid.elements.nets import Net, members, power_net
 from pandahybrid.elements.settings import curtailment_of
-from pandahybrid.elements.timeseries import known_profiles, set_profiles
 from pandahybrid.errors import InputError, repeating
 from pandahybrid.evaluation import Evaluator, Simulation
 from pandahybrid.evaluation.grouping import count_of, design_at, groups_of
@@ -25,28 +20,10 @@ from pandahybrid.sizing.reinforcing.entries import CatalogueLike
 from pandahybrid.sizing.reinforcing.estimate import Tolerance
 from pandahybrid.sizing.reinforcing.hydraulics import PipeSurvey, WaterBounds
 from pandahybrid.sizing.reinforcing.survey import Strain, survey
-from pandahybrid.system.system import System, find_dispatcher, snapshot
+from pandahybrid.sizing.reinforcing.unserved import added_by_keeping, without_keeping
+from pandahybrid.system.system import System
 from pandahybrid.threads import available_cores, in_threads
 from pandahybrid.typedefs import Columns, Design
-
-KEEP_LIMITS = "dispatch.keep_limits"
-
-
-def runnable(net: Net) -> tuple[Net, list[str]]:
-    """The net, or a copy with the dispatch or the time axis that it lacks; and the notes on that."""
-    if find_dispatcher(net):
-        return net, []
-    net = snapshot(net)
-    power, notes = power_net(net), ["The net has no dispatch, so the external grid takes and gives all."]
-    is_plain = power.storage[KIND_COLUMN].isna() if KIND_COLUMN in power.storage else slice(None)
-    power.storage.loc[is_plain, "max_e_mwh"] = np.nan  # so that they keep their own power, and are no batteries
-    controllers = (each for member in members(net) for each in member.controller.object)
-    has_data = any(getattr(each, "data_source", None) is not None for each in controllers)
-    if not (has_data or known_profiles(net)):
-        set_profiles(net, pd.DataFrame(index=range(1)))
-        notes.append("The net has no profiles, so its one load case stands for the whole year.")
-    GridFirst(net)
-    return net, notes
 
 
 @dataclass(frozen=True)
@@ -64,22 +41,25 @@ class Request:
 
 
 class ReinforcedModel:
-    def __init__(self, plain: Evaluator, catalogue: CatalogueLike, notes: list[str]) -> None:
+    def __init__(self, plain: Evaluator, catalogue: CatalogueLike, notes: list[str], guarded: list[str]) -> None:
+        """`guarded` names the figures of what keeping the limits leaves unserved."""
         if not plain.has_network:
             raise InputError("the net has no line, transformer or pipe to reinforce", keys=["reinforce"])
         self.plain, self.catalogue = plain, Catalogue(plain.system.net, catalogue)
         self.system, self._last = plain.system, (Picks(), plain)
-        self.notes, self.frozen, self.has_network = plain.notes + notes, plain.frozen, plain.has_network
-        self.MORE_IS_BETTER, self.NETWORK_KPIS = plain.MORE_IS_BETTER, plain.NETWORK_KPIS
+        self.notes, self._guarded = plain.notes + notes + self.catalogue.notes, guarded
+        self.frozen, self.has_network = plain.frozen, plain.has_network
+        self.MORE_IS_BETTER, self.NETWORK_KPIS = plain.MORE_IS_BETTER, plain.NETWORK_KPIS.union(guarded)
         self.has_cost, self.affects_dispatch, self.check = plain.has_cost, plain.affects_dispatch, plain.check
         self.work, self.chunk_size, self.require = plain.work, plain.chunk_size, plain.require
         regulates = any(offer.action == "tap_changer" for offer in self.catalogue.offers)
         self._of_taps = [name for name, kpi in KPIS.items() if kpi.needs == "taps" and regulates]
-        self.kpi_names = tuple(dict.fromkeys([*plain.kpi_names, *self._of_taps]))
+        self.kpi_names = tuple(dict.fromkeys([*plain.kpi_names, *self._of_taps, *guarded]))
 
     @property
     def fingerprint(self) -> str:
-        return digest_of(self.plain.fingerprint, self.catalogue.offers, [o.strands for o in self.catalogue.options])
+        strands = [option.strands for option in self.catalogue.options]
+        return digest_of(self.plain.fingerprint, self.catalogue.offers, strands, *self._guarded)
 
     def evaluator(self, picks: Picks) -> Evaluator:
         """Of the net with these measures. Only the last is kept, since each holds the year's inputs."""
@@ -103,9 +83,12 @@ class ReinforcedModel:
         def of_package(rows: np.ndarray) -> Columns:
             own = _without_measures({key: column[rows] for key, column in designs.items()})
             evaluator = self.evaluator(designs[MEASURES][rows[0]].picks)
-            return evaluator.evaluate(own, with_networks, max(cores // len(groups), 1))
+            found = evaluator.evaluate(own, with_networks, share := max(cores // len(groups), 1))
+            if with_networks and self._guarded:
+                found |= added_by_keeping(evaluator, own, found, self._guarded, share)
+            return found
 
-        kpis = {name: np.zeros(count_of(designs)) for name in self._of_taps}
+        kpis = {name: np.zeros(count_of(designs)) for name in (*self._of_taps, *self._guarded)}
         for rows, found in zip(groups, in_threads(of_package, groups, cores), strict=True):
             for name, values in found.items():
                 kpis.setdefault(name, np.full(count_of(designs), np.nan))[rows] = values
@@ -145,7 +128,7 @@ class ReinforcedModel:
         """
         runs, weights = _without_measures(runs), dict(request.weights)
         if self.keeps_limits(design_at(self.plain, runs, 0)):
-            runs[KEEP_LIMITS] = np.full(count_of(runs), False, object)
+            runs = without_keeping(runs)
         designs, price = self._telling(runs, request)
         to_spare, looks = any(request.spared_shares), dict[Picks, list[Strain] | None]()
         elements = {offer.element for offer in self.catalogue.offers}

@@ -166,3 +166,48 @@ def test_a_net_with_no_power_flow_is_cured_too():
 def test_a_limit_that_no_element_has_points_at_measures_too():
     found = ph.size(street([80, 2], km=0.05), {}, {"losses_mwh": 15}, reinforce=[SWAP], optimizer="de")
     assert found.feasible and found.designs.losses_mwh[0] > 15 and ("line", 0, "replace") in taken(found)
+
+
+@pytest.mark.parametrize(("load_kw", "npc"), [(120, 5000), (10, 0)])
+def test_a_net_with_no_dispatch_is_simulated_as_it_was_planned(load_kw, npc):
+    net = street([load_kw])
+    ph.size(net, {}, reinforce=[SWAP]).apply(net)
+    year = ph.simulate(pp.from_json_string(pp.to_json(net)))
+    assert net.controller.empty and stock_year(net, ONE_CASE)[0]
+    assert year.kpis["npc"] == npc and any("no dispatch" in note for note in year.notes)
+    assert year.kpis["max_loading_percent"] == pytest.approx(net.res_line.loading_percent[0])
+
+
+def test_a_derated_line_stays_derated():
+    """75 kW need 80 % of the thin cable's rating, and 42 % of the thick one's."""
+    net = street([75], km=0.02)
+    assert ph.size(net, {}, reinforce=[SWAP]).measures.empty
+    for entry, rows in ((SWAP, 1), (LAY, 2)):
+        net = street([75], km=0.02)
+        net.line["df"] = 0.7
+        (found := ph.size(net, {}, reinforce=[entry])).apply(net)
+        assert net.line.df.tolist() == [0.7] * rows and stock_year(net, ONE_CASE)[0]
+        assert found.kpis["max_loading_percent"] == pytest.approx(net.res_line.loading_percent.max())
+
+
+def test_a_catalogue_serves_again_once_its_tap_changer_is_built():
+    net = street([20], km=0.5, cable=THICK)
+    pp.create_sgen(net, 1, 0.11)
+    net.ext_grid.vm_pu = 1.04
+    ph.set_limits(net, 0.94, 1.08, vn_kv=0.4)
+    ph.size(net, {}, reinforce=[LAY, TAP]).apply(net)
+    net.sgen["p_mw"] = 0.2
+    later = ph.size(net, {}, reinforce=[LAY, TAP])
+    assert taken(later) == [("line", 0, "parallel")] and later.kpis["investment"] == 8000 + 30_000
+    assert "reinforce[1] has no place left: at trafo 0, a controller moves its tap already." in later.notes
+    assert "earlier measures" in repr(later)
+    later.apply(net)
+    assert stock_year(net, ONE_CASE)[0]
+
+
+def test_the_local_search_can_be_asked_for_by_its_name():
+    found = ph.size(net := street([120]), {}, reinforce=[SWAP], optimizer="local")
+    assert found.optimizer == "local" and taken(found) == [("line", 0, "replace")]
+    GridFirst(with_sun(net, 1, 0.01, capex_per_kw=1000))
+    with pytest.raises(ph.InputError, match="needs reinforce"):
+        ph.size(net, {"pv.p_mw": [0.0, 0.01]}, optimizer="local")
