@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from pandahybrid.economics.costs import annuity_years, cost_figures, present_value
-from pandahybrid.economics.finance import years_to_repay
+from pandahybrid.economics.costs import cost_figures
 from pandahybrid.economics.ledger import Ledger
+from pandahybrid.elements.finance import years_to_repay
+from pandahybrid.elements.purchases import annuity_years, present_value
 from pandahybrid.kpis.catalogue import FAILED_STEP, KPIS, OF_PLANTS, declared_kpi
 from pandahybrid.kpis.declaration import Accounts, Kpi
 from pandahybrid.system.inventory import Values

@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pandahybrid.economics.finance import replacements
-from pandahybrid.economics.lives import Life, wear_of
 from pandahybrid.elements import fuel
 from pandahybrid.elements.assets import Asset
 from pandahybrid.elements.dating import escalating, price_level, priced_after
 from pandahybrid.elements.fuel import Use
 from pandahybrid.elements.groups import CONVERTER, Part
+from pandahybrid.elements.lives import Life, wear_of
 from pandahybrid.elements.measures import Measure, built_measures
 from pandahybrid.elements.prices import DEMAND_CHARGE, FUEL_PRICES, TIMED, is_timed, weighted
+from pandahybrid.elements.purchases import Purchase, is_priced, is_zero, life_of, owned
 from pandahybrid.elements.roles import Role
 from pandahybrid.system.inventory import Values
 from pandahybrid.system.system import System
@@ -23,16 +23,6 @@ from pandahybrid.system.totals import Totals
 from pandahybrid.typedefs import Numbers, Settings
 
 SYSTEM = "system"  # owns the costs that belong to no asset
-
-
-@dataclass(frozen=True)
-class Purchase:
-    asset: str
-    price: Numbers
-    replacement_price: Numbers
-    stated_salvage: Numbers  # None: in proportion to the life left
-    life: Life
-    existing: Numbers
 
 
 @dataclass
@@ -46,11 +36,6 @@ class Ledger:
 
     def pay(self, asset: str, item: str, amount: Numbers) -> None:
         self.yearly[asset, item] = self.yearly[asset, item] + amount if (asset, item) in self.yearly else amount
-
-
-def is_zero(value: Numbers) -> bool:
-    """Whether a price is left out or zero for all designs alike, so that its arithmetic can be skipped."""
-    return value is None or (not isinstance(value, np.ndarray) and value == 0)
 
 
 def project_ledger(system: System, values: Values, totals: Totals) -> Ledger:
@@ -94,28 +79,17 @@ def add_measures(ledger: Ledger, measures: list[Measure], economics: Settings) -
 
 
 def _add_part(ledger: Ledger, asset: Asset, part: Part, own: Settings, totals: Totals, economics: Settings) -> None:
-    capex, replacement, salvage, upkeep = map(own.get, part.prices)
-    is_main = part is asset.kind.parts[0]
-    unit_price, unit_upkeep = (own["capex_per_unit"], own["om_per_unit_year"]) if is_main else (0.0, 0.0)
-    by_peak = part is CONVERTER and own.get("converter_unit_kva") is not None
-    if not by_peak and all(map(is_zero, (capex, replacement, salvage, upkeep, unit_price, unit_upkeep))):
+    name, quantity = asset.name, None
+    if part is CONVERTER and own.get("converter_unit_kva") is not None:
+        ledger.converters[name] = _converter_count(totals[f"{name}.peak_mw"], own["converter_unit_kva"], economics)
+        quantity = ledger.converters[name] * own["converter_unit_kva"]
+    elif not is_priced(asset, part, own):
         return
-    main_size = own.get(asset.kind.parts[0].size)
-    units = own["count"] * (1.0 if main_size is None else 1.0 * (main_size > 0))  # a size of zero costs nothing
-    if by_peak:
-        count = _converter_count(totals[f"{asset.name}.peak_mw"], own["converter_unit_kva"], economics)
-        ledger.converters[asset.name] = count
-        quantity = count * own["converter_unit_kva"]
-    else:
-        size = own.get(part.size)
-        quantity = units * part.units_per_size * (own.get("p_mw", 0.0) if size is None else size)
-    price = _worth(capex, quantity, unit_price, units)
-    replacement_price = price if replacement is None else _worth(replacement, quantity, unit_price, units)
-    life = _life(asset.name, part, own, totals, economics["years"])
-    stated_salvage = None if salvage is None else salvage * quantity
-    ledger.purchases.append(Purchase(asset.name, price, replacement_price, stated_salvage, life, own["existing"]))
-    if not (is_zero(upkeep) and is_zero(unit_upkeep)):
-        ledger.pay(asset.name, "upkeep", _worth(upkeep, quantity, unit_upkeep, units))
+    wear = None if part.label else wear_of(name, own, totals)
+    purchase, upkeep = owned(asset, part, own, life_of(part, own, wear, economics["years"]), quantity)
+    ledger.purchases.append(purchase)
+    if upkeep is not None:
+        ledger.pay(name, "upkeep", upkeep)
 
 
 def _add_units(ledger: Ledger, name: str, own: Settings, economics: Settings) -> None:
@@ -127,25 +101,11 @@ def _add_units(ledger: Ledger, name: str, own: Settings, economics: Settings) ->
         ledger.pay(name, "upkeep", own["om_per_unit_year"] * own["count"])
 
 
-def _worth(price: Numbers, quantity: Numbers, unit_price: Numbers, units: Numbers) -> Numbers:
-    if is_zero(unit_price) or is_zero(price):
-        return price * quantity if is_zero(unit_price) else unit_price * units
-    return price * quantity + unit_price * units
-
-
 def _converter_count(peak_mw: np.ndarray, unit_kva: Numbers, economics: Settings) -> np.ndarray:
     needed = 1000 * peak_mw.max(axis=0) / unit_kva
     if economics["converter_count"] == "floor_plus_one":
         return (np.floor(needed + 1e-9) + 1) * (needed > 0)
     return np.ceil(needed - 1e-9) + 0.0
-
-
-def _life(name: str, part: Part, own: Settings, totals: Totals, years: Numbers) -> Life:
-    calendar, age = own[part.key("life_years")], own["age_years"]
-    if part.label and calendar is not None:  # it has been replaced in its own time so far
-        return Life(calendar, None, age if is_zero(age) else age - calendar * replacements(calendar, age))
-    calendar, wear = own.get("life_years"), None if part.label else wear_of(name, own, totals)
-    return Life(years) if calendar is None and wear is None else Life(calendar, wear, age)
 
 
 def _use(name: str, own: Settings, totals: Totals, weight: str | None = None) -> Use:

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Collection
 
-from pandahybrid.economics.lives import WEAR_LIVES
 from pandahybrid.elements.dating import DEGRADATION, ESCALATION
 from pandahybrid.elements.fuel import burns_fuel
+from pandahybrid.elements.lives import WEAR_LIVES
 from pandahybrid.elements.roles import Role
 from pandahybrid.engine.interface import HeatStep, Step
 from pandahybrid.engine.rules import Rule

@@ -8,8 +8,8 @@ import numpy as np
 
 from pandahybrid.compiler.driver import Run
 from pandahybrid.compiler.layout import LANES
-from pandahybrid.economics.lives import WEAR_LIVES, WearingPart, wear_of
 from pandahybrid.elements.dating import DEGRADATION, PRESENT_AGE, escalating, priced_after
+from pandahybrid.elements.lives import WEAR_LIVES, WearingPart, wear_of
 from pandahybrid.elements.parameters import is_set
 from pandahybrid.evaluation.grouping import in_merit_orders, sliced
 from pandahybrid.system.assembly import Networks, assemble

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pandahybrid.economics.finance import payback_years
+from pandahybrid.elements.finance import payback_years
 from pandahybrid.evaluation.simulation import Simulation
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from pandahybrid.controllers.machinery.catalogue import HEAT_RULES, RULES, find_rule
-from pandahybrid.economics.ledger import is_zero
 from pandahybrid.elements.parameters import Effect, Form, Parameter
 from pandahybrid.elements.piped import JUNCTIONS
 from pandahybrid.elements.prices import AVERAGED, DEMAND_CHARGE
+from pandahybrid.elements.purchases import is_zero
 from pandahybrid.elements.roles import Role
 from pandahybrid.elements.settings import HEAT_SECTION
 from pandahybrid.errors import InputError

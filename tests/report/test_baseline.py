@@ -9,7 +9,7 @@ from systems import one_bus
 
 import pandahybrid as ph
 from pandahybrid.controllers import LoadFollowing, SelfConsumption
-from pandahybrid.economics.finance import payback_years
+from pandahybrid.elements.finance import payback_years
 from pandahybrid.plots.baseline import baseline
 from pandahybrid.report import render
 

@@ -1,13 +1,13 @@
 """When a part is bought again: once its years or its use have worn it out. Numbers may be arrays over designs."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from pandahybrid.economics.finance import life_left, replacements
 from pandahybrid.elements.dating import ROUNDING_YEARS
+from pandahybrid.elements.finance import life_left, replacements
 from pandahybrid.elements.parameters import is_set
-from pandahybrid.system.totals import Totals
 from pandahybrid.typedefs import Numbers, Settings
 
 WEAR_LIVES = ("life_hours", "life_cycles")
@@ -34,17 +34,30 @@ class Renewals(NamedTuple):
     used: Numbers  # the lives that a year uses up; with a row for each, if they differ
 
 
-def wear_of(name: str, own: Settings, totals: Totals) -> np.ndarray | None:
-    """The share of an asset's life that a year with these totals takes; None if use does not wear it."""
+def wearing_total(own: Settings) -> str | None:
+    """Which of an asset's totals wears it out, if any."""
     if own.get("life_hours") is not None:
-        used, endured = totals[f"{name}.hours"], own["life_hours"]
-    elif own.get("life_cycles") is not None:
-        used, endured = totals[f"{name}.flow_mwh"], own["life_cycles"] * 2 * own["max_e_mwh"] * own["count"]
-    else:
-        return None
-    return np.where(
-        (used > 0) & (used < np.inf), used / np.maximum(endured, 1e-200), 0.0
-    )  # a failed run may hold anything
+        return "hours"
+    return None if own.get("life_cycles") is None else "flow_mwh"
+
+
+def endured_use(own: Settings) -> Numbers:
+    """How much of that total a life holds."""
+    if own.get("life_hours") is not None:
+        return own["life_hours"]
+    return own["life_cycles"] * 2 * own["max_e_mwh"] * own["count"]
+
+
+def life_taken(own: Settings, used: Numbers) -> np.ndarray:
+    """The share of an asset's life that so much of that total takes."""
+    is_sound = (used > 0) & (used < np.inf)  # a failed run may hold anything
+    return np.where(is_sound, used / np.maximum(endured_use(own), 1e-200), 0.0)
+
+
+def wear_of(name: str, own: Settings, totals: Mapping[str, Numbers]) -> np.ndarray | None:
+    """The share of an asset's life that a year with these totals takes; None if use does not wear it."""
+    total = wearing_total(own)
+    return None if total is None else life_taken(own, totals[f"{name}.{total}"])
 
 
 def _span_years(calendar_years: Numbers, wear: Numbers) -> Numbers:
