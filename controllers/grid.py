@@ -20,10 +20,20 @@ def _sellable_mw(step: Step, min_export_price_per_kwh: float) -> float:
     return step.can_export_mw if step.export_price_per_kwh >= min_export_price_per_kwh else 0.0
 
 
-def grid_first(step: Step, min_export_price_per_kwh: float = -math.inf) -> Setpoints:
+def _grid_first(step: Step, min_export_price_per_kwh: float = -math.inf) -> Setpoints:
     """The grid takes and gives all that its limits allow; the storage is the backup."""
     sellable = _sellable_mw(step, min_export_price_per_kwh)
     return _with_backup(step, max(step.renewable_mw - step.load_mw - sellable, 0.0), sellable)
+
+
+def grid_first(step: Step, min_export_price_per_kwh: float = -math.inf, backup_percent: float = 0.0) -> Setpoints:
+    """The grid takes and gives all that its limits allow. The storage is the backup, which it fills to this charge."""
+    plain = _grid_first(step, min_export_price_per_kwh)
+    lacking_mw = (backup_percent - step.soc_percent) / 100 * step.capacity_mwh / step.step_hours
+    return _with_backup(step, max(plain.storage_mw, lacking_mw), plain.max_export_mw)
+
+
+grid_first.in_checkpoints = _grid_first  # type: ignore[attr-defined]  # so that those of format 1 still open
 
 
 def self_consumption(step: Step, min_export_price_per_kwh: float = -math.inf) -> Setpoints:

@@ -357,6 +357,8 @@ class GridFirst(Dispatch):
     ----------
     min_export_price_per_kwh
         Of the rule: a number, or the name of a profile.
+    backup_percent
+        Of the rule: a number, or the name of a profile.
     heat_rule
         A built-in name or a function. Its own parameters, such as `battery_first`, are further keywords.
     islanded
@@ -388,6 +390,7 @@ class GridFirst(Dispatch):
         net: Net,
         *,
         min_export_price_per_kwh: float | str = -math.inf,
+        backup_percent: float | str = 0.0,
         heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled"] = "heat_led",
         islanded: bool = False,
         reserve_load_percent: float = 0.0,
@@ -406,6 +409,7 @@ class GridFirst(Dispatch):
         net: Net,
         *,
         min_export_price_per_kwh: float | str = -math.inf,
+        backup_percent: float | str = 0.0,
         heat_rule: str | Callable[..., HeatSetpoints],
         islanded: bool = False,
         reserve_load_percent: float = 0.0,

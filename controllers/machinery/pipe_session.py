@@ -6,6 +6,7 @@ import pandas as pd
 from pandahybrid.compiler.pipe_solver import OneWater
 from pandahybrid.controllers.machinery.tables import Edits
 from pandahybrid.elements.fuel import fuel_used, use_at
+from pandahybrid.engine.heaters import running_share
 from pandahybrid.engine.pipes import NO_CULPRIT, take_state
 from pandahybrid.engine.water_state import Water
 from pandahybrid.errors import warn
@@ -125,7 +126,7 @@ class GasSession:
         for name in self._sinks:
             own, record = self._job.values[name], self._job.records[name]
             output_mw = getattr(record, "made_mw", record.heat_mw)
-            on = record.on if hasattr(record, "made_mw") else float(output_mw > 0)
+            on = record.on if hasattr(record, "made_mw") else running_share(self._job.plant, record)
             fuel_mw.append(fuel_used(own, use_at(own, on, output_mw))[1])
         rows = self._net.sink.index.get_indexer(list(self._sinks.values()))
         flows = np.array(fuel_mw) / gas.heating_value_mj_per_kg(self._net)

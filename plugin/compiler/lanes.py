@@ -30,7 +30,7 @@ from pandahybrid.compiler.layout import LANES, Cell, layout_of, member_type
 from pandahybrid.compiler.vectors import splat, vector_operation
 from pandahybrid.engine import interface, pipes, step  # noqa: F401 (importing them declares every kernel)
 from pandahybrid.engine.keeping import own_flow  # noqa: F401
-from pandahybrid.engine.language import KERNELS, Link, Record, anywhere, in_lane, where
+from pandahybrid.engine.language import KERNELS, Link, Record, anywhere, in_lane, round_up, where
 from pandahybrid.engine.state import Plant
 from pandahybrid.engine.water import solving  # noqa: F401
 from pandahybrid.engine.water_state import Water
@@ -160,6 +160,7 @@ for _python, _name in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
 _define(min, lanes(lanes, lanes), _operation("min"))
 _define(max, lanes(lanes, lanes), _operation("max"))
 _define(abs, lanes(lanes), _operation("fabs"))
+_define(round_up, lanes(lanes), _operation("ceil"))
 for _function in (math.sqrt, math.exp, math.log):
     _define(_function, lanes(lanes), _operation(_function.__name__))
 _define(operator.neg, lanes(lanes), _operation("neg"))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from pandahybrid.engine import language
 from pandahybrid.engine.language import ENDLESS
 
 MAX_PATHS = 200  # through the `if`s of one rule
@@ -209,3 +210,7 @@ maximum = _extreme("max", lambda one, other: at_most(other, one), -ENDLESS)
 
 def sqrt(value: Any) -> Any:
     return value.graph.number("sqrt", value) if isinstance(value, Number) else value**0.5
+
+
+def round_up(value: Any) -> Any:
+    return value.graph.number("ceil", value) if isinstance(value, Number) else language.round_up(value)

@@ -25,6 +25,8 @@ from pandahybrid.engine.rules import SIDES, Rule
 from pandahybrid.engine.state import Plant
 from pandahybrid.engine.step import run_step
 
+_MOST_SETS = 32
+
 
 def _at_hour(schedule: list[Any], hour: Number) -> Any:
     """A symbol cannot be an index, so the day's hours take turns."""
@@ -39,6 +41,7 @@ _STAND_INS = {
     min: symbols.minimum,
     max: symbols.maximum,
     language.where: symbols.where,
+    language.round_up: symbols.round_up,
     math.sqrt: symbols.sqrt,
 }
 
@@ -103,7 +106,10 @@ def trace_step(packed: Packed, rules: tuple[Rule, Rule], signed: bytes) -> Trace
             return True
 
         answering = [partial(consult, rule) for rule in rules]
-        copier.copy(run_step)(view_of(Plant, memory), 0, _Inputs(graph), answering, None, None, None)
+        plant = view_of(Plant, memory)
+        if max(plant.gensets.sets, plant.chps.sets) > _MOST_SETS:
+            raise ValueError("there are too many sets of machines to write each one out")
+        copier.copy(run_step)(plant, 0, _Inputs(graph), answering, None, None, None)
         return memory.written, answered
 
     try:

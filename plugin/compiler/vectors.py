@@ -27,7 +27,7 @@ def vector_operation(builder: Any, operation: str, *operands: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<" if operation == "min" else ">", second, first), second, first)
     if operation in ("exp", "log"):
         return (_exp if operation == "exp" else _log)(builder, *operands)
-    if operation in ("fabs", "sqrt"):
+    if operation in ("ceil", "fabs", "sqrt"):
         vector = operands[0].type
         name = f"llvm.{operation}.v{vector.count}f64"
         return builder.call(

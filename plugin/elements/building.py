@@ -9,7 +9,7 @@ from pandahybrid.elements.parameters import is_set
 from pandahybrid.engine import records
 from pandahybrid.engine.inputs import ASKED_MWH, HOURS_AFTER, STAY_QUANTITIES
 from pandahybrid.engine.language import ENDLESS
-from pandahybrid.engine.records import Car, Charger, Collector, Dump, Heater, Kink, Machine, Pump, Source, Store
+from pandahybrid.engine.records import Car, Charger, Collector, Dump, Heater, Kink, Machine, Pump, Source, Store, Timer
 from pandahybrid.typedefs import Numbers, Settings
 
 CHARGING = {"at_once": records.AT_ONCE, "spread": records.SPREAD, "surplus": records.ON_SURPLUS}
@@ -92,24 +92,28 @@ def whole_steps(hours: Numbers, step_hours: float) -> Numbers:
     return np.ceil(hours / step_hours - 1e-9)
 
 
-def has_timers(values: Settings) -> bool:
-    ramped = values["ramp_up_mw_per_hour"] is not None or values["ramp_down_mw_per_hour"] is not None
-    return bool(ramped or is_set(values["min_run_hours"]) or is_set(values["min_stop_hours"]))
+def _like_units(values: Settings) -> dict[str, Numbers]:
+    is_several = bool(np.max(values["count"]) > 1)
+    return {"is_several": is_several, "count": np.maximum(values["count"], 1.0) if is_several else 1.0}
 
 
 def machine(values: Settings, given: Building) -> Machine:
-    """A generator or a CHP unit. Several units of one asset start and stop together."""
-    units, step_hours = given.units, given.step_hours
+    """A generator or a CHP unit."""
+    units, step_hours, like = given.units, given.step_hours, _like_units(values)
+    is_timed = is_set(values["min_run_hours"]) or is_set(values["min_stop_hours"])
     max_mw = values["p_mw"] * units
     # A plain zero, unlike an array of them, tells the engine that it can skip the minimum.
     min_mw = max_mw * values["min_load_percent"] / 100 if is_set(values["min_load_percent"]) else 0.0
     kinks = kinks_of(values)
     ratio, heat = values.get("heat_to_power", 0.0), curve_of(values.get("heat_curve"), kinks)
     return Machine(
+        **like,
+        has_ramps=values["ramp_up_mw_per_hour"] is not None or values["ramp_down_mw_per_hour"] is not None,
+        timers=[Timer() for _ in range(int(np.max(like["count"])) if is_timed else 0)],
         max_mw=max_mw,
         high_mw=max_mw,
         min_mw=min_mw,
-        low_mw=min_mw,
+        low_mw=min_mw / like["count"] if is_set(min_mw) else min_mw,
         sn_mva=values["sn_mva"] * units,
         ramp_up_mw=or_endless(values["ramp_up_mw_per_hour"], units * step_hours),
         ramp_down_mw=or_endless(values["ramp_down_mw_per_hour"], units * step_hours),
@@ -131,13 +135,17 @@ def boiler(values: Settings, given: Building) -> Heater:
 def heat_pump(values: Settings, given: Building) -> Heater:
     record = _heater(values, given, electric=True, efficiency=1.0, cop_column=given.column)
     record.has_pauses = values["max_sink_temperature_c"] is not None
-    record.has_minimum, record.min_share = is_set(values["min_load_percent"]), values["min_load_percent"] / 100
+    record.has_minimum, record.min_share = (
+        is_set(values["min_load_percent"]),
+        values["min_load_percent"] / 100 / record.count,
+    )
     record.mvar_per_mw = np.tan(np.arccos(values["power_factor"]))
     return record
 
 
 def _heater(values: Settings, given: Building, **own: Numbers) -> Heater:
-    return Heater(rating_mw=values["heat_mw"] * given.units, min_mw=values.get("min_p_mw", 0.0) * given.units, **own)
+    rating_mw, min_mw = values["heat_mw"] * given.units, values.get("min_p_mw", 0.0) * given.units
+    return Heater(rating_mw=rating_mw, min_mw=min_mw, **_like_units(values), **own)
 
 
 def charger(values: Settings, given: Building) -> Charger:

@@ -551,7 +551,7 @@ def create_genset(
     life_hours
         Life in running hours.
     priority
-        Place in the merit order, lowest first; by default by cost at full load.
+        Place in the merit order, lowest first; by default by cost.
     capex_per_kw
         Purchase price per kW.
     replacement_per_kw
@@ -984,7 +984,7 @@ def create_chp(
     life_hours
         Life in running hours.
     priority
-        Place in the merit order, lowest first; by default by cost at full load.
+        Place in the merit order, lowest first; by default by cost.
     junction
         Its supply junction in the heat net; by default it is at the central plant.
     return_junction
@@ -1100,7 +1100,7 @@ def create_boiler(
     life_hours
         Life in running hours.
     priority
-        Place in the merit order, lowest first; by default by cost at full load.
+        Place in the merit order, lowest first; by default by cost.
     junction
         Its supply junction in the heat net; by default it is at the central plant.
     return_junction
@@ -1207,7 +1207,7 @@ def create_heat_pump(
     life_hours
         Life in running hours.
     priority
-        Place in the merit order, lowest first; by default by cost at full load.
+        Place in the merit order, lowest first; by default by cost.
     junction
         Its supply junction in the heat net; by default it is at the central plant.
     return_junction

@@ -1,4 +1,4 @@
-"""Fuel and heat curves of generators, CHP units and boilers, and their merit order."""
+"""Fuel and heat curves of generators, CHP units and boilers, and what it costs to run them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -67,8 +67,8 @@ def fuel_used(values: Settings, use: Use) -> tuple[Numbers, Numbers]:
 
 
 def use_at(values: Settings, on: Numbers, output_mw: Numbers) -> Use:
-    """An hour at this output."""
-    return Use(on, output_mw, [np.maximum(output_mw - kink * rating_mw(values), 0.0) for kink in kinks_of(values)])
+    """An hour at this output, from this share of its like units."""
+    return Use(on, output_mw, [np.maximum(output_mw - on * kink * rating_mw(values), 0.0) for kink in kinks_of(values)])
 
 
 def fuel_cost(values: Settings, litres: Numbers, fuel_mwh: Numbers) -> Numbers:
@@ -84,19 +84,8 @@ def running_upkeep(values: Settings, use: Use) -> Numbers:
     return 1000 * (values["om_per_kwh"] * use.output_mwh + values["om_per_kw_hour"] * rating_mw(values) * use.hours)
 
 
-def merit_order(units: Sequence[Settings], designs: int) -> np.ndarray:
-    """For each design, the positions of `units` from the first to be used to the last.
-
-    Units with a `priority` lead. Then come heat pumps, fuelled units by their cost at full load, and
-    electric boilers.
-    """
-    keys = np.zeros((3, designs, len(units)))
-    for position, values in enumerate(units):
-        if burns_fuel(values):
-            one_mw = {**values, "count": 1, "p_mw": 1.0, **({"heat_mw": 1.0} if "heat_mw" in values else {})}
-            use = use_at(one_mw, 1.0, 1.0)
-            keys[0, :, position] = fuel_cost(one_mw, *fuel_used(one_mw, use)) + running_upkeep(one_mw, use)
-        else:
-            keys[1, :, position] = -1 if "cop" in values else 1
-        keys[2, :, position] = np.inf if values["priority"] is None else values["priority"]
-    return np.lexsort(keys)
+def running_cost(values: Settings, use: Use, emissions_price_per_t: Numbers) -> Numbers:
+    """Fuel, upkeep and emissions."""
+    litres, fuel_mwh = fuel_used(values, use)
+    emitted_t = emissions_t(values, litres, fuel_mwh, use.output_mwh)
+    return fuel_cost(values, litres, fuel_mwh) + running_upkeep(values, use) + emissions_price_per_t * emitted_t

@@ -166,7 +166,7 @@ RUNNING = (
     price("om_per_kwh", "Upkeep per kWh of output"),
     price("om_per_kw_hour", "Upkeep per kW of rating and running hour"),
     life("life_hours", "Life in running hours"),
-    Parameter("priority", "Place in the merit order, lowest first; by default by cost at full load", low=-math.inf),
+    Parameter("priority", "Place in the merit order, lowest first; by default by cost", low=-math.inf),
 )
 
 MACHINE = (

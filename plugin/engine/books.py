@@ -6,10 +6,11 @@ from pandahybrid.engine.heaters import book_heaters, book_node
 from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.language import anywhere, inlined, kernel, where
 from pandahybrid.engine.local_nodes import book_nodes
+from pandahybrid.engine.machines import advance_machines
 from pandahybrid.engine.pipes import book_pipes
 from pandahybrid.engine.power import sheddable_mw
 from pandahybrid.engine.state import TINY_MW, Books, GridConnection, Plant
-from pandahybrid.engine.units import advance_machines, advance_stores, used_share
+from pandahybrid.engine.units import advance_stores, used_share
 
 
 @inlined

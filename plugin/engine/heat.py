@@ -13,10 +13,11 @@ from pandahybrid.engine.heaters import (
 from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.language import ENDLESS, inlined, kernel, where
 from pandahybrid.engine.local_nodes import close_node, offer_nodes, plan_nodes, power_nodes
+from pandahybrid.engine.machines import above_kink_mw, choose_cheapest, commit, load_in_merit_order, offer_machines
 from pandahybrid.engine.pipes import offer_pipes
 from pandahybrid.engine.records import Machine, Value
 from pandahybrid.engine.state import TINY_MW, Plant
-from pandahybrid.engine.units import clip, commit, load_in_merit_order, offer_machines, offer_stores
+from pandahybrid.engine.units import clip, offer_stores
 
 
 @inlined
@@ -57,7 +58,7 @@ def heat_load_mw(plant: Plant) -> float:
 def heat_of_chp_mw(unit: Machine) -> float:
     heat_mw = unit.on * unit.idle_heat_mw + unit.heat_per_mw * unit.made_mw
     for kink in unit.kinks:
-        heat_mw += kink.heat_slope * max(unit.made_mw - kink.from_mw, 0.0)
+        heat_mw += kink.heat_slope * above_kink_mw(unit, kink)
     return heat_mw
 
 
@@ -91,6 +92,8 @@ def _commit_chps(plant: Plant) -> None:
     cooled_mw = ENDLESS if plant.has.plan else coolable_mw(plant)
     wanted_mw = where(cooled_mw + TINY_MW < chps.min_mw, 0.0, min(chps.wanted_mw, cooled_mw))
     commit(chps, wanted_mw)
+    if chps.sets:
+        choose_cheapest(chps, wanted_mw, wanted_mw)
     chps.high_mw = clip(cooled_mw, chps.low_mw, chps.high_mw)
     chps.mw = clip(wanted_mw, chps.low_mw, chps.high_mw)
     load_in_merit_order(chps, chps.mw)

@@ -5,7 +5,15 @@ from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.language import inlined, kernel, where
 from pandahybrid.engine.records import Heater, Stores
 from pandahybrid.engine.state import TINY_MW, Plant
-from pandahybrid.engine.units import above_noise, advance_stores, clip, noise_mw, share, share_among_stores
+from pandahybrid.engine.units import (
+    above_noise,
+    advance_stores,
+    clip,
+    in_whole_units,
+    noise_mw,
+    share,
+    share_among_stores,
+)
 
 
 @inlined
@@ -151,13 +159,22 @@ def book_node(plant: Plant, heat: Heat, stores: Stores, collectors: Collectors) 
 
 
 @inlined
+def running_share(plant: Plant, heater: Heater) -> float:
+    """Of its like units; and of the step, if one would fall below its minimum load."""
+    on = where(heater.heat_mw > noise_mw(plant), 1.0, 0.0)
+    if heater.is_several:
+        on = in_whole_units(heater, share(max(heater.heat_mw - noise_mw(plant), 0.0), heater.rating_mw))
+    if heater.has_minimum:
+        least_mw = heater.min_share * heater.rating_mw
+        on = on * where(heater.heat_mw < least_mw - noise_mw(plant), share(heater.heat_mw, least_mw), 1.0)
+    return on
+
+
+@inlined
 def book_heaters(plant: Plant) -> None:
     plant.heaters.ambient_mw = 0.0
     for heater in plant.heaters.units:
-        heater.on = where(heater.heat_mw > noise_mw(plant), 1.0, 0.0)
-        if heater.has_minimum:
-            least_mw = heater.min_share * heater.rating_mw
-            heater.on *= where(heater.heat_mw < least_mw - noise_mw(plant), share(heater.heat_mw, least_mw), 1.0)
+        heater.on = running_share(plant, heater)
         heater.on_sum += heater.on
         heater.heat_sum += heater.heat_mw
         if heater.cop_column:

@@ -58,6 +58,8 @@ class Step(NamedTuple):
     """Highest loading of a line or transformer in the last step; 0 at first and on one bus."""
     memory: float
     """What the rule returned as `memory` in the last step; 0 at first."""
+    capacity_mwh: float = 0.0
+    """Of the batteries."""
 
 
 @with_field_help
@@ -171,6 +173,7 @@ def observe(plant: Plant) -> Step:
         max_vm_pu=plant.flow.max_vm_pu,
         max_loading_percent=plant.flow.max_loading_percent,
         memory=plant.rule.memory,
+        capacity_mwh=plant.batteries.capacity_mwh,
     )
 
 

@@ -32,6 +32,11 @@ def where(condition: bool, if_true: float, if_false: float) -> float:
     return if_true if condition else if_false
 
 
+def round_up(value: float) -> float:
+    """Unlike `math.ceil`, it gives a float, and lets NaN pass."""
+    return value + -value % 1.0
+
+
 def anywhere(condition: bool) -> bool:
     """Whether the condition holds for any design of the batch."""
     return condition

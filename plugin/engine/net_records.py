@@ -87,6 +87,7 @@ class Lever(Record):
 
     available_mw: float  # of a source, with the rule's answer
     made_mw: float  # by a machine whose power nothing could absorb
+    ruled_on: float
     stays_on: float
     room_mwh: float  # that a battery keeps free
     reserve_mwh: float  # and that it keeps stored

@@ -11,6 +11,7 @@ from pandahybrid.engine import inputs
 from pandahybrid.engine.heaters import sum_solar_heat
 from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.language import anywhere, inlined, kernel, where
+from pandahybrid.engine.machines import range_mw
 from pandahybrid.engine.state import TINY_MW, Plant
 from pandahybrid.engine.units import clip, share
 from pandahybrid.engine.water_state import PipeState, Water
@@ -149,7 +150,7 @@ def _hold_back(plant: Plant) -> None:
     for unit in chps.units:
         if unit.site:
             kept_mw = unit.made_mw * share(_cut(plant, unit.site, unit.heat_mw), unit.heat_mw)
-            kept_mw = where(kept_mw < unit.low_mw, unit.bound * unit.low_mw, kept_mw)
+            kept_mw = where(kept_mw < unit.low_mw, range_mw(unit, unit.bound)[0], kept_mw)
             withheld_mw = where(_is_full(plant, unit.site), max(unit.high_mw - kept_mw, 0.0), 0.0)
             unit.high_mw, chps.max_mw = unit.high_mw - withheld_mw, chps.max_mw - withheld_mw
             unit.withheld_mw, unit.held = unit.withheld_mw + withheld_mw, where(unit.high_mw > 0.0, unit.held, 0.0)

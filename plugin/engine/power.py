@@ -4,19 +4,10 @@ from pandahybrid.engine import inputs
 from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.inverters import offer_inverters
 from pandahybrid.engine.language import inlined, where
+from pandahybrid.engine.machines import choose_cheapest, commit, load_in_merit_order, offer_machines
 from pandahybrid.engine.records import Stores
 from pandahybrid.engine.state import TINY_MW, Plant
-from pandahybrid.engine.units import (
-    above_noise,
-    clip,
-    commit,
-    load_in_merit_order,
-    offer_machines,
-    offer_stores,
-    share,
-    share_among_stores,
-    used_share,
-)
+from pandahybrid.engine.units import above_noise, clip, offer_stores, share, share_among_stores, used_share
 
 
 @inlined
@@ -111,6 +102,8 @@ def commit_gensets(plant: Plant) -> None:
         needed_mw = max(needed_mw, for_reserve_mw)
         plant.reserve.lack_mw = max(for_reserve_mw - gensets.max_mw, 0.0)
     commit(gensets, needed_mw)
+    if gensets.sets:
+        choose_cheapest(gensets, gensets.wanted_mw, needed_mw)
 
 
 @inlined

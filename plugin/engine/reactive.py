@@ -3,6 +3,7 @@
 from pandahybrid.engine.heat import share_heating
 from pandahybrid.engine.inverters import set_kvar
 from pandahybrid.engine.language import anywhere, inlined, kernel, where
+from pandahybrid.engine.machines import start_next
 from pandahybrid.engine.power import balance_power, firm_load_mw, share_cuts, sheddable_mw
 from pandahybrid.engine.records import Machine, Source, Store
 from pandahybrid.engine.state import TINY_MW, Plant
@@ -44,7 +45,7 @@ def measure_margin(plant: Plant) -> None:
             inverters_mvar += battery.room_mvar
     for machines in (plant.gensets.units, plant.chps.units):
         for unit in machines:
-            unit.room_mvar = unit.on * room_in_circle(unit.sn_mva, unit.made_mw)
+            unit.room_mvar = room_in_circle(unit.on * unit.sn_mva, unit.made_mw)
             machines_mvar += unit.room_mvar
     plant.kvar.inverter_room_mvar, plant.kvar.machine_room_mvar = inverters_mvar, machines_mvar
     plant.kvar.margin_mvar = inverters_mvar + machines_mvar - abs(needed_mvar(plant))
@@ -153,7 +154,7 @@ def _apply_relief(plant: Plant) -> None:
     for battery in plant.batteries.units:
         battery.p_mw = _between(battery.unrelieved_mw, -used * battery.can_discharge_mw, blend)
     for unit in plant.gensets.units:
-        unit.made_mw = _between(unit.unrelieved_mw, unit.on * _between(unit.low_mw, unit.high_mw, used), blend)
+        unit.made_mw = _between(unit.unrelieved_mw, _between(unit.running_low_mw, unit.running_high_mw, used), blend)
     measure_margin(plant)
 
 
@@ -167,18 +168,13 @@ def _margin_at(plant: Plant, relief: float) -> float:
 @kernel
 def make_room_for_kvar(plant: Plant, may_start: bool) -> None:
     """Shift kW among the running units; failing that, start a generator; failing that, shed load."""
-    for position in range(len(plant.gensets.units) + 1):
+    for position in range(plant.gensets.most_units + 1):
         _note_unrelieved(plant)
         unrelieved_mvar = plant.kvar.margin_mvar
         shifted_mvar = _margin_at(plant, 1.0)
         lacking = (unrelieved_mvar < -TINY_MW) & (shifted_mvar < -TINY_MW)
-        if not may_start or position == len(plant.gensets.units) or not anywhere(lacking):
+        if not may_start or position == plant.gensets.most_units or not anywhere(start_next(plant.gensets, lacking)):
             break
-        unit = plant.gensets.units[position]
-        started = where(lacking & (unit.high_mw > 0.0), 1.0 - unit.on, 0.0)
-        unit.on += started
-        plant.gensets.low_mw += started * unit.low_mw
-        plant.gensets.high_mw += started * unit.high_mw
         balance_power(plant)
         measure_margin(plant)
 

@@ -96,13 +96,24 @@ class Kink(Record):
 
     from_mw: float
     heat_slope: float  # added to the heat-to-power ratio from here on
+    cost_slope: float  # and to the cost of a MWh
     above_sum: float
 
 
+class Timer(Record):
+    """Of whichever like unit has last started or stopped."""
+
+    steps: float  # for which it must stay on; or, below zero, off
+
+
 class Machine(Unit):
-    """It is started and stopped, and gives power, with or without heat."""
+    """It is started and stopped, and gives power, with or without heat. Its ratings are of all its like units."""
 
     site: int
+    is_several: bool
+    has_ramps: bool
+    choices: int  # how many numbers of running units are tried for the cheapest set; 0 if it has a priority
+    count: float = 1.0
     max_mw: float
     min_mw: float
     sn_mva: float
@@ -113,19 +124,26 @@ class Machine(Unit):
     idle_heat_mw: float
     heat_per_mw: float
     full_heat_mw: float
+    cost_per_hour: float  # these three choose the set that runs
+    cost_per_mwh: float
+    start_cost_per_hour: float
     kinks: list[Kink]
     schedule: list[Value]  # shares of the rating: by hour of the day, or one profile
 
     was_on: float
     last_mw: float
-    locked_steps: float  # for which it must stay on, or off
-    low_mw: float
+    timers: list[Timer]
+    low_mw: float  # if it runs at all
     high_mw: float
     withheld_mw: float  # of `high_mw`, since the pipes cannot take its heat
-    bound: float  # 1 if its timers or its ramp keep it running
-    held: float  # 1 if it must run in this step
-    own_mw: float  # its own set-point, above `low_mw`
+    most_on: float = 1.0  # the share of it that its timers let run
+    bound: float  # that its timers or its ramp keep running
+    held: float  # that must run in this step
+    best_on: float
     on: float
+    running_low_mw: float
+    running_high_mw: float
+    own_mw: float  # its own set-point, above `running_low_mw`
     made_mw: float  # at the shaft: p_mw and whatever nothing could absorb
     unrelieved_mw: float
     room_mvar: float
@@ -142,13 +160,15 @@ class Heater(Unit):
 
     electric: bool
     site: int
+    is_several: bool
     has_minimum: bool
     has_pauses: bool  # at the steps at which its column is 0
     cop_column: int  # of a heat pump
     rank_column: int  # if its place in the merit order changes with time
+    count: float = 1.0
     rating_mw: float
     efficiency: float  # multiplies the column, if there is one
-    min_share: float  # of its rating, while it runs
+    min_share: float  # of its rating: the least of one unit that runs
     min_mw: float  # of power, which limit keeping must leave it
     mvar_per_mw: float
 
@@ -159,7 +179,7 @@ class Heater(Unit):
     wanted_mw: float  # of power
     room_mw: float  # for more power, whose heat could be used
     heat_mw: float
-    on: float  # the share of the step in which it runs
+    on: float  # the share of its units that runs, and of the step in which they do
 
     on_sum: float
     heat_sum: float

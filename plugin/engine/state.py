@@ -86,6 +86,9 @@ class Inverters(Record):
 class Fleet(Record):
     units: list[Machine]  # in merit order
     has_timers: bool
+    most_units: int  # in any design
+    sets: int  # that are tried, to find the cheapest
+    chooses: float  # 1 if this design does
     heat_per_mw: float  # at full load
 
     min_mw: float  # of the first that is available

@@ -1,10 +1,10 @@
-"""The physics of stores and machines, whatever they store or drive."""
+"""The physics of stores, whatever they hold, and the arithmetic that all units share."""
 
 from math import sqrt
 
-from pandahybrid.engine.language import ENDLESS, inlined, where
-from pandahybrid.engine.records import Source, Stores
-from pandahybrid.engine.state import SOLVER_NOISE_MW, TINY_MW, Fleet, Plant
+from pandahybrid.engine.language import inlined, round_up, where
+from pandahybrid.engine.records import Heater, Machine, Source, Stores
+from pandahybrid.engine.state import SOLVER_NOISE_MW, TINY_MW, Plant
 
 
 @inlined
@@ -23,6 +23,12 @@ def share(part: float, whole: float) -> float:
 def room_in_circle(sn_mva: float, taken: float) -> float:
     """The kvar that fit beside these kW, or the kW beside these kvar."""
     return sqrt(max((sn_mva - taken) * (sn_mva + taken), 0.0))
+
+
+@inlined
+def in_whole_units(unit: Machine | Heater, part: float) -> float:
+    """The least share of its like units that is at least this part of them."""
+    return round_up(clip(part, 0.0, 1.0) * unit.count) / unit.count
 
 
 @inlined
@@ -86,64 +92,3 @@ def advance_stores(stores: Stores) -> float:
         store.energy_mwh = energy_mwh
         store.flow_sum += abs(p_mw)
     return gained_mwh
-
-
-@inlined
-def offer_machines(fleet: Fleet) -> None:
-    """The least that the first available machine gives, the most that all give, and how many ran."""
-    least_mw, most_mw, running = ENDLESS, 0.0, 0.0
-    for unit in fleet.units:
-        if fleet.has_timers:
-            was_on, locked = unit.was_on > 0.0, unit.locked_steps > 0.0
-            # A unit starts at, and stops from, its minimum load or one ramp, whichever is more.
-            high_mw = clip(unit.last_mw + unit.ramp_up_mw, unit.min_mw, unit.max_mw)
-            too_high = unit.last_mw > max(unit.min_mw, unit.ramp_down_mw) + TINY_MW
-            unit.high_mw = where(locked, high_mw * unit.was_on, high_mw)
-            unit.low_mw = max(unit.last_mw - unit.ramp_down_mw, unit.min_mw)
-            unit.held = unit.bound = where(was_on & (locked | too_high) & (unit.max_mw > 0.0), 1.0, 0.0)
-        else:
-            unit.held = 0.0
-        least_mw = where(most_mw > 0.0, least_mw, unit.low_mw)
-        most_mw += unit.high_mw
-        running += unit.was_on
-    fleet.min_mw, fleet.max_mw, fleet.were_running = min(least_mw, most_mw), most_mw, running
-
-
-@inlined
-def commit(fleet: Fleet, needed_mw: float) -> None:
-    """Run machines in merit order until they can give `needed_mw`, and note their joint range."""
-    low_mw = high_mw = 0.0
-    for unit in fleet.units:
-        high_mw += unit.held * unit.high_mw
-    for unit in fleet.units:
-        on = where((high_mw + TINY_MW < needed_mw) & (unit.high_mw > 0.0), 1.0, unit.held)
-        high_mw += (on - unit.held) * unit.high_mw
-        low_mw += on * unit.low_mw
-        unit.on = on
-    fleet.low_mw, fleet.high_mw = low_mw, high_mw
-
-
-@inlined
-def load_in_merit_order(fleet: Fleet, total_mw: float) -> None:
-    """Every running machine gives its least and its own set-point, and the cheapest take up the rest first."""
-    rest_mw = total_mw - fleet.low_mw - fleet.own_mw
-    for unit in fleet.units:
-        extra_mw = clip(unit.own_mw + rest_mw, 0.0, unit.on * (unit.high_mw - unit.low_mw))
-        unit.made_mw = unit.on * unit.low_mw + extra_mw
-        rest_mw -= extra_mw - unit.own_mw
-
-
-@inlined
-def advance_machines(fleet: Fleet) -> None:
-    for unit in fleet.units:
-        on, was_on = unit.on, unit.was_on
-        if fleet.has_timers:
-            fresh_steps = where(on > 0.0, unit.min_run_steps, unit.min_stop_steps)
-            unit.locked_steps = where(abs(on - was_on) > 0.0, fresh_steps, unit.locked_steps) - 1.0
-            unit.last_mw = unit.made_mw
-        unit.start_sum += max(on - was_on, 0.0)
-        unit.on_sum += on
-        unit.made_sum += unit.made_mw
-        unit.was_on = on
-        for kink in unit.kinks:
-            kink.above_sum += max(unit.made_mw - kink.from_mw, 0.0)

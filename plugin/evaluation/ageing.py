@@ -11,7 +11,7 @@ from pandahybrid.engine.interface import HeatStep, Step
 from pandahybrid.engine.rules import Rule
 from pandahybrid.errors import InputError
 from pandahybrid.evaluation.designs import RULE_KEYS
-from pandahybrid.system.assembly import IN_MERIT_ORDER
+from pandahybrid.system.merit import IN_MERIT_ORDER
 from pandahybrid.system.system import System, split_key
 
 _GROWTHS = ("load_growth_percent_per_year", "heat_growth_percent_per_year")

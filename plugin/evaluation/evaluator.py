@@ -32,7 +32,8 @@ from pandahybrid.system.assembly import Networks, assemble
 from pandahybrid.system.heat_cautions import design_cautions
 from pandahybrid.system.inventory import Values
 from pandahybrid.system.left_out import left_out_notes
-from pandahybrid.system.price_cautions import price_notes, refuse_unrated_prices
+from pandahybrid.system.merit import fleet_notes
+from pandahybrid.system.price_cautions import price_notes
 from pandahybrid.system.sources import pv_notes
 from pandahybrid.system.system import System, find_dispatcher, snapshot, split_key
 from pandahybrid.system.totals import Totals, read_totals
@@ -163,8 +164,6 @@ class Evaluator(DesignVariables):
         priced = {key: column for key, column in designs.items() if split_key(key)[0] != "dispatch"}
         kpis: Columns = defaultdict(lambda: np.empty(count))
         for rows, values in agreeing_in(self, priced, [key for key in priced if not is_numeric(priced[key])], count):
-            if priced:
-                refuse_unrated_prices(system, values)
             where = as_slice(rows)
             own = {name: column[where].T for name, column in totals.items()}
             with np.errstate(invalid="ignore", over="ignore"):
@@ -189,6 +188,7 @@ class Evaluator(DesignVariables):
         notes = design_cautions(self.system, values) + left_out_notes(self.system, with_networks and self.has_network)
         notes += pv_notes(self.system, values)
         notes += price_notes(self.system, values, is_optimal(values["dispatch"]["rule"]))
+        notes += fleet_notes(self.system, values)
         if with_networks and self.system.piping:
             totals = self.operate({key: one_entry(value) for key, value in design.items()}, True, 1)
             if totals[FAILED_STEP].max() < 0:

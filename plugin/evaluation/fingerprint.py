@@ -11,6 +11,8 @@ from pandahybrid.elements.measures import built_measures
 from pandahybrid.elements.nets import members, read_entry
 from pandahybrid.elements.prices import DEMAND_CHARGE
 from pandahybrid.elements.simbench import SimBench
+from pandahybrid.engine.functions import digest_of_function
+from pandahybrid.system.merit import has_fleets
 from pandahybrid.system.system import System, find_dispatcher
 
 _LEFT_OUT = ("res_", "_", "controller", "output_writer")
@@ -39,7 +41,10 @@ def fingerprint_of(system: System) -> str:
         digest.update(system.piping.piped_loads_mw(system.values({})).tobytes() + b"solved at each step")
     digest.update(repr(getattr(find_dispatcher(system.net), "plan", "")).encode())
     dispatch = system.dispatch
-    rules = [rule.digest or rule.function.__code__.co_code for rule in (dispatch.rule, dispatch.heat_rule)]
+    functions = (
+        getattr(rule.function, "in_checkpoints", rule.function) for rule in (dispatch.rule, dispatch.heat_rule)
+    )
+    rules = [digest_of_function(function) or function.__code__.co_code for function in functions]
     settings = (sorted(dispatch.options.items()), sorted(system.economics.items()), system.clock, system.profiles.site)
     return digest_of(digest.hexdigest(), rules, settings, system.frozen, read_entry(system.net, "heat_network"))
 
@@ -58,5 +63,6 @@ def _controls(system: System) -> Iterator[object]:
     for own in system.own_values.values():
         if own.get(DEMAND_CHARGE) and own["demand_window_minutes"] > system.clock.step_minutes:
             yield "peaks by the meter's window"
+    yield from ["fleets"] * has_fleets(system)
     yield from built_measures(system.power)
     yield from (asset.typed_mvar for asset in system.assets.values() if asset.typed_mvar)

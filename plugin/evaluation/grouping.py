@@ -4,11 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pandahybrid.elements.fuel import merit_order
 from pandahybrid.evaluation.designs import is_numeric, plain_value
 from pandahybrid.evaluation.variables import DesignVariables
-from pandahybrid.system.assembly import IN_MERIT_ORDER
 from pandahybrid.system.inventory import Values
+from pandahybrid.system.merit import IN_MERIT_ORDER, merit_order
 from pandahybrid.system.system import System
 from pandahybrid.typedefs import Columns, Design, Setting
 
@@ -60,7 +59,7 @@ def side_by_side(variables: DesignVariables, designs: Columns) -> Iterator[Group
 def in_merit_orders(system: System, values: Values, count: int) -> Iterator[np.ndarray]:
     """The positions of the designs that agree in them."""
     fleets = ([values[asset.name] for asset in system.in_role(*group)] for group in IN_MERIT_ORDER)
-    return groups_of([merit_order(units, count) for units in fleets if len(units) > 1], count)
+    return groups_of([merit_order(units, values["economics"], count) for units in fleets if len(units) > 1], count)
 
 
 def design_at(variables: DesignVariables, designs: Columns, row: int) -> Design:

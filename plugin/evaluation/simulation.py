@@ -29,7 +29,8 @@ from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.assembly import Networks, assemble, heat_factor
 from pandahybrid.system.heat_cautions import design_cautions
 from pandahybrid.system.left_out import left_out_notes, unseen_notes
-from pandahybrid.system.price_cautions import price_notes, refuse_unrated_prices
+from pandahybrid.system.merit import fleet_notes
+from pandahybrid.system.price_cautions import price_notes
 from pandahybrid.system.sources import pv_notes
 from pandahybrid.system.system import System
 from pandahybrid.system.totals import MOST_CURTAILED, Totals
@@ -58,7 +59,6 @@ class Simulation:
     def __init__(self, system: System, design: dict[str, Setting], network: str, year: int) -> None:
         self._system, self._design, self.network, self.year = system, design, network, year
         self._values = values = system.values(design)
-        refuse_unrated_prices(system, values)
         if not (isinstance(year, int | np.integer) and 1 <= year <= values["economics"]["years"]):
             raise InputError(f"year must be from 1 to {values['economics']['years']}, not {year!r}")
         self._ages: dict[int, Design] = {}
@@ -314,6 +314,7 @@ class Simulation:
         notes = failure_notes(self._system) + shortfall_notes(self.kpis) + pipe_notes(worst_totals)
         notes += design_cautions(self._system, self._values) + pv_notes(self._system, self._values)
         notes += price_notes(self._system, self._values, is_optimal(self._values["dispatch"]["rule"]))
+        notes += fleet_notes(self._system, self._values)
         if self.network != "reference":
             notes += left_out_notes(self._system, self.network == "all")
         else:

@@ -14,12 +14,12 @@ from pandahybrid.evaluation.ageing import shapes_later_years
 from pandahybrid.evaluation.designs import RULE_KEYS, declaration, is_numeric, plain_value
 from pandahybrid.evaluation.failures import RATES, adequacy_names
 from pandahybrid.scheduling.nets.options import is_optimal
-from pandahybrid.system.assembly import IN_MERIT_ORDER
+from pandahybrid.system.merit import IN_MERIT_ORDER
 from pandahybrid.system.pricing import has_flat_charge
 from pandahybrid.system.system import System, split_key
 from pandahybrid.typedefs import Columns, Design, Setting
 
-_MERIT_WORDS = ("fuel_", "efficiency", "om_per_kwh", "om_per_kw_hour", "priority")
+_MERIT_WORDS = ("fuel_", "efficiency", "om_per_kwh", "om_per_kw_hour", "priority", "emissions_", "start_cost", "count")
 
 
 class DesignVariables:
@@ -128,10 +128,20 @@ class DesignVariables:
         self._check_rule_parameters(designs)
         return [key for key in designs if Effect.SHAPE in self.declaration(key).effect or not is_numeric(designs[key])]
 
+    def is_of_a_fleet(self, key: str) -> bool:
+        return any(asset.name == split_key(key)[0] for group in IN_MERIT_ORDER for asset in self.system.in_role(*group))
+
     def sets_merit_order(self, key: str) -> bool:
+        """Or the set of machines that runs."""
         name, field = split_key(key)
-        classes = ([asset.name for asset in self.system.in_role(*group)] for group in IN_MERIT_ORDER)
-        return field.startswith(_MERIT_WORDS) and any(len(names) > 1 and name in names for names in classes)
+        if not field.startswith(_MERIT_WORDS):
+            return False
+        for role, carriers in IN_MERIT_ORDER:
+            names = [asset.name for asset in self.system.in_role(role, carriers)]
+            has_choice = len(names) > 1 or any(self.system.values({})[own].get("fuel_curve") for own in names)
+            if has_choice and (name in names or name == "economics"):
+                return True
+        return False
 
 
 def one_entry(value: Setting) -> np.ndarray:

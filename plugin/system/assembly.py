@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from pandahybrid.elements.assets import Asset
-from pandahybrid.elements.building import Building, has_timers, or_endless
+from pandahybrid.elements.building import Building, or_endless
 from pandahybrid.elements.dating import grown, left_after_ageing, price_level, priced_after
-from pandahybrid.elements.fuel import merit_order
 from pandahybrid.elements.parameters import is_set
 from pandahybrid.elements.prices import is_timed
 from pandahybrid.elements.roles import BOTH, HEAT, POWER, Carriers, Role
@@ -37,6 +36,7 @@ from pandahybrid.system.factoring import OrderedNet
 from pandahybrid.system.heat_nodes import HeatNodes
 from pandahybrid.system.inventory import Values, shape_key
 from pandahybrid.system.keeping import add_levers, feed_of, linear_net, with_levers
+from pandahybrid.system.merit import IN_MERIT_ORDER, merit_order, prepare_choice
 from pandahybrid.system.pipe_assembly import add_pipes, add_pumps
 from pandahybrid.system.pricing import add_meters, weigh_totals
 from pandahybrid.system.sources import clipped_mwh
@@ -45,8 +45,6 @@ from pandahybrid.system.topology import reference_count
 from pandahybrid.system.wirings import make_room, ordered_nets, wirings_for
 from pandahybrid.typedefs import Numbers, Setting
 
-#: The groups of assets that are used in merit order.
-IN_MERIT_ORDER = ((Role.MACHINE, POWER), (Role.MACHINE, BOTH), (Role.CONVERTER, BOTH))
 _NO_SERIES = np.zeros(0)
 
 
@@ -263,18 +261,26 @@ class _Assembler:
                 self.bus_of[record] = own["bus"]
         return record
 
-    def _units(self, role: Role, carriers: Carriers) -> list[Any]:
+    def _in_order(self, role: Role, carriers: Carriers) -> list[Asset]:
         assets = self.system.in_role(role, carriers)
-        if len(assets) > 1 and (role, carriers) in IN_MERIT_ORDER:
-            each = (self.values[asset.name].items() for asset in assets)
-            first = [{key: value[:1] if isinstance(value, np.ndarray) else value for key, value in own} for own in each]
-            assets = [assets[position] for position in merit_order(first, 1)[0]]
-        self.records |= {asset.name: self._build(asset) for asset in assets}
-        return [self.records[asset.name] for asset in assets]
+        if len(assets) < 2 or (role, carriers) not in IN_MERIT_ORDER:
+            return list(assets)
+        each = (self.values[name].items() for name in ("economics", *(asset.name for asset in assets)))
+        economics, *first = ({k: v[:1] if isinstance(v, np.ndarray) else v for k, v in own} for own in each)
+        return [assets[position] for position in merit_order(first, economics, 1)[0]]
+
+    def _units(self, role: Role, carriers: Carriers) -> list[Any]:
+        built = {asset.name: self._build(asset) for asset in self._in_order(role, carriers)}
+        self.records |= built
+        return list(built.values())
 
     def _add_fleet(self, fleet: Fleet, carriers: Carriers) -> None:
         fleet.units = self._units(Role.MACHINE, carriers)
-        fleet.has_timers = any(has_timers(self.values[a.name]) for a in self.system.in_role(Role.MACHINE, carriers))
+        fleet.has_timers = any(unit.has_ramps or unit.timers for unit in fleet.units)
+        fleet.most_units = sum(int(np.max(unit.count)) for unit in fleet.units)
+        if (len(fleet.units) > 1 or fleet.most_units > 1) and not self.values["dispatch"]["rule"].is_plan:
+            machines = [self.values[asset.name] for asset in self._in_order(Role.MACHINE, carriers)]
+            prepare_choice(fleet, machines, self.values["economics"])
 
     # Power
 

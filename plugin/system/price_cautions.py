@@ -3,20 +3,18 @@
 from collections.abc import Iterator
 from itertools import chain
 
-import numpy as np
 import pandas as pd
 
 from pandahybrid.elements.assets import Asset
-from pandahybrid.elements.fuel import burns_fuel, merit_order
+from pandahybrid.elements.fuel import burns_fuel
 from pandahybrid.elements.groups import Part
 from pandahybrid.elements.parameters import is_set
 from pandahybrid.elements.periods import are_periods, holding, in_words
 from pandahybrid.elements.prices import DEMAND_CHARGE, TARIFFS, TIMED, is_timed
 from pandahybrid.elements.roles import Role
-from pandahybrid.errors import InputError
-from pandahybrid.system.assembly import IN_MERIT_ORDER
 from pandahybrid.system.heat_cautions import told
 from pandahybrid.system.inventory import Values
+from pandahybrid.system.merit import IN_MERIT_ORDER, merit_order
 from pandahybrid.system.system import System
 from pandahybrid.typedefs import Setting, Settings
 
@@ -34,20 +32,12 @@ def unrated_prices(system: System, values: Values) -> Iterator[tuple[Asset, str]
                 yield from ((asset, key) for key in part.prices if is_set(own[key]))
 
 
-def refuse_unrated_prices(system: System, values: Values) -> None:
-    """A design may supply the rating, so this is known only when one is priced."""
-    for asset, key in unrated_prices(system, values):
-        raise InputError(
-            f"{asset.label}: {key} needs {asset.kind.parts[0].size}, the rating that it is paid on. "
-            "For a sum that needs none, give capex_per_unit or om_per_unit_year",
-            owner=asset.label,
-            keys=[key],
-        )
-
-
 def price_notes(system: System, values: Values, is_scheduled: bool) -> list[str]:
     """For one design. Warns of what is likely a mistake."""
     said = [*_of_economics(system, values), *([] if is_scheduled else _of_merit_orders(system, values))]
+    for asset, key in unrated_prices(system, values):
+        lack = f"{key} does not count, since it has no {asset.kind.parts[0].size} to be paid on"
+        said.append((f"{asset.label}: {lack}. For a fixed sum, give capex_per_unit or om_per_unit_year.", True))
     for name, asset in system.assets.items():
         own = values[name]
         found = chain(
@@ -152,4 +142,6 @@ def _out_of_order(system: System, values: Values, assets: list[Asset]) -> float:
         {**own, **{key: system.price_series(asset, key, given) for key, given in own.get(TIMED, {}).items()}}
         for asset, own in zip(assets, units, strict=True)
     ]
-    return float(np.mean((merit_order(by_step, system.clock.steps) != merit_order(units, 1)).any(axis=1)))
+    economics = values["economics"]
+    differs = merit_order(by_step, economics, system.clock.steps) != merit_order(units, economics, 1)
+    return float(differs.any(axis=1).mean())

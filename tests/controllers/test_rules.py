@@ -33,6 +33,11 @@ def test_load_following_covers_only_the_shortfall():
     check(table, curtailed_mw=[0.2, 0, 0, 0], unserved_mw=[0, 0, 0, 0.5], battery__soc_percent=[40, 10, 0, 0])
 
 
+def test_grid_first_fills_the_backup_from_the_grid_within_its_limit():
+    table = run("grid_first", [0.5, 0.8, 0.5, 0.5, 1.3, 0.5], grid={"max_import_mw": 1.0}, backup_percent=70)
+    check(table, battery__p_mw=[0.4, 0.2, 0.1, 0, -0.3, 0.3], genset__p_mw=[0] * 6)
+
+
 def test_minimum_load_charges_the_battery_and_then_is_dumped():
     table = run("load_following", [0.1, 0.45], genset={"min_load_percent": 60})
     check(table, genset__p_mw=[0.6, 0.6], battery__p_mw=[0.4, 0.15], dump__p_mw=[0.1, 0])

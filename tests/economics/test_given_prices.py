@@ -143,9 +143,8 @@ def test_every_price_of_every_kind_counts():
 @pytest.mark.parametrize("key", ["grid.capex_per_kw", "dump_load.om_per_kw_year", "heat_dump.salvage_per_kw"])
 def test_a_price_per_kw_needs_a_rating(key):
     net = every_kind(rated=False)
-    for run in (lambda: ph.simulate(net, {key: 5}), lambda: evaluated(net, pd.DataFrame({key: [0, 5]}))):
-        with pytest.raises(ph.InputError, match=f"{key.partition('.')[2]} needs .*_mw, the rating"):
-            run()
+    with pytest.warns(ph.HybridWarning, match=f"{key.partition('.')[2]} does not count, since it has no .*_mw"):
+        ph.simulate(net, {key: 5})
 
 
 def test_a_search_may_supply_the_rating_and_doing_nothing_still_has_a_cost():

@@ -52,7 +52,8 @@ def test_measured_year_has_the_sites_months_and_twice_the_yield_of_the_averaged_
 
     def yield_kwh_per_m2(ghi, air_c):
         plane = plane_irradiance(year.index, 1, 45, 8, 70, 180, 0.2, ghi)
-        return collector_heat_w_per_m2(*plane, 70 - air_c, 0.8, 3.5, 0.015, 0.1).sum() / 1000
+        light = plane.beam, plane.diffuse, plane.incidence_deg
+        return collector_heat_w_per_m2(*light, 70 - air_c, 0.8, 3.5, 0.015, 0.1).sum() / 1000
 
     measured = yield_kwh_per_m2(year.measured_ghi, year.measured_temp_air)
     assert measured == pytest.approx(469, rel=0.1)  # on the hours of PVGIS's own typical year at the site

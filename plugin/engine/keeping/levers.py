@@ -1,13 +1,16 @@
 """Between the units and their levers, for all designs at once: how far each can go, and what follows if it does."""
 
+from math import sqrt
+
 from pandahybrid.engine.heat import coolable_mw
 from pandahybrid.engine.inverters import kvar_slope
 from pandahybrid.engine.language import ENDLESS, inlined, kernel, where
+from pandahybrid.engine.machines import range_mw, share_for
 from pandahybrid.engine.net_records import Lever
 from pandahybrid.engine.power import firm_load_mw
 from pandahybrid.engine.records import Machine, Unit
 from pandahybrid.engine.state import TINY_MW, Plant
-from pandahybrid.engine.units import clip, room_in_circle, share
+from pandahybrid.engine.units import clip, in_whole_units, room_in_circle, share
 
 STEERING_HOURS = 4.0  # in which a battery that makes room would go from full to empty
 _USABLE_MARGIN = 0.9  # of an island's kvar to spare, since its losses change too
@@ -60,13 +63,13 @@ def open_batteries(plant: Plant) -> float:
 @inlined
 def _open_machine(plant: Plant, lever: Lever, unit: Machine, room_mw: float) -> float:
     """Returns how much more it could give. On an island none is stopped, since the kvar may rest on it."""
-    may_stop = (1.0 - unit.bound) * (1.0 if plant.has.grid else 0.0)
+    kept_on = min(unit.bound, unit.on) if plant.has.grid else unit.on
     is_dumping = unit.made_mw > unit.p_mw + TINY_MW
     high_mw = min(min(unit.high_mw, unit.made_mw + room_mw), _beside_kvar_mw(plant, unit.sn_mva, unit.room_mvar))
-    low_mw = where(is_dumping, unit.p_mw, unit.on * unit.low_mw * (1.0 - may_stop))
+    low_mw = where(is_dumping, unit.p_mw, range_mw(unit, kept_on)[0])
     _open(lever, unit.p_mw, low_mw, where(high_mw < unit.low_mw, 0.0, high_mw))
     lever.least_mw, lever.made_mw = where(is_dumping, 0.0, unit.low_mw), where(is_dumping, unit.made_mw, 0.0)
-    lever.stays_on = where(unit.made_mw > TINY_MW, unit.on * (1.0 - may_stop), unit.on)
+    lever.ruled_on, lever.stays_on = unit.on, where(unit.made_mw > TINY_MW, kept_on, unit.on)
     return max(lever.high_mw - unit.made_mw, 0.0)
 
 
@@ -89,7 +92,7 @@ def _open_kvar(plant: Plant) -> None:
         for unit in machines:
             lever = levers[number]
             starts = (kvar.machine_room_mvar + idle_mvar <= 0.0) & (lever.high_mw > 0.0)
-            idle_mvar = where(starts, room_in_circle(unit.sn_mva, unit.low_mw), idle_mvar)
+            idle_mvar = where(starts, room_in_circle(unit.sn_mva / unit.count, unit.low_mw), idle_mvar)
             lever.ruled_mvar, spare_mvar = unit.q_mvar, spare_mvar - abs(unit.q_mvar)
             lever.mvar_per_shift = side * where(starts, 1.0, share(unit.room_mvar, kvar.machine_room_mvar))
             number += 1
@@ -143,6 +146,20 @@ def open_levers(plant: Plant) -> None:
         _open_kvar(plant)
 
 
+@inlined
+def _share_that_runs(plant: Plant, unit: Machine, lever: Lever) -> float:
+    """Like units that the rule has started go on, unless their minimum load is in the way."""
+    made_mw = max(lever.mw, lever.made_mw)
+    on = 1.0 + 0.0 * made_mw
+    if unit.is_several:
+        on = max(share_for(unit, max(made_mw, 2.0 * TINY_MW)), lever.stays_on)
+        if not plant.has.grid:
+            mva = sqrt(made_mw * made_mw + unit.held_mvar * unit.held_mvar)
+            on = max(on, min(in_whole_units(unit, share(max(mva - TINY_MW, 0.0), unit.sn_mva)), unit.most_on))
+        on = where(range_mw(unit, lever.ruled_on)[0] <= made_mw + TINY_MW, max(on, lever.ruled_on), on)
+    return where((made_mw > TINY_MW) | (abs(unit.held_mvar) > TINY_MW), on, lever.stays_on)
+
+
 @kernel
 def pull_levers(plant: Plant) -> None:
     """Give each unit its lever's set-point."""
@@ -171,10 +188,10 @@ def pull_levers(plant: Plant) -> None:
     for machines in (plant.gensets.units, plant.chps.units):
         for unit in machines:
             lever, unit.held_mvar = levers[number], _held_mvar(plant, number)
-            made_mw = max(lever.mw, lever.made_mw)
+            on = _share_that_runs(plant, unit, lever)
+            made_mw = max(max(lever.mw, lever.made_mw), range_mw(unit, on)[0] * (1.0 if unit.is_several else 0.0))
             plant.surplus.dumped_mw += (made_mw - lever.mw) - (unit.made_mw - unit.p_mw)
-            runs = (made_mw > TINY_MW) | (abs(unit.held_mvar) > TINY_MW)
-            unit.p_mw, unit.made_mw, unit.on = lever.mw, made_mw, where(runs, 1.0, lever.stays_on)
+            unit.p_mw, unit.made_mw, unit.on = lever.mw, made_mw, on
             number += 1
 
 

@@ -160,7 +160,7 @@ class _Rounds:
         problem = replace(self._with_what_units_showed(problem), limits=limits)
         if keeps_running:
             on = self._schedule.on
-            converters = [replace(unit, must_run=self._whole(on[unit.name]) > 0) for unit in problem.converters]
+            converters = [replace(unit, must_run=self._whole(on[unit.name])) for unit in problem.converters]
             problem = replace(problem, converters=converters)
         self._problem, self._schedule = self._planner.solve(problem)
         before_mw, self._planned_mw = self._planned_mw, self._levers.planned_mw(self._schedule)

@@ -96,6 +96,7 @@ def _check_supply(supply: Supply) -> None:
 
 def _check_converter(unit: Converter, steps: int) -> None:
     number(f"{unit.name}.min_mw", unit.min_mw, AMOUNT)
+    count(f"{unit.name}.count", unit.count)
     top = float(np.max(unit.max_mw))
     if top == inf and (unit.switched or unit.curves):
         raise InputError(f"{unit.name} has on/off decisions or a curve, so it needs a finite max_mw")
@@ -114,7 +115,7 @@ def _check_converter(unit: Converter, steps: int) -> None:
                 _series(what, flow, AMOUNT, steps)
     if (history := unit.history) is not None:
         number(f"{unit.name}.history.for_h", history.for_h, LIMIT)
-        low, high = (unit.min_mw, inf) if history.on else (0.0, 0.0)
+        low, high = (history.on * unit.min_mw, inf) if history.on else (0.0, 0.0)
         state = f"at least {low:g} while on" if history.on else "0 while off"
         number(f"{unit.name}.history.p_mw", history.p_mw, Range(low, high, endless=True, words=state))
 

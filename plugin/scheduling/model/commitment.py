@@ -25,7 +25,8 @@ class ConverterTerms:
 def add_converter(program: Program, unit: Converter, steps: int, step_h: float) -> ConverterTerms:
     room = np.broadcast_to(np.maximum(unit.max_mw - unit.min_mw, 0.0), steps)
     # Entry 0 of `above` and `on` is the step before the horizon.
-    low, high = (0.0, room.max()) if unit.history is None else (max(unit.history.p_mw - unit.min_mw, 0),) * 2
+    history = unit.history
+    low, high = (0.0, room.max()) if history is None else (max(history.p_mw - history.on * unit.min_mw, 0),) * 2
     above = program.variables(steps + 1, np.append(low, np.zeros(steps)), np.append(high, room))
     if unit.switched:
         on, starts = _add_switching(program, unit, above, room, step_h)
@@ -54,19 +55,27 @@ def whole_steps(hours: float, step_h: float) -> int:
     return math.ceil(max(hours, 0.0) / step_h - 1e-9)
 
 
+def _owed(unit: Converter, steps: int, step_h: float) -> tuple[Floats, Floats]:
+    """The least and the most share of it that its history lets run, from the step before the horizon on."""
+    lower, upper = np.zeros(steps + 1), np.ones(steps + 1)
+    if (history := unit.history) is not None:
+        for ago_h, change in history.all_changes:
+            bound, least_h = (lower, unit.min_up_h) if change > 0 else (upper, unit.min_down_h)
+            bound[: 1 + whole_steps(least_h - ago_h, step_h)] += change
+        lower[0] = upper[0] = history.on
+    return lower, upper
+
+
 def _add_switching(
     program: Program, unit: Converter, above: Expression, room: Floats, step_h: float
 ) -> tuple[Expression, Expression]:
     steps = len(room)
-    lower, upper = np.zeros(steps + 1), np.ones(steps + 1)
-    if (history := unit.history) is not None:
-        owed_h = (unit.min_up_h if history.on else unit.min_down_h) - history.for_h
-        held = slice(1 + whole_steps(owed_h, step_h))
-        lower[held] = upper[held] = history.on
+    history, (lower, upper) = unit.history, _owed(unit, steps, step_h)
     # Being unavailable overrides a minimum up time that began before the horizon.
     available = np.append(True, np.broadcast_to((unit.max_mw >= unit.min_mw) & (unit.max_mw > 0), steps))
     lower *= np.logical_and.accumulate(available)
-    state = program.variables(steps + 1, lower, upper * available, integer=True)
+    least, most = np.round(lower * unit.count), np.round(upper * available * unit.count)
+    state = program.variables(steps + 1, least, most, integer=True) * (1 / unit.count)
     on, was_on = state[1:], state[:-1]
     if history is None:
         program.at_most(above[:1], state[:1] * room.max())
@@ -79,8 +88,9 @@ def _add_switching(
     starts = program.variables(steps, upper=1.0)
     stops = starts - on + was_on
     program.require(stops, lower=0.0)
-    program.at_most(summed(starts.delayed(lag) for lag in range(up)), on)
-    program.at_most(summed(stops.delayed(lag) for lag in range(down)), 1.0 - on)
+    is_several = unit.count > 1  # of one unit, the bounds say all that is owed
+    program.at_most(summed(starts.delayed(lag) for lag in range(up)), on - is_several * lower[1:])
+    program.at_most(summed(stops.delayed(lag) for lag in range(down)), (upper[1:] if is_several else 1.0) - on)
 
     after_start, before_stop = max(rise - unit.min_mw, 0.0), max(fall - unit.min_mw, 0.0)
     start_cut = starts * np.maximum(room - after_start, 0.0)
@@ -116,8 +126,8 @@ def _add_segments(
         if isinstance(flow, FlowCurve)
     )
     for index in range(1, len(filled)):
-        lean = above - (points[index] - points[0])
-        either = program.either(filled[index], 1.0 - filled[index - 1], 1.0, 1.0, lean)
+        lean = above - on * (points[index] - points[0])
+        either = program.either(filled[index], on - filled[index - 1], 1.0, 1.0, lean)
         if tempting:
             program.enforce(either)
     return points, filled

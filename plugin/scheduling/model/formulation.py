@@ -38,8 +38,8 @@ class Formulation:
             self.flows_mw |= {(carrier, unit.name): flow for carrier, flow in terms.flows_mw.items()}
             if terms.on is not None:
                 self.on[unit.name] = terms.on
-                running = terms.on.columns[self._per_step(unit.must_run) > 0]
-                self.program.lower[running] = self.program.upper[running]
+                columns, units = terms.on.columns, np.round(self._per_step(unit.must_run) * unit.count)
+                self.program.lower[columns] = units.clip(self.program.lower[columns], self.program.upper[columns])
         for store in problem.stores:
             self._add_store(store)
             if with_levels:

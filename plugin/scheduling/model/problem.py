@@ -84,11 +84,20 @@ Flow: TypeAlias = Series | Line | FlowCurve
 
 @dataclass(frozen=True)
 class History:
-    """A converter's state before the first step: on or off for so long, and its last operating point."""
+    """A converter's state before the first step: on or off for so long, and its last operating point.
 
-    on: bool = False
+    Of several like units, `on` is the share that runs. In place of `for_h`, `changes` may then tell how many hours
+    ago which share of them started or, below zero, stopped.
+    """
+
+    on: bool | float = False
     for_h: float = inf
     p_mw: float = 0.0
+    changes: Sequence[tuple[float, float]] = ()
+
+    @property
+    def all_changes(self) -> Sequence[tuple[float, float]]:
+        return self.changes or [(self.for_h, self.on or -1.0)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +107,8 @@ class Converter:
     `inputs` and `outputs` give each carrier's flow as a factor on p, a `Line` or a `FlowCurve`; so p is
     whichever flow has the factor 1. The unit may start at up to the larger of its minimum and one step's
     ramp, and stop from there. With `history=None` it begins in whatever state suits the schedule.
+
+    With a `count`, all of these describe so many like units together, which start one by one and are loaded alike.
     """
 
     name: str
@@ -114,7 +125,8 @@ class Converter:
     ramp_up_mw_per_h: float = inf
     ramp_down_mw_per_h: float = inf
     history: History | None = History()
-    must_run: bool | NDArray[np.bool_] = False
+    must_run: bool | NDArray[np.bool_] | NDArray[np.float64] = False
+    count: int = 1
 
     @property
     def flows(self) -> list[Flow]:

@@ -15,11 +15,12 @@ from pandahybrid.engine.heat import after_chp_mw, plan_heat
 from pandahybrid.engine.heat_state import Heat
 from pandahybrid.engine.inputs import ASKED_MWH, BEYOND_MWH, HOURS_AFTER, MONTH_ENDS
 from pandahybrid.engine.language import ENDLESS, Link, Record
+from pandahybrid.engine.machines import commit, load_in_merit_order, range_mw, start_next
 from pandahybrid.engine.power import net_load_mw
 from pandahybrid.engine.records import AS_PLANNED, Car, Charger, Heater, Stores
 from pandahybrid.engine.state import SOLVER_NOISE_MW, TINY_MW, Fleet, Plant
 from pandahybrid.engine.step import Rules, run_step
-from pandahybrid.engine.units import clip, commit, load_in_merit_order
+from pandahybrid.engine.units import clip
 from pandahybrid.errors import InputError
 from pandahybrid.scheduling.nets.planning import (
     FIRST_PIECE,
@@ -142,7 +143,9 @@ class PlanRules:
             if (level_mwh := self._planned(store, "level_mwh", before) if self._row else start_mwh) is not None:
                 store.energy_mwh = clip(level_mwh, store.min_mwh, store.max_mwh)
         for unit in (*plant.gensets.units, *plant.chps.units):
-            unit.was_on = unit.last_mw = unit.locked_steps = 0.0
+            unit.was_on = unit.last_mw = 0.0
+            for timer in unit.timers:
+                timer.steps = 0.0
             if self._row or block.is_period:
                 unit.was_on, unit.last_mw = (self._planned(unit, figure, before) or 0.0 for figure in ("on", "mw"))
         plant.grid.window_mw *= not block.is_period
@@ -181,8 +184,9 @@ class PlanRules:
     def _set_machines(self, fleet: Fleet) -> None:
         for unit in fleet.units:
             if unit.high_mw > 0:
-                unit.held = max(unit.held, self._planned(unit, "on") or 0.0)
-            unit.own_mw = unit.held * (clip(self._planned(unit, "mw") or 0.0, unit.low_mw, unit.high_mw) - unit.low_mw)
+                unit.held = max(unit.held, min(self._planned(unit, "on") or 0.0, unit.most_on))
+            low_mw, high_mw = range_mw(unit, unit.held)
+            unit.own_mw = clip(self._planned(unit, "mw") or 0.0, low_mw, high_mw) - low_mw
         commit(fleet, 0.0)
         fleet.own_mw = sum(unit.own_mw for unit in fleet.units)
         fleet.wanted_mw = fleet.low_mw + fleet.own_mw
@@ -315,10 +319,9 @@ def _take_up(gap_mw: float, levers: Iterator[_Lever]) -> float:
 def _start_machines(plant: Plant, gap_mw: float) -> float:
     """One after the other, for as long as power is lacking."""
     for fleet, output in ((plant.gensets, "wanted_mw"), (plant.chps, "mw")):
-        for unit in fleet.units:
-            if gap_mw > SOLVER_NOISE_MW and not unit.on and unit.high_mw > 0:
-                unit.on = 1.0
-                fleet.low_mw, fleet.high_mw = fleet.low_mw + unit.low_mw, fleet.high_mw + unit.high_mw
-                setattr(fleet, output, getattr(fleet, output) + unit.low_mw)
-                gap_mw = _take_up(gap_mw - unit.low_mw, _levers(plant))
+        low_mw = fleet.low_mw
+        while start_next(fleet, gap_mw > SOLVER_NOISE_MW):
+            added_mw, low_mw = fleet.low_mw - low_mw, fleet.low_mw
+            setattr(fleet, output, getattr(fleet, output) + added_mw)
+            gap_mw = _take_up(gap_mw - added_mw, _levers(plant))
     return gap_mw

@@ -232,6 +232,7 @@ class Translation:
             asset.label,
             inputs=inputs,
             outputs=outputs,
+            count=int(unit.count),
             max_mw=high,
             min_mw=low,
             cost_per_mwh=line.per_mw,
@@ -250,7 +251,8 @@ class Translation:
             inputs={POWER: 1 / self._offers[f"{name}.cop"]} if unit.electric else {},
             outputs={heat_carrier(self._job, asset): 1.0},
             max_mw=self._offers[f"{name}.can_mw"] if unit.has_pauses else float(unit.rating_mw),
-            min_mw=float(unit.min_share * unit.rating_mw),
+            count=int(unit.count),
+            min_mw=float(unit.min_share * unit.count * unit.rating_mw),
             cost_per_mwh=self._cost({f"{name}.output_mwh": 1.0})[0] + self._swing_cost(asset, f"{name}.output_mwh"),
             no_load_cost_per_h=self._cost({f"{name}.hours": 1.0})[0] + self._swing_cost(asset, f"{name}.hours"),
         )

@@ -195,14 +195,16 @@ def _after(problem: Problem, done: SolvedSchedule) -> Problem:
         return Metering(problem, supply, done.p_mw.index.to_numpy()).after(done.p_mw[supply.name].to_numpy())
 
     def continued(unit: Converter) -> Converter:
-        states = done.on[unit.name].to_numpy()
-        on = bool(states[-1])
-        changes = np.flatnonzero(states != on)
-        for_h = (len(states) - 1 - (changes[-1] if len(changes) else -1)) * problem.step_h
-        if not len(changes) and (unit.history is None or unit.history.on == on):
-            for_h += math.inf if unit.history is None else unit.history.for_h
-        p_mw = max(float(done.p_mw[unit.name].iloc[-1]), unit.min_mw) if on else 0.0
-        return replace(unit, history=History(on, for_h, p_mw))
+        states, before = done.on[unit.name].to_numpy(float), unit.history
+        on, steps = float(states[-1]), len(states)
+        moves = np.diff(states, prepend=states[0] if before is None else before.on)
+        earlier = [] if before is None else before.all_changes
+        changes = [(ago_h + steps * problem.step_h, change) for ago_h, change in earlier]
+        changes += [(float(steps - step) * problem.step_h, float(moves[step])) for step in np.flatnonzero(moves)]
+        for_h, longest_h = changes[-1][0] if changes else math.inf, max(unit.min_up_h, unit.min_down_h)
+        recent = [change for change in changes if change[0] < longest_h] if unit.count > 1 else []
+        p_mw = max(float(done.p_mw[unit.name].iloc[-1]), on * unit.min_mw) if on else 0.0
+        return replace(unit, history=History(on, for_h, p_mw, tuple(recent)))
 
     def owed(demand: FlexibleDemand) -> FlexibleDemand:
         steps = done.p_mw.index.to_numpy()

@@ -11,6 +11,7 @@ from pandahybrid.errors import unknown
 from pandahybrid.scheduling.model.formulation import Formulation
 from pandahybrid.scheduling.model.linear import Expression, Floats
 from pandahybrid.scheduling.model.metering import Metering
+from pandahybrid.scheduling.model.problem import Converter
 from pandahybrid.scheduling.solving.highs import Solution, relative_gap
 
 _Key = TypeVar("_Key")
@@ -27,6 +28,7 @@ class SolvedSchedule:
     p_mw: pd.DataFrame
     """A supply's net import, a converter's operating point, a store's net charging."""
     on: pd.DataFrame
+    """Whether a converter runs; or, of several like units, the share that does."""
     level_mwh: pd.DataFrame
     """At the end of the step."""
     missed_mwh: pd.DataFrame
@@ -96,9 +98,7 @@ def read_schedule(
     for supply in problem.supplies:
         if supply.demand_charges:
             costs[supply.name] += Metering(problem, supply).costs(p_mw[supply.name])
-    running = {
-        unit.name: on[unit.name] > 0.5 if unit.name in on else p_mw[unit.name] > 1e-9 for unit in problem.converters
-    }
+    running = {unit.name: _running(unit, on.get(unit.name), p_mw[unit.name]) for unit in problem.converters}
     summary = {
         "objective": solution.objective,
         "bound": solution.bound,
@@ -119,6 +119,14 @@ def read_schedule(
         start_mwh=pd.DataFrame({name: level[0] for name, level in levels.items()}, block),
         step_h=problem.step_h,
     )
+
+
+def _running(unit: Converter, on: Floats | None, p_mw: Floats) -> np.ndarray:
+    if unit.count == 1:
+        return p_mw > 1e-9 if on is None else on > 0.5
+    if on is None:
+        return np.ceil(((p_mw - 1e-9) / np.maximum(unit.max_mw, 1e-300)).clip(0, 1) * unit.count) / unit.count
+    return np.round(on * unit.count).clip(0) / unit.count
 
 
 def first_steps(schedule: SolvedSchedule, steps: int) -> SolvedSchedule:

@@ -47,6 +47,8 @@ def head_start(model: Formulation, effort: Effort) -> Solution | None:
         return None
     if problem.demands:  # which tie the steps together as a second store would
         return None
+    if any(unit.count > 1 for unit in units):
+        return None
     store = stores[0]
     holds = [[max(whole_steps(h, problem.step_h), 1) for h in (u.min_down_h, u.min_up_h)] for u in units]
     roomy = max(store.min_mwh, store.end_min_mwh) < store.max_mwh and store.loss_per_h < 1

@@ -1,0 +1,96 @@
+"""Which machines and heaters are used first, and what the engine needs to find the cheapest set of machines."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pandahybrid.elements.fuel import Use, burns_fuel, running_cost, use_at
+from pandahybrid.elements.parameters import is_set
+from pandahybrid.elements.roles import BOTH, POWER, Role
+from pandahybrid.engine.state import Fleet
+from pandahybrid.system.inventory import Values
+from pandahybrid.system.system import System
+from pandahybrid.typedefs import Numbers, Settings
+
+#: The groups of assets that are used in merit order.
+IN_MERIT_ORDER = ((Role.MACHINE, POWER), (Role.MACHINE, BOTH), (Role.CONVERTER, BOTH))
+MOST_SETS = 512
+_START_HOURS = 4.0  # over which the cost of a start is spread, unless the unit must run for longer
+_PARTING = ("min_load_percent", "start_cost", "fuel_l_per_kw_hour", "fuel_kwh_per_kw_hour", "om_per_kw_hour")
+
+
+def _free(machines: Sequence[Settings]) -> list[Settings]:
+    return [own for own in machines if own["priority"] is None]
+
+
+def _set_matters(machines: Sequence[Settings]) -> bool:
+    """Otherwise the fewest units in merit order are the cheapest."""
+    free = _free(machines)
+    if any(own["fuel_curve"] is not None and (len(free) > 1 or np.max(own["count"]) > 1) for own in free):
+        return True
+    return len(free) > 1 and any(is_set(own[key]) for own in free for key in _PARTING)
+
+
+def _sets_are_few(machines: Sequence[Settings]) -> Numbers:
+    sets: Numbers = 1.0
+    for own in _free(machines):
+        sets = sets * (own["count"] + 1.0)
+    return sets <= MOST_SETS
+
+
+def merit_order(units: Sequence[Settings], economics: Settings, designs: int) -> np.ndarray:
+    """For each design, the positions of `units` from the first to be used to the last.
+
+    Units with a `priority` lead. Then come heat pumps, fuelled units by their cost, and electric boilers. Where the
+    cheapest set of machines is sought, their idling is paid for by then, and only the cost of a further MWh counts.
+    """
+    keys, price = np.zeros((3, designs, len(units))), economics["emissions_price_per_t"]
+    is_marginal = "p_mw" in units[0] and "heat_mw" not in units[0] and _sets_are_few(units)
+    for position, values in enumerate(units):
+        if burns_fuel(values):
+            one_mw = {**values, "count": 1, "p_mw": 1.0, **({"heat_mw": 1.0} if "heat_mw" in values else {})}
+            full, idle = (running_cost(one_mw, use_at(one_mw, 1.0, mw), price) for mw in (1.0, 0.0))
+            keys[0, :, position] = full - is_marginal * idle
+        else:
+            keys[1, :, position] = -1 if "cop" in values else 1
+        keys[2, :, position] = np.inf if values["priority"] is None else values["priority"]
+    return np.lexsort(keys)
+
+
+def prepare_choice(fleet: Fleet, machines: Sequence[Settings], economics: Settings) -> None:
+    """`machines` has the values of the fleet's units."""
+    if not _set_matters(machines) or not np.any(are_few := _sets_are_few(machines)):
+        return
+    fleet.sets, fleet.chooses, price = 1, 1.0 * are_few, economics["emissions_price_per_t"]
+    for unit, own in zip(fleet.units, machines, strict=True):
+        if own["priority"] is None:
+            unit.choices = int(np.max(own["count"] * fleet.chooses)) + 1
+            fleet.sets *= unit.choices
+        uses = (Use(hours, mwh, above) for hours, mwh, *above in np.eye(2 + len(unit.kinks)))
+        unit.cost_per_hour, unit.cost_per_mwh, *slopes = (running_cost(own, use, price) for use in uses)
+        for kink, slope in zip(unit.kinks, slopes, strict=True):
+            kink.cost_slope = slope
+        unit.start_cost_per_hour = own["start_cost"] * own["count"] / np.maximum(own["min_run_hours"], _START_HOURS)
+
+
+def has_fleets(system: System) -> bool:
+    """Whether there is more to which units run than their order by fuel and upkeep."""
+    values = system.own_values
+    for role, carriers in IN_MERIT_ORDER:
+        units = [values[asset.name] for asset in system.in_role(role, carriers)]
+        has_order = len(units) > 1 and (role is Role.MACHINE or is_set(values["economics"]["emissions_price_per_t"]))
+        if has_order or any(np.max(own["count"]) > 1 for own in units):
+            return True
+    return False
+
+
+def fleet_notes(system: System, values: Values) -> list[str]:
+    notes = []
+    for group, words in zip(IN_MERIT_ORDER, ("generators", "CHP units"), strict=False):
+        machines = [values[asset.name] for asset in system.in_role(*group)]
+        if _set_matters(machines) and not np.all(_sets_are_few(machines)) and not values["dispatch"]["rule"].is_plan:
+            notes.append(
+                f"The {words} form more than {MOST_SETS} sets, so they start in the order of their cost at full load. "
+                "A cheaper set may exist."
+            )
+    return notes
