@@ -14,6 +14,7 @@ from pandahybrid.scheduling.model.problem import Series
 from pandahybrid.scheduling.nets.following import PlanRules
 from pandahybrid.scheduling.nets.options import is_optimal, keeps_limits
 from pandahybrid.scheduling.nets.planning import Block, Plan, make_plan
+from pandahybrid.scheduling.nets.site_gap import with_site_gap
 from pandahybrid.scheduling.solving.horizons import Periods
 from pandahybrid.system.assembly import Networks, assemble
 from pandahybrid.system.inventory import Values
@@ -43,9 +44,13 @@ def foreseen_losses_mw(system: System, values: Values, years_gone: int) -> Serie
 def planning(system: System, values: Values, networks: Networks, years_gone: int) -> Callable[..., Plan]:
     """What makes this design's plan, from the options of `make_plan`."""
     if networks is Networks.ALL and keeps_limits(system, values):
-        return partial(plan_within_limits, system, values, years_gone)
-    losses_mw = foreseen_losses_mw(system, values, years_gone) if networks is Networks.ALL else 0.0
-    return partial(make_plan, assemble(system, values, 1, networks, years_gone), losses_mw=losses_mw)
+        make = partial(plan_within_limits, system, values, years_gone)
+    else:
+        losses_mw = foreseen_losses_mw(system, values, years_gone) if networks is Networks.ALL else 0.0
+        make = partial(make_plan, assemble(system, values, 1, networks, years_gone), losses_mw=losses_mw)
+    if networks is Networks.NONE or not (system.piping and system.piping.sites(values)):
+        return make
+    return lambda **options: with_site_gap(make(**options), system, values, years_gone)
 
 
 def stepper_for(system: System, conditions: Design, years_gone: int) -> Stepper:

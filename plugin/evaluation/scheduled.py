@@ -16,7 +16,7 @@ from pandahybrid.evaluation.baseline import candidates, doing_nothing
 from pandahybrid.evaluation.years import Year, watched_year
 from pandahybrid.scheduling.nets.following import follow
 from pandahybrid.scheduling.nets.options import horizon_of, keeps_limits, option
-from pandahybrid.scheduling.nets.planning import Plan, ignored_settings
+from pandahybrid.scheduling.nets.planning import SITE_GAP, SITES_LIMITED, Plan, ignored_settings
 from pandahybrid.scheduling.nets.translation import Translation
 from pandahybrid.system.assembly import Assembly, Networks, assemble
 from pandahybrid.system.inventory import Values
@@ -97,8 +97,16 @@ def running_cost(system: System, values: Values, totals: Totals) -> float:
 
 def schedule_notes(system: System, values: Values, plan: Plan | None = None) -> list[str]:
     notes = ignored_settings(system, values)
+    site_gap = float(np.max(plan.solves.get(SITE_GAP, 0.0))) if plan else 0.0
+    if plan and np.any(plan.solves.get(SITES_LIMITED, False)):
+        notes.append("The pipes limit what a site can give or take, and the schedule is made within that.")
+    if plan and site_gap > 0 and plan.gap > option(values["dispatch"], "gap"):
+        notes.append(
+            f"With its sites at work in the pipes, the schedule costs {site_gap:.2%} more than it foresaw, "
+            f"which leaves it with a gap of {plan.gap:.2%}."
+        )
     if plan and plan.keeps_limits:
-        if plan.status == "optimal" and plan.gap > option(values["dispatch"], "gap"):
+        if plan.status == "optimal" and plan.gap - site_gap > option(values["dispatch"], "gap"):
             notes.append(f"Making the schedule hold on the net has left it with a gap of {plan.gap:.2%}.")
     elif system.topology.has_branches and (plan or not keeps_limits(system, values)):
         notes.append(

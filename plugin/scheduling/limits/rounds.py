@@ -69,7 +69,7 @@ def plan_within_limits(
     statement = Statement(assemble(system, values, 1, Networks.PIPES, years_gone))
     horizon = periods or horizon_of(values["dispatch"], system.clock, statement.problem)
     gap = option(values["dispatch"], "gap")
-    rounds = _Rounds(statement, Planner(statement.job, horizon, may_shed, threads, gap / 2), years_gone)
+    rounds = _Rounds(statement, Planner.of(statement.job, horizon, may_shed, threads, gap / 2), years_gone)
     least, cheapest = _close_in(rounds, gap)
     best = _settle(rounds, cheapest, gap, max(statement.dearest_per_mwh, 1.0))
     cost = best.true_cost

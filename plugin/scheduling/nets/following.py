@@ -31,7 +31,9 @@ from pandahybrid.scheduling.nets.planning import (
     cut_columns,
     heat_column,
 )
+from pandahybrid.scheduling.nets.translation import cost_of, has_sites
 from pandahybrid.system.assembly import Assembly
+from pandahybrid.system.totals import read_totals
 
 
 class _Lever(NamedTuple):
@@ -53,6 +55,27 @@ class _Lever(NamedTuple):
         new = clip(old + self.sign * gap_mw, min(self.low, old), max(self.high, old))
         setattr(self.record, self.field, new)
         return gap_mw - self.sign * (new - old)
+
+
+class _HeatPrices:
+    """What a further MWh of each heater costs in the present step."""
+
+    def __init__(self, job: Assembly) -> None:
+        self._plant, idle = job.plant, read_totals(job)
+
+        def price(total: str) -> float:
+            return float(cost_of(job, idle, {total: 1.0})[0])
+
+        self._own = {id(job.records[a.name]): price(f"{a.name}.output_mwh") for a in job.system.in_role(Role.CONVERTER)}
+        self._surcharge = price("import_mwh") - 1000 * job.plant.grid.flat_import_price if job.plant.has.grid else 0.0
+
+    def per_mwh(self, heater: Heater, exports: bool) -> float:
+        """An island's power has no price, so there the merit order holds."""
+        if not self._plant.has.grid:
+            return 0.0
+        grid = self._plant.grid
+        power = 1000 * grid.export_price if exports else 1000 * grid.import_price + self._surcharge
+        return self._own[id(heater)] + (power / heater.cop if heater.electric else 0.0)
 
 
 class PlanRules:
@@ -77,6 +100,7 @@ class PlanRules:
             self._early_dump_mw = 0.0
         for charger in plant.chargers.units:
             charger.charging = AS_PLANNED
+        self._prices = _HeatPrices(job) if has_sites(job) else None
 
     @property
     def rules(self) -> Rules:
@@ -191,8 +215,20 @@ class PlanRules:
         self._set_node(None, plant.heat, plant.heat_stores)
         for name, node in self._job.nodes.items():
             self._set_node(name, node.heat, node.stores)
-        _turn_down(plant, _heaters_of(plant, plant.heat), plant.chps.wanted_mw)
+        heaters = self._cheapest_first(plant)
+        _turn_down(plant, heaters, plant.chps.wanted_mw)
+        if self._prices:  # what a site cannot give falls to the cheapest, and not to the next in the merit order
+            levers = (_Lever(heater, "own_heat_mw", heater.own_heat_mw, heater.can_mw, 1) for heater in heaters)
+            _take_up(after_chp_mw(plant)[0] - plant.heat.own_heat_mw, levers)
+            _sum_heaters(plant, plant.heat)
         return True
+
+    def _cheapest_first(self, plant: Plant) -> list[Heater]:
+        heaters, prices = _heaters_of(plant, plant.heat), self._prices
+        if prices is None:
+            return heaters
+        exports = self._columns["grid_mw"][self._row] < -SOLVER_NOISE_MW
+        return sorted(heaters, key=lambda heater: prices.per_mwh(heater, exports))
 
     def _set_node(self, name: str | None, heat: Heat, stores: Stores) -> None:
         self._set_stores(stores)
@@ -246,7 +282,7 @@ class PlanRules:
         if load.wanted_shed_mw <= SOLVER_NOISE_MW:
             load.wanted_shed_mw = 0.0
         if plant.has.heat:  # the power for heating is settled by now
-            _turn_down(plant, [unit for unit in _heaters_of(plant, plant.heat) if not unit.electric], plant.chps.mw)
+            _turn_down(plant, [unit for unit in self._cheapest_first(plant) if not unit.electric], plant.chps.mw)
 
         taker = next((lever.record for lever in _levers(plant) if lever.is_free), None)
         plant.gensets.follows, plant.chps.follows = float(taker is plant.gensets), float(taker is plant.chps)

@@ -19,6 +19,7 @@ from pandahybrid.errors import InputError, unknown
 from pandahybrid.scheduling.model.checks import DUMPED, UNSERVED
 from pandahybrid.scheduling.model.problem import Converter, FlexibleDemand, Problem, Series, Supply
 from pandahybrid.scheduling.nets.options import horizon_of, keeps_limits, option
+from pandahybrid.scheduling.nets.sites import SiteRoom
 from pandahybrid.scheduling.nets.translation import (
     GRID,
     HEAT,
@@ -29,7 +30,9 @@ from pandahybrid.scheduling.nets.translation import (
     Translation,
     at_node,
     car_label,
+    has_sites,
     is_heat,
+    solar_at_site,
 )
 from pandahybrid.scheduling.solving.horizons import Periods, Rolling, solve
 from pandahybrid.scheduling.solving.infeasible import InfeasibleError
@@ -42,6 +45,8 @@ from pandahybrid.typedefs import Setting
 SHEDDING_MARKUP = 100.0  # times the dearest MWh: the price at which load that has none is shed
 FIRST_PIECE, LAST_PIECE = 1.0, 2.0  # in a plan's columns: the steps of a stay that the ends of a block cut in two
 LOSSES_COLUMN = "losses_mw"  # of a plan that was made on the net
+SITE_GAP, SITES_LIMITED = "site_gap", "limited_by_pipes"  # among the solves of a plan with sites
+SITE_ROUNDS = 12
 
 # A search meets the same problem again: as each design's baseline, at other purchase prices, and as its winner.
 _recent: dict[bytes, SolvedSchedule] = {}
@@ -162,7 +167,8 @@ def make_plan(
     `losses_mw` is added to the electric load.
     """
     problem = Translation(job, losses_mw).problem()
-    planner = Planner(job, periods or horizon_of(job.values["dispatch"], job.system.clock, problem), may_shed, threads)
+    horizon = periods or horizon_of(job.values["dispatch"], job.system.clock, problem)
+    planner = Planner.of(job, horizon, may_shed, threads)
     return planner.plan(*planner.solve(problem))
 
 
@@ -174,10 +180,47 @@ class Planner:
     horizon: Periods | Rolling | None
     may_shed: bool
     threads: int | None
-    gap: float | None = None
+    gap: float | None
+    room: SiteRoom | None
+
+    @classmethod
+    def of(
+        cls,
+        job: Assembly,
+        horizon: Periods | Rolling | None,
+        may_shed: bool,
+        threads: int | None,
+        gap: float | None = None,
+    ) -> "Planner":
+        return cls(job, horizon, may_shed, threads, gap, SiteRoom(job) if has_sites(job) else None)
 
     def solve(self, problem: Problem) -> tuple[Problem, SolvedSchedule]:
-        """The problem as it was solved in the end, and its schedule."""
+        """The problem as it was solved in the end, but for the bounds of its sites; and its schedule."""
+        if self.room is None:
+            return self._solve(problem)
+        seconds = 0.0
+        for _ in range(SITE_ROUNDS):
+            solved, schedule = self._solve_within(problem, self.room)
+            seconds += schedule.blocks["seconds"]
+            if not self.room.learn(solved, schedule):
+                break
+        blocks = schedule.blocks.assign(seconds=seconds, **{SITES_LIMITED: self.room.is_limited})
+        return replace(solved, limits=solved.limits[: len(problem.limits)]), replace(schedule, blocks=blocks)
+
+    def _solve_within(self, problem: Problem, room: SiteRoom) -> tuple[Problem, SolvedSchedule]:
+        try:
+            return self._solve(replace(problem, limits=[*problem.limits, *room.limits(problem)]))
+        except InfeasibleError as error:
+            if not room.is_limited:
+                raise
+            if not (self.may_shed or any(np.any(unit.must_run) for unit in problem.converters)):
+                why = f"{error}. The pipes cannot carry all that the heat net's sites would give or take"
+                raise InfeasibleError(why, error.carrier, error.steps) from None
+        # A unit that may not stop gives more than the pipes take. The engine will hold it back.
+        price = 10 * SHEDDING_MARKUP * max(dearest_mwh(problem), 1.0)
+        return self._solve(replace(problem, limits=[*problem.limits, *room.limits(problem, price)]))
+
+    def _solve(self, problem: Problem) -> tuple[Problem, SolvedSchedule]:
         problem, dispatch = problem.rounded(), self.job.values["dispatch"]
         if isinstance(self.horizon, Periods):
             problem = _as_period(problem)
@@ -287,6 +330,8 @@ def _blocks(
         heat = at_node(HEAT, node)
         columns[heat_column("dumped", node)] = unused(heat, at_node(SOLAR_HEAT, node)) - flow(heat, DUMPED)
         columns[heat_column("unserved", node)] = flow(heat, UNSERVED)
+    for site in range(1, len(job.plant.pipes.water.sites) + 1):
+        columns[heat_column("dumped", None)] += unused(HEAT, solar_at_site(site))
     columns |= given
     for label in schedule.on.columns.intersection(list(labels)):
         columns[f"{labels[label]}.on"] = schedule.on[label].to_numpy(float)

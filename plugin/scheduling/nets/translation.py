@@ -56,6 +56,24 @@ def heat_carrier(job: Assembly, asset: Asset) -> str:
     return at_node(HEAT, job.values[asset.name].get("node"))
 
 
+def has_sites(job: Assembly) -> bool:
+    return bool(job.plant.pipes.water.sites)
+
+
+def solar_at_site(site: int) -> str:
+    return f"site {site}: {SOLAR_HEAT}"
+
+
+def cost_of(job: Assembly, idle: Totals, used: Totals) -> np.ndarray:
+    """What the ledger charges for these totals, over the `idle` ones of a job that has not run."""
+
+    def paid(totals: Totals) -> Numbers:
+        yearly = {name: np.atleast_2d(value).astype(float) for name, value in totals.items()}
+        return sum(draw_up(job.system, job.values, yearly).yearly.values(), np.zeros((1, 1)))
+
+    return (paid(idle | used) - paid(idle))[0]
+
+
 def is_heat(carrier: str) -> bool:
     return carrier.startswith(HEAT)
 
@@ -101,7 +119,9 @@ class Translation:
         self._job, self._plant = job, job.plant
         self._economics = job.values["economics"]
         self._idle = read_totals(job)
-        self._offers = offers(job)
+        fields = enumerate(job.plant.collectors.units)
+        self._site_fields = {f"field {number}": field for number, field in fields if field.site}
+        self._offers = offers(job, {name: Link(field, "fed_mw") for name, field in self._site_fields.items()})
         self._offers["load_mw"] += losses_mw
 
     def problem(self) -> Problem:
@@ -123,9 +143,9 @@ class Translation:
             price = self._unserved_price("heat_")
             for node in (None, *job.nodes):
                 name, cooler_mw = at_node(HEAT, node), _limit(plant.heat.max_dump_mw if node is None else ENDLESS)
-                load_mw, solar_mw = (offered[at_node(column, node)] for column in ("heat_mw", "solar_heat_mw"))
+                load_mw = offered[at_node("heat_mw", node)]
                 carriers.append(Carrier(name, load_mw, unserved_price_per_mwh=price, dump_max_mw=cooler_mw))
-                supplies.append(Supply(at_node(SOLAR_HEAT, node), name, max_mw=solar_mw))
+                supplies += self._solar_heat(node)
             converters += map(self._heater, self._sized("rating_mw", Role.CONVERTER))
         stores = [*map(self._store, self._sized("capacity_mwh", Role.STORE))]
         demands = [demand for asset in self._sized("scale", Role.FLEXIBLE_DEMAND) for demand in self._cars(asset)]
@@ -142,13 +162,16 @@ class Translation:
         return 1000 * float(self._economics[f"unserved_{of}price_per_kwh"]) or None
 
     def _cost(self, used: Totals) -> np.ndarray:
-        """What the ledger charges for these totals."""
+        return cost_of(self._job, self._idle, used)
 
-        def paid(totals: Totals) -> Numbers:
-            yearly = {name: np.atleast_2d(value).astype(float) for name, value in totals.items()}
-            return sum(draw_up(self._job.system, self._job.values, yearly).yearly.values(), np.zeros((1, 1)))
-
-        return (paid(self._idle | used) - paid(self._idle))[0]
+    def _solar_heat(self, node: str | None) -> Iterator[Supply]:
+        """That of a site is apart, since the pipes may not take it."""
+        solar_mw, at_sites = self._offers[at_node("solar_heat_mw", node)], dict[int, np.ndarray]()
+        for name, field in self._site_fields.items() if node is None else ():
+            at_sites[field.site] = at_sites.get(field.site, 0.0) + self._offers[name]
+        rest_mw = (solar_mw - sum(at_sites.values())).clip(0)
+        yield Supply(at_node(SOLAR_HEAT, node), at_node(HEAT, node), max_mw=rest_mw)
+        yield from (Supply(solar_at_site(site), HEAT, max_mw=mw) for site, mw in at_sites.items())
 
     def _grid(self, plant: Plant) -> Iterator[Supply]:
         if not plant.has.grid:
