@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -40,6 +41,7 @@ _VELOCITIES = (
 )
 _SCALES = {"temperature": ["#16407a", theme.COOL, "#f6e3c5", theme.WARM], "pressure": ["#4d0d63", "#b04fb5", "#f4f5f6"]}
 _STILL_M_PER_S = 1e-6
+_TRICKLE_SHARE = 0.01  # of the velocity in the fastest pipe
 
 
 def heat_map(result: Simulated, quantity: str = "temperature") -> go.Figure:
@@ -71,9 +73,16 @@ def heat_map(result: Simulated, quantity: str = "temperature") -> go.Figure:
     ]
     if sites := [place for place in marked if place != plant]:
         traces.append(ring_trace("Site", "circle-open", drawing.places[sites]))
-    fig = map_figure(f"Heat net: lowest {quantity}", traces, drawing)
+    fig = map_figure(f"Heat net: lowest {_shown(quantity, pairing)[0]}", traces, drawing)
     label_places(fig, marked, drawing)
     return fig
+
+
+def _shown(quantity: str, pairing: Pairing) -> tuple[str, str]:
+    """What the colours stand for, and its unit."""
+    if quantity == "temperature":
+        return "supply temperature", "°C"
+    return "pressure difference" if pairing.junctions else "pressure", "bar"
 
 
 def _geometry(heat: Net, pairing: Pairing, shown: pd.Index, position: dict[int, int], plant: int) -> Geometry:
@@ -117,13 +126,31 @@ def _pipes(simulation: Simulation, heat: Net, pairing: Pairing, drawing: Geometr
     return [*traces, go.Scatter(name="Pipe", x=x, y=y, text=texts, hovertemplate=HOVER, **unseen)]
 
 
+def _inlets(heat: Net) -> list[int]:
+    """The junctions from which heat or water is drawn."""
+    columns = dict.fromkeys(("heat_consumer", "heat_exchanger", "flow_control"), "from_junction") | {"sink": "junction"}
+    return [junction for table, column in columns.items() if table in heat for junction in heat[table][column]]
+
+
+def _in_the_return(heat: Net, pairing: Pairing) -> list[int]:
+    """With the junctions there that have no counterpart in the supply."""
+    backs, ends = set(pairing.junctions.values()), heat.pipe[list(PIPES.ends)].to_numpy() if "pipe" in heat else ()
+    parts = nx.connected_components(nx.Graph([*map(tuple, ends)]))
+    return [junction for part in parts if part & backs and part.isdisjoint(pairing.junctions) for junction in part]
+
+
 def _flowing_c(simulation: Simulation, heat: Net) -> pd.DataFrame:
-    """Without the steps at which the water at a junction stands still."""
-    celsius, moves = simulation.res_junction_t_c, simulation.res_pipe_v_m_per_s.abs() > _STILL_M_PER_S
-    if moves.empty:
+    """Without the steps at which the water stands still, or only trickles as from an idle plant.
+
+    At a consumer, any flow counts.
+    """
+    celsius, m_per_s = simulation.res_junction_t_c, simulation.res_pipe_v_m_per_s.abs()
+    if m_per_s.empty:
         return celsius
-    by_end = pd.concat([moves.T.set_axis(heat.pipe[end]) for end in PIPES.ends])
-    return celsius.where(by_end.groupby(level=0).any().T.reindex(columns=celsius.columns, fill_value=True))
+    by_end = pd.concat([m_per_s.T.set_axis(heat.pipe[end]) for end in PIPES.ends])
+    fastest = by_end.groupby(level=0).max().T.reindex(columns=celsius.columns, fill_value=np.inf)
+    trickle = np.outer(_TRICKLE_SHARE * m_per_s.max(axis=1), ~celsius.columns.isin(_inlets(heat)))
+    return celsius.where(fastest > np.fmax(trickle, _STILL_M_PER_S))
 
 
 def _junctions(
@@ -133,11 +160,9 @@ def _junctions(
     backs = [pairing.junctions.get(junction, -1) for junction in shown]
     across = (bar[shown] - bar.reindex(columns=backs).to_numpy()).min()
     if quantity == "temperature":
-        values, title = celsius[shown].min(), "Lowest supply temperature (°C)"
-    elif pairing.junctions:
-        values, title = across, "Lowest pressure difference (bar)"
+        values = celsius[shown].min().mask(shown.isin(_in_the_return(heat, pairing)))
     else:
-        values, title = bar[shown].min(), "Lowest pressure (bar)"
+        values = across if pairing.junctions else bar[shown].min()
     spans = pd.concat([celsius.min(), celsius.max(), bar.min(), bar.max()], axis=1).map(number)
 
     def hover(junction: int, back: int) -> str:
@@ -151,10 +176,16 @@ def _junctions(
     marker = {
         "color": values.to_numpy()[rows],
         "colorscale": _SCALES[quantity],
-        "colorbar": colour_bar(title),
+        "colorbar": colour_bar("Lowest {} ({})".format(*_shown(quantity, pairing))),
         "size": float(np.clip(70 / np.sqrt(max(len(rows), 1)), 3.5, 11)),
         "line": {"color": theme.MUTED, "width": 0.6 if len(rows) < 500 else 0},
     }
+    # A main that is nearly idle at some step would take up the whole scale.
+    if (
+        quantity == "temperature"
+        and values.min() < (coldest_c := values[shown.isin(_inlets(heat))].min()) < values.max()
+    ):
+        marker |= {"cmin": coldest_c, "cmax": values.max()}
     (x, y), text = drawing.places[rows].astype(np.float32).T, [hover(shown[row], backs[row]) for row in rows]
     return go.Scatter(
         name="Junction", x=x, y=y, mode="markers", marker=marker, text=text, hovertemplate=HOVER, showlegend=False

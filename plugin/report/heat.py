@@ -24,8 +24,9 @@ def heat_net(subject: Subject) -> list[Html]:
     result = subject.result
     rows = [(term(kpi).name, term(kpi).say(simulation.kpis[kpi]), simulation.locate(kpi)) for kpi in OF_PIPES]
     year = f" In year {simulation.year}." * (len(simulation.by_year) > 1)
+    worst = "Each junction and pipe at its own worst step, while water flows. The scale ends at the coldest consumer."
     return [
-        chart(plots.heat_map(result), f"Each junction and pipe at its own worst step, while water flows.{year}"),
+        chart(plots.heat_map(result), worst + year),
         chart(plots.heat_map(result, "pressure"), f"Point at a junction for the pressures of supply and return.{year}"),
         m.panel("The heat net's extremes", m.table(("", "Reached", "Where and when"), rows, "lrl")),
         chart(plots.heat_temperatures(result)),

@@ -1,6 +1,7 @@
 """The heat net's map, and a page of many houses."""
 
 import numpy as np
+import pandapipes as ppi
 import pandapower.networks as pn
 import pandas as pd
 import pytest
@@ -25,6 +26,40 @@ def test_the_map_shows_pandapipes_figures_at_the_supply_junctions():
         assert "far end" in [label.text for label in fig.layout.annotations]
     with pytest.raises(ph.InputError, match="no heat net"):
         ph.plots.heat_map(ph.simulate(net, network="none"))
+
+
+def test_the_main_of_an_idle_plant_does_not_set_the_scale():
+    heat = street(3, mm=80.0)
+    heat.heat_consumer = heat.heat_consumer.drop(0)
+    net = coupled(heat, load=[1.0, 0.5])
+    ph.assign_profile(net, "heat_consumer", [1, 2], "load")
+    ph.create_boiler(net, 2.0, priority=2)
+    ph.create_boiler(net, 0.3, junction=4, priority=1, name="site")
+    ph.controllers.GridFirst(net)
+
+    def drawn(u_w_per_m2k):
+        net.nets["heat"].pipe.loc[:3, "u_w_per_m2k"] = u_w_per_m2k
+        year = ph.simulate(net, {"site.heat_mw": 0.9995 * ph.simulate(net).timeseries["site.heat_mw"].iloc[1]})
+        return year, next(trace.marker for trace in ph.plots.heat_map(year).data if trace.name == "Junction")
+
+    year, marker = drawn(0.02)
+    busy_c, idle_c = year.res_junction_t_c[2]
+    assert idle_c < busy_c - 2 and 1e-6 < year.res_pipe_v_m_per_s[0].iloc[1] < 0.005
+    assert busy_c in marker.color and min(marker.color) > idle_c
+    year, marker = drawn(1.0)  # now the plant has to warm its main, so the water there flows
+    assert min(marker.color) + 10 < marker.cmin == pytest.approx(year.kpis["min_consumer_temperature_c"], abs=0.01)
+    assert "lowest pressure difference" in ph.plots.heat_map(year, "pressure").layout.title.text
+
+
+def test_a_junction_that_only_the_return_has_is_no_cold_supply():
+    heat = street(2)
+    between = ppi.create_junction(heat, 8.0, 340.0)
+    heat.pipe.loc[1, ["to_junction", "length_km"]] = between, 0.25
+    ppi.create_pipe_from_parameters(heat, between, 1, 0.25, inner_diameter_mm=65.0, text_k=283.15)
+    ph.create_boiler(net := coupled(heat), 2.0)
+    ph.controllers.GridFirst(net)
+    marker = next(trace.marker for trace in ph.plots.heat_map(ph.simulate(net)).data if trace.name == "Junction")
+    assert len(marker.color) == 3 and min(marker.color) > 70
 
 
 def test_the_assets_of_many_houses_are_shown_together():
