@@ -20,6 +20,7 @@ from pandahybrid.sizing.reinforcing.space import PackageSpace
 from pandahybrid.sizing.reinforcing.unserved import SHORTFALLS, to_guard
 from pandahybrid.sizing.results.sizing import Sizing, designs_tried, with_works
 from pandahybrid.sizing.searching.plan import LOCAL, CheckedCall
+from pandahybrid.system.system import find_dispatcher
 
 
 def reinforcing_call(
@@ -31,7 +32,7 @@ def reinforcing_call(
     plain, notes, named = net, list[str](), _keys(variables, limits, options.objective)
     if not isinstance(net, Evaluator):
         dispatches = isinstance(variables, dict) and any(str(key).startswith("dispatch.") for key in variables)
-        net, notes = (net, []) if dispatches else runnable(net)
+        net, notes = (net, []) if dispatches and not find_dispatcher(net) else runnable(net)
         plain = Evaluator(net)
     model = ReinforcedModel(plain, catalogue, notes, guarded := to_guard(plain, named))
     if plain.system.topology.has_branches and (limits is None or hasattr(limits, "keys")):

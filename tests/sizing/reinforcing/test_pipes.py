@@ -201,3 +201,24 @@ def test_a_catalogue_that_cannot_cure_says_what_stays_and_where():
     found = ph.size(heated(built(routes, 3 * kg_per_s)), {}, reinforce=[BESIDE])
     assert found.reason.startswith("The catalogue cannot cure the net. With the 6 measures")
     assert "lift is short of driving the flow through heat_consumer" in found.reason
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("has_plant", [False, True])
+def test_a_heat_net_with_one_load_case_has_pandapipes_heat(has_plant):
+    heat, limits = built(*routes_of(1, False)), {"max_velocity_m_per_s": 1.2}
+    if has_plant:
+        ph.create_boiler(heat, 3.0, existing=True)
+        ph.controllers.GridFirst(heat)
+    found = ph.size(heat, {}, limits, reinforce=[REPLACE])
+    assert found.feasible and len(found.measures) and found.kpis["heat_unserved_mwh"] == 0
+    assert not any("external grid" in note for note in found.notes)
+    assert any("own plant" in note for note in found.notes) != has_plant
+    found.apply(heat)
+    assert ph.simulate(heat).kpis["npc"] == pytest.approx(found.kpis["npc"])
+    assert found.kpis["annual_operating_cost"] == 0 and bool(found.kpis["emissions_t"]) == has_plant
+    stock = built(*routes_of(1, False))
+    stock.pipe = heat.pipe.copy()
+    assert holds(stock, limits)
+    lost_w = stock.res_circ_pump_pressure.qext_w.sum() - stock.heat_consumer.qext_w.sum()
+    assert found.kpis["heat_losses_mwh"] == pytest.approx(8760e-6 * lost_w, rel=0.005)
