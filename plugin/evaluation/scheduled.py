@@ -99,7 +99,11 @@ def schedule_notes(system: System, values: Values, plan: Plan | None = None) -> 
     notes = ignored_settings(system, values)
     site_gap = float(np.max(plan.solves.get(SITE_GAP, 0.0))) if plan else 0.0
     if plan and np.any(plan.solves.get(SITES_LIMITED, False)):
-        notes.append("The pipes limit what a site can give or take, and the schedule is made within that.")
+        are_several = system.piping is not None and len(system.piping.sites(values)) > 1
+        notes.append(
+            "The pipes limit what a site can give or take, and the schedule is made within that."
+            + " How the sites share the pipes is estimated, so a cheaper one may exist." * are_several
+        )
     if plan and site_gap > 0 and plan.gap > option(values["dispatch"], "gap"):
         notes.append(
             f"With its sites at work in the pipes, the schedule costs {site_gap:.2%} more than it foresaw, "

@@ -123,7 +123,9 @@ class SiteRoom:
         asks_mw[:, site] = asked_mw
         # Each gives way, or else helps, so that it meets no limit of its own.
         asks_mw[others, others] -= nudge_mw * np.sign(np.where(np.abs(given_mw) > nudge_mw, given_mw, asked_mw))[others]
-        points, are_limited = map(np.array, zip(*(self._carried(step, load_mw, ask) for ask in asks_mw[others]), strict=True))
+        points, are_limited = map(
+            np.array, zip(*(self._carried(step, load_mw, ask) for ask in asks_mw[others]), strict=True)
+        )
         moves_mw = points[are_limited[:, site]] - given_mw
         moves_mw = moves_mw[np.abs(moves_mw[:, others]).max(axis=1) > 0.1 * nudge_mw]
         slopes = -np.linalg.pinv(moves_mw[:, others], rcond=0.02) @ moves_mw[:, site]
