@@ -1141,7 +1141,7 @@ def create_heat_pump(
     min_p_mw
         Power that keeping the net's limits must leave it.
     max_sink_temperature_c
-        Above this `sink_temperature_c`, it stands still.
+        It stands still if its sink or heat net is hotter.
     min_load_percent
         Least heat while it runs.
     power_factor

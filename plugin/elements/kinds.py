@@ -250,7 +250,7 @@ HEAT_PUMP = Kind(
         *g.JUNCTIONS,
         g.PUMP_BUS,
         _POWER_FLOOR,
-        g.shape("max_sink_temperature_c", "Above this `sink_temperature_c`, it stands still", None, high=250.0),
+        g.shape("max_sink_temperature_c", "It stands still if its sink or heat net is hotter", None, high=250.0),
         g.percent("min_load_percent", "Least heat while it runs", 0.0),
         g.efficiency("power_factor", "Below 1, it draws reactive power", 1.0),
         g.NODE,

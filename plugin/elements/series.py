@@ -8,6 +8,8 @@ from pandahybrid.typedefs import Numbers, Setting, Settings
 
 _NIGHT_NOISE = -0.02  # meters read a little below zero when a plant is idle
 _MOST_PER_UNIT = 2.0
+#: Among the values of a heat pump that feeds a heat net, and whose own sink temperature may be lower than that.
+NET_SUPPLY = "net_supply_temperature_c"
 
 
 def number_or_profile(value: float | str, profiles: Profiles, owner: str) -> np.ndarray:
@@ -103,13 +105,17 @@ def collector_mw_per_m2(values: Settings, profiles: Profiles, owner: str) -> np.
 
 
 def heat_pump_cop(values: Settings, profiles: Profiles, owner: str) -> np.ndarray:
-    """0 while its sink is too hot."""
+    """0 while its sink, or the heat net that it feeds, is too hot."""
     cop = _cop(values, profiles, owner)
     if (most_c := values["max_sink_temperature_c"]) is None:
         return cop
     can_run = _temperature_c(values["sink_temperature_c"], profiles, owner) <= most_c + 1e-9
     if not can_run.any():
         warn(f"{owner} never runs, since its sink_temperature_c is always above its max_sink_temperature_c.")
+    elif NET_SUPPLY in values:
+        can_run &= number_or_profile(values[NET_SUPPLY], profiles, owner) <= most_c + 1e-9
+        if not can_run.any():
+            warn(f"{owner} never runs, since the heat net's supply is always above its max_sink_temperature_c.")
     return cop * can_run
 
 

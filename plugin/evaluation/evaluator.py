@@ -28,7 +28,6 @@ from pandahybrid.evaluation.variables import DesignVariables, one_entry
 from pandahybrid.kpis.catalogue import FAILED_STEP, GAS_PRESSURE, KPIS
 from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.assembly import Networks, assemble
-from pandahybrid.system.heat_cautions import design_cautions
 from pandahybrid.system.inventory import Values
 from pandahybrid.system.left_out import left_out_notes
 from pandahybrid.system.system import System, find_dispatcher, snapshot, split_key
@@ -170,7 +169,7 @@ class Evaluator(DesignVariables):
     def notes_on(self, design: Design, with_networks: bool) -> list[str]:
         """What a search has to say of the design that it chose, and of the controllers that it did not run."""
         values = self.system.values({key: plain_value(key, self.declaration(key), v) for key, v in design.items()})
-        notes = design_cautions(self.system, values) + left_out_notes(self.system, with_networks and self.has_network)
+        notes = self.system.design_notes(values) + left_out_notes(self.system, with_networks and self.has_network)
         if with_networks and self.system.piping:
             totals = self.operate({key: one_entry(value) for key, value in design.items()}, True, 1)
             if totals[FAILED_STEP].max() < 0:

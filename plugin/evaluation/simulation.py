@@ -26,7 +26,6 @@ from pandahybrid.kpis.catalogue import FAILED_STEP, GAS_PRESSURE, OF_KEEPING, de
 from pandahybrid.pipes.elements import label_of
 from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.assembly import Networks, assemble, heat_factor
-from pandahybrid.system.heat_cautions import design_cautions
 from pandahybrid.system.left_out import left_out_notes, unseen_notes
 from pandahybrid.system.system import System
 from pandahybrid.system.totals import MOST_CURTAILED, Totals
@@ -286,7 +285,7 @@ class Simulation:
 
     def _own_notes(self, worst_totals: Totals) -> list[str]:
         notes = failure_notes(self._system) + shortfall_notes(self.kpis) + pipe_notes(worst_totals)
-        notes += design_cautions(self._system, self._values)
+        notes += self._system.design_notes(self._values)
         if self.network != "reference":
             notes += left_out_notes(self._system, self.network == "all")
         else:

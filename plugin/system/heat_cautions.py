@@ -9,10 +9,12 @@ from pandahybrid.elements.fuel import burns_fuel, curve_of, fuel_used, kinks_of,
 from pandahybrid.elements.roles import HEAT, Role
 from pandahybrid.errors import warn
 from pandahybrid.system.inventory import Inventory, Values
+from pandahybrid.system.piping import Piping
 from pandahybrid.typedefs import Settings
 
 GAS_HIGHER_OVER_LOWER = 1.11  # heating value of natural gas
 MOST_KWH_PER_L = 12.0  # the higher heating value of heavy fuel oil; that of diesel is 10.7
+FAR_TOO_COLD_K = 10.0
 
 
 def _output_over_fuel(values: Settings) -> tuple[float, float]:
@@ -79,13 +81,32 @@ def _told(said: list[tuple[str, bool]]) -> list[str]:
     return [message for message, _ in said if message]
 
 
-def design_cautions(system: Inventory, values: Values) -> list[str]:
-    """As `heat_cautions`, for what one design changes in the units that burn fuel."""
+def _too_cold(piping: Piping, values: Values) -> Iterator[tuple[str, bool]]:
+    for asset, parameter, given_c, needed_c in piping.too_cold(values):
+        worst, is_pump = int(np.argmax(needed_c - given_c)), parameter == "sink_temperature_c"
+        need = "the heat net's supply" if is_pump else "the mean of the heat net's supply and return"
+        said = (
+            f"{asset.label} has a {parameter} of {given_c[worst]:.4g} °C where {need} is {needed_c[worst]:.4g} °C. "
+            f"It feeds the net all the same, so its {'COP' if is_pump else 'yield'} may be too high. "
+            f"Leave {parameter} out, and it follows the net."
+        )
+        yield said, needed_c[worst] - given_c[worst] > FAR_TOO_COLD_K
+
+
+def piping_cautions(piping: Piping, values: Values) -> list[str]:
+    """As `heat_cautions`, for plant that is too cold for the heat net."""
+    return _told(list(_too_cold(piping, values)))
+
+
+def design_cautions(system: Inventory, values: Values, piping: Piping | None, own_notes: list[str]) -> list[str]:
+    """As `heat_cautions`, for what one design changes in the units that burn fuel, or in the temperatures."""
     changed = [
         (asset, values[name]) for name, asset in system.assets.items() if values[name] is not system.own_values[name]
     ]
     pairs = ((beyond_its_fuel(a, own), beyond_its_fuel(a, system.own_values[a.name])) for a, own in changed)
-    return _told([(f"In this design, {new[0]}", new[1]) for new, old in pairs if new[0] and new != old])
+    said = [new for new, old in pairs if new[0] and new != old]
+    said += [new for new in (_too_cold(piping, values) if piping else ()) if new[0] not in own_notes]
+    return _told([(f"In this design, {message}", is_grave) for message, is_grave in said])
 
 
 def heat_cautions(system: Inventory, values: Values, has_pipes: bool) -> list[str]:

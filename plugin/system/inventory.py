@@ -10,6 +10,7 @@ from pandahybrid.elements.assets import Asset
 from pandahybrid.elements.clock import Profiles
 from pandahybrid.elements.nets import Net
 from pandahybrid.elements.roles import HEAT, Carriers, Role
+from pandahybrid.elements.series import NET_SUPPLY
 from pandahybrid.typedefs import Setting, Settings
 
 T = TypeVar("T")
@@ -22,7 +23,9 @@ _COLUMNS_OF_AN_OBJECT = 16  # a guess, for what is no array
 
 def shape_key(asset: Asset, values: Settings) -> Hashable:
     """Equal for two assets, or two sets of values, that have the same series."""
-    return asset.kind_name, repr([values[name] for name in asset.kind.shapes])
+    return asset.kind_name, repr(
+        [*(values[name] for name in asset.kind.shapes), *filter(None, [values.get(NET_SUPPLY)])]
+    )
 
 
 class Inventory:

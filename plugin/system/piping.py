@@ -18,7 +18,7 @@ from pandahybrid.elements.piped import (
     return_of,
 )
 from pandahybrid.elements.roles import HEAT, Role
-from pandahybrid.elements.series import number_or_profile
+from pandahybrid.elements.series import NET_SUPPLY, number_or_profile
 from pandahybrid.elements.settings import HEAT_SECTION, read_heat_network
 from pandahybrid.engine.water import layout as kinds
 from pandahybrid.engine.water.layout import FREEZING_K
@@ -34,6 +34,7 @@ from pandahybrid.typedefs import Setting, Settings
 #: What follows the net's temperatures unless it is given, and the share of the way from the return to the supply.
 _FOLLOWERS = {"sink_temperature_c": 1.0, "fluid_temperature_c": 0.5}
 _STEEP_COOLING_K = 20.0  # below it, a pipe's sections move its friction by less than 1 %
+_CLOSE_K = 0.5  # moves a COP by about 1 %
 _lock = threading.Lock()
 
 
@@ -116,7 +117,15 @@ class Piping:
         idle = [*(("circ_pump_mass", index) for index in self.rows.values()), *self.replaced_pumps(values)]
         cells |= {(*row, "in_service"): False for row in idle}
         courses = {cell: course for cell, course in courses.items() if cell not in overruled}
-        return HeatModel(self.net, system.clock.steps, courses, cells, list(self.sites(values)) * with_sites, settings)
+        model = HeatModel(self.net, system.clock.steps, courses, cells, list(self.sites(values)) * with_sites, settings)
+        if settings["return_temperature_c"] is not None and model.return_k >= model.supply_k.min() - 1e-9:
+            when = f" at {system.clock.name(int(model.supply_k.argmin()))}" * bool(np.ptp(model.supply_k))
+            raise InputError(
+                f"the heat net's return_temperature_c of {settings['return_temperature_c']:g} °C must be below its "
+                f"supply temperature, which is {model.supply_k.min() - FREEZING_K:.4g} °C{when}",
+                keys=["return_temperature_c"],
+            )
+        return model
 
     def idle_states(self, values: Values, factor: float) -> np.ndarray:
         key = ("idle pipes", self.key(values, False), factor)
@@ -154,6 +163,25 @@ class Piping:
             ):
                 if values[name].get("node") is None:
                     values[name] = values[name] | {parameter: self._temperature(values, _FOLLOWERS[parameter])}
+            if values[name].get("max_sink_temperature_c") is not None and values[name]["node"] is None:
+                values[name] = values[name] | {NET_SUPPLY: self._temperature(values, 1.0)}
+
+    def too_cold(self, values: Values) -> Iterator[tuple[Asset, str, np.ndarray, np.ndarray]]:
+        """Each temperature that an asset is given below what the net asks of it: both at the steps where it is."""
+        profiles = self._system.profiles
+        for name, asset in self._system.assets.items():
+            own = values[name]
+            for parameter in _FOLLOWERS.keys() & own.keys() if own.get("node") is None else ():
+                given_c, needed_c, most_c = (
+                    number_or_profile(celsius, profiles, asset.label)
+                    for celsius in (
+                        own[parameter],
+                        self._temperature(values, _FOLLOWERS[parameter]),
+                        own.get("max_sink_temperature_c") or np.inf,
+                    )
+                )
+                if (steps := (given_c < needed_c - _CLOSE_K) & (needed_c <= most_c + 1e-9)).any():
+                    yield asset, parameter, given_c[steps], needed_c[steps]
 
     def _temperature(self, values: Values, share: float) -> Setting:
         """A number, or the name of a profile that is made for it."""

@@ -22,7 +22,7 @@ from pandahybrid.system import topology
 from pandahybrid.system.cautions import cautions
 from pandahybrid.system.drivers import TABLES, VARIABLES, Series, find_drivers, is_dispatcher, product
 from pandahybrid.system.gas_supply import gas_model, gas_sinks
-from pandahybrid.system.heat_cautions import heat_cautions
+from pandahybrid.system.heat_cautions import design_cautions, heat_cautions, piping_cautions
 from pandahybrid.system.injections import Injections
 from pandahybrid.system.inventory import Inventory, Values, shape_key
 from pandahybrid.system.laws import Laws
@@ -101,6 +101,11 @@ class System(Inventory):
         self.gas = gas_model(self, self.gas_sinks)
         if self.piping:
             self.notes, self.frozen = self.notes + self.piping.notes, self.frozen + self.piping.foreign
+            self.notes += piping_cautions(self.piping, self.values({}))
+
+    def design_notes(self, values: Values) -> list[str]:
+        """What is to be said of one design, beyond the system's own notes."""
+        return design_cautions(self, values, self.piping, self.notes)
 
     @cached_property
     def has_heat(self) -> bool:

@@ -172,7 +172,8 @@ def test_the_cop_and_the_yield_follow_the_nets_temperatures():
         return (steps["pump 1.heat_mw"] / steps["pump 1.p_mw"]).tolist(), 1e5 * steps["field.heat_mw"].iloc[0]
 
     assert found() == (pytest.approx([0.45 * 363.15 / 85] * 2), pytest.approx(640 - 3.5 * (67.5 - 20)))
-    assert found({"pump 1.sink_temperature_c": 55.0})[0][0] == pytest.approx(0.45 * 328.15 / 50)
+    with pytest.warns(ph.HybridWarning, match="supply is 90 °C"):
+        assert found({"pump 1.sink_temperature_c": 55.0})[0][0] == pytest.approx(0.45 * 328.15 / 50)
     ph.set_heat_network(net, supply_temperature_c="curve")
     assert found({"heat_network.supply_offset_k": -5.0})[0] == pytest.approx([0.45 * 358.15 / 80, 0.45 * 338.15 / 60])
 
