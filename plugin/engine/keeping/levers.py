@@ -27,6 +27,12 @@ def _open(lever: Lever, mw: float, low_mw: float, high_mw: float) -> None:
 
 
 @inlined
+def _start_without_surplus(lever: Lever, needed_mw: float) -> None:
+    """What it draws beyond its need comes back only if it is still left over, and so is never generated or bought."""
+    lever.start_mw = clip(-needed_mw, lever.mw, lever.high_mw)
+
+
+@inlined
 def _beside_kvar_mw(plant: Plant, sn_mva: float, room_mvar: float) -> float:
     """The most power that leaves an island the kvar that it needs."""
     if plant.has.grid:
@@ -120,10 +126,13 @@ def open_levers(plant: Plant) -> None:
     number += len(plant.batteries.units)
     for charger in plant.chargers.units:
         _open(levers[number], -charger.p_mw, -charger.most_mw, -charger.floor_mw)
+        if not plant.has.grid:
+            _start_without_surplus(levers[number], charger.least_mw)
         number += 1
     for heater in plant.heaters.units:
         most_mw = plant.heaters.take_surplus * (heater.wanted_mw + heater.room_mw)
         _open(levers[number], -heater.p_mw, -most_mw, -heater.min_mw)
+        _start_without_surplus(levers[number], heater.wanted_mw)
         levers[number].mvar_per_mw = heater.mvar_per_mw
         number += 1
     made_mw = plant.sources.available_mw + plant.batteries.can_discharge_mw + plant.gensets.max_mw + plant.chps.max_mw

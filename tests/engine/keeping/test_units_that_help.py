@@ -126,6 +126,24 @@ def test_an_island_takes_from_a_near_plant_what_a_far_one_may_not_give():
     assert noon["genset.p_mw"] == noon.beyond_limit == 0
 
 
+@pytest.mark.parametrize("islanded", [True, False])
+def test_a_surplus_that_the_net_cannot_bring_is_not_generated_or_bought_for_the_heater(islanded):
+    net = crowded(0.0)
+    for table in ("storage", "sgen"):
+        net[table] = net[table].iloc[:0]
+    net.load = net.load.iloc[:1]
+    ph.create_pv(net, 1, 3.0, profile="one", name="pv")
+    pp.create_load(net, 0, 1.5)
+    ph.create_genset(net, 0, 2.0, name="genset")
+    ph.create_heat_load(net, 1.0)
+    ph.create_boiler(net, 5.0, name="oil", priority=0)
+    ph.create_boiler(net, 1.5, bus=0, efficiency=1.0, name="rod", priority=1)
+    if not islanded:
+        ph.create_grid(net, max_export_mw=0.0)
+    step = on_both_paths(net, 2, rule=LoadFollowing, islanded=islanded).timeseries.iloc[0]
+    np.testing.assert_allclose(step[["pv.p_mw", "rod.p_mw", "genset.p_mw"]], [2.0, 0.5, 0.0], atol=1e-3)
+
+
 def cigre_island(seed):
     """Its cables make kvar, and its loads take it: which unit gives that decides the voltages."""
     rng, net = np.random.default_rng(seed), pn.create_cigre_network_mv()
