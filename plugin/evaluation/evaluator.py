@@ -16,6 +16,7 @@ from pandahybrid.elements.nets import Net
 from pandahybrid.errors import InputError, SimulationError
 from pandahybrid.evaluation import workload
 from pandahybrid.evaluation.ageing import year_count
+from pandahybrid.evaluation.design_notes import design_notes
 from pandahybrid.evaluation.designs import is_numeric, plain_value
 from pandahybrid.evaluation.failures import failure_notes
 from pandahybrid.evaluation.fingerprint import fingerprint_of
@@ -29,12 +30,8 @@ from pandahybrid.evaluation.variables import DesignVariables, one_entry
 from pandahybrid.kpis.catalogue import FAILED_STEP, GAS_PRESSURE, KPIS
 from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.assembly import Networks, assemble
-from pandahybrid.system.heat_cautions import design_cautions
 from pandahybrid.system.inventory import Values
 from pandahybrid.system.left_out import left_out_notes
-from pandahybrid.system.merit import fleet_notes
-from pandahybrid.system.price_cautions import price_notes
-from pandahybrid.system.sources import pv_notes
 from pandahybrid.system.system import System, find_dispatcher, snapshot, split_key
 from pandahybrid.system.totals import Totals, read_totals
 from pandahybrid.threads import available_cores, in_threads
@@ -185,10 +182,7 @@ class Evaluator(DesignVariables):
     def notes_on(self, design: Design, with_networks: bool) -> list[str]:
         """What a search has to say of the design that it chose, and of the controllers that it did not run."""
         values = self.system.values({key: plain_value(key, self.declaration(key), v) for key, v in design.items()})
-        notes = design_cautions(self.system, values) + left_out_notes(self.system, with_networks and self.has_network)
-        notes += pv_notes(self.system, values)
-        notes += price_notes(self.system, values, is_optimal(values["dispatch"]["rule"]))
-        notes += fleet_notes(self.system, values)
+        notes = design_notes(self.system, values) + left_out_notes(self.system, with_networks and self.has_network)
         if with_networks and self.system.piping:
             totals = self.operate({key: one_entry(value) for key, value in design.items()}, True, 1)
             if totals[FAILED_STEP].max() < 0:

@@ -15,6 +15,7 @@ from pandahybrid.elements.settings import curtailment_of
 from pandahybrid.engine.rules import Rule
 from pandahybrid.errors import InputError
 from pandahybrid.evaluation.ageing import year_count
+from pandahybrid.evaluation.design_notes import design_notes
 from pandahybrid.evaluation.failures import Operation, adequacy_names, failure_notes
 from pandahybrid.evaluation.gas_pressure import with_gas_pressure
 from pandahybrid.evaluation.heat_replay import HeatReplay, pipe_notes
@@ -27,11 +28,7 @@ from pandahybrid.kpis.catalogue import FAILED_STEP, GAS_PRESSURE, OF_KEEPING, de
 from pandahybrid.pipes.elements import label_of
 from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.assembly import Networks, assemble, heat_factor
-from pandahybrid.system.heat_cautions import design_cautions
 from pandahybrid.system.left_out import left_out_notes, unseen_notes
-from pandahybrid.system.merit import fleet_notes
-from pandahybrid.system.price_cautions import price_notes
-from pandahybrid.system.sources import pv_notes
 from pandahybrid.system.system import System
 from pandahybrid.system.totals import MOST_CURTAILED, Totals
 from pandahybrid.typedefs import Columns, Design, Setting
@@ -312,9 +309,7 @@ class Simulation:
 
     def _own_notes(self, worst_totals: Totals) -> list[str]:
         notes = failure_notes(self._system) + shortfall_notes(self.kpis) + pipe_notes(worst_totals)
-        notes += design_cautions(self._system, self._values) + pv_notes(self._system, self._values)
-        notes += price_notes(self._system, self._values, is_optimal(self._values["dispatch"]["rule"]))
-        notes += fleet_notes(self._system, self._values)
+        notes += design_notes(self._system, self._values)
         if self.network != "reference":
             notes += left_out_notes(self._system, self.network == "all")
         else:
