@@ -18,6 +18,11 @@ class WearPrice(NamedTuple):
     price: Numbers  # of each MWh or hour beyond that
 
 
+def relative_capital_weight(economics: Settings) -> Numbers:
+    """Where operating costs count once. Finite, even if they have no weight."""
+    return economics["capital_weight"] / np.maximum(economics["operating_weight"], 1e-6)
+
+
 def owning_cost(asset: Asset, own: Settings, economics: Settings, use: Numbers) -> Numbers:
     """The annual cost of the part that wears, if each year uses it so much.
 
@@ -25,7 +30,7 @@ def owning_cost(asset: Asset, own: Settings, economics: Settings, use: Numbers) 
     """
     part = asset.kind.parts[0]
     purchase, _ = owned(asset, part, own, life_of(part, own, life_taken(own, use)[None], economics["years"]))
-    weight = economics["capital_weight"] / np.maximum(economics["operating_weight"], 1e-6)
+    weight = relative_capital_weight(economics)
     return weight * capital_of(purchase, economics, real_rate_of(economics)) / annuity_years(economics)
 
 

@@ -12,10 +12,11 @@ from pandahybrid.controllers.replay import Replay
 from pandahybrid.elements.dating import priced_after
 from pandahybrid.elements.nets import Net
 from pandahybrid.elements.settings import DISPATCH
+from pandahybrid.elements.wear import relative_capital_weight
 from pandahybrid.errors import InputError, warn
 from pandahybrid.evaluation.designs import RULE_KEYS, net_with
 from pandahybrid.evaluation.evaluator import Evaluator
-from pandahybrid.evaluation.scheduled import running_cost
+from pandahybrid.evaluation.scheduled import running_cost, wear_cost
 from pandahybrid.evaluation.simulating import simulate
 from pandahybrid.evaluation.simulation import Simulation
 from pandahybrid.scheduling.nets.options import OPTIONS, horizon_kind, is_optimal, keeps_limits
@@ -47,10 +48,10 @@ class OptimalSchedule(Simulation, Replayable):
 
     @property
     def cost(self) -> float:
-        """What running the system costs over the profiles' horizon, less sales. Yearly upkeep is left out."""
+        """What running and wearing the system costs over the profiles' horizon, less sales. No yearly upkeep."""
         system, totals, values = self._system, self._shown.totals, priced_after(self._values, self.year - 1)
         used, idle = (running_cost(system, values, t) for t in (totals, dict.fromkeys(totals, 0.0)))
-        return (used - idle) / system.clock.year_factor
+        return (used - idle + wear_cost(system, values, totals)) / system.clock.year_factor
 
     @property
     def gap(self) -> float:
@@ -163,13 +164,21 @@ class Regret:
 
     @property
     def per_year(self) -> float:
-        """In yearly operating cost, which is what the optimum minimises."""
-        return self.rule.kpis["annual_operating_cost"] - self.optimum.kpis["annual_operating_cost"]
+        """In annual cost, with replacements. If the economics has weights, operating costs count once."""
+        return self._more("annual_operating_cost") + self._more_capital
+
+    @property
+    def _more_capital(self) -> float:
+        return float(relative_capital_weight(self.rule._values["economics"])) * self._more("annual_capital_cost")
+
+    def _more(self, kpi: str) -> float:
+        return self.rule.kpis[kpi] - self.optimum.kpis[kpi]
 
     @property
     def percent(self) -> float:
-        """Of the rule's operating cost."""
-        return 100 * self.per_year / max(abs(self.rule.kpis["annual_operating_cost"]), 1e-200)
+        """Of the rule's operating cost, and of what more it pays for replacements."""
+        paid = abs(self.rule.kpis["annual_operating_cost"]) + max(self._more_capital, 0.0)
+        return 100 * self.per_year / max(paid, 1e-200)
 
     @property
     def table(self) -> pd.DataFrame:

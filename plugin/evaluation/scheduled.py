@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -10,9 +11,12 @@ import numpy as np
 from pandahybrid.controllers.machinery.plans import planning, stored_plan
 from pandahybrid.economics.ledger import Ledger, draw_up
 from pandahybrid.elements.dating import priced_after
+from pandahybrid.elements.lives import wearing_total
 from pandahybrid.elements.roles import SUPPLYING
+from pandahybrid.elements.wear import owning_cost
 from pandahybrid.engine.language import Link
 from pandahybrid.errors import SimulationError
+from pandahybrid.evaluation.ageing import year_count
 from pandahybrid.evaluation.baseline import candidates, doing_nothing
 from pandahybrid.evaluation.years import Year, watched_year
 from pandahybrid.scheduling.nets.following import follow
@@ -96,6 +100,25 @@ def running_cost(system: System, values: Values, totals: Totals) -> float:
     return float(np.sum(sum(_ledger(system, values, totals).yearly.values())))
 
 
+def wear_cost(system: System, values: Values, totals: Totals) -> float:
+    """What one design's use adds to its annual cost, by bringing replacements forward."""
+    cost = 0.0
+    for name, asset in system.assets.items():
+        if total := wearing_total(values[name]):
+            of_use = partial(owning_cost, asset, values[name], values["economics"])
+            cost += of_use(totals[f"{name}.{total}"]) - of_use(0.0)
+    return float(cost)
+
+
+def wear_notes(system: System, values: Values, plan: Plan, totals: Totals, annual_cost: float) -> list[str]:
+    """The units that take up what a plan did not foresee wear by it."""
+    if "wear_per_year" not in plan.solves:
+        return []
+    more = wear_cost(system, values, totals) - plan.solves["wear_per_year"].iloc[0]
+    note = f"On the nets, wear costs {more:,.0f} a year more than the schedule foresaw."
+    return [note] if values["economics"]["operating_weight"] * more > 0.005 * abs(annual_cost) else []
+
+
 def schedule_notes(system: System, values: Values, plan: Plan | None = None) -> list[str]:
     notes = ignored_settings(system, values)
     site_gap = float(np.max(plan.solves.get(SITE_GAP, 0.0))) if plan else 0.0
@@ -111,7 +134,7 @@ def schedule_notes(system: System, values: Values, plan: Plan | None = None) -> 
             f"which leaves it with a gap of {plan.gap:.2%}."
         )
     if plan and plan.keeps_limits:
-        if plan.status == "optimal" and plan.gap - site_gap > option(values["dispatch"], "gap"):
+        if plan.status == "optimal" and plan.gap - site_gap - plan.wear_gap > option(values["dispatch"], "gap"):
             notes.append(f"Making the schedule hold on the net has left it with a gap of {plan.gap:.2%}.")
     elif system.topology.has_branches and (plan or not keeps_limits(system, values)):
         notes.append(
@@ -122,6 +145,13 @@ def schedule_notes(system: System, values: Values, plan: Plan | None = None) -> 
         notes.append(f"{count} period{'s' * (count > 1)} of {hours:g} hours stand for the whole horizon.")
     elif plan and len(plan.solves) > 1:
         notes.append(f"Solved in {len(plan.solves)} rolling windows, each optimal only as far as it sees.")
+    if plan and "wear_gap" in plan.solves and year_count(system, ()) > 1:
+        notes.append(
+            "Each year's schedule prices wear as if all years were like it. Since they differ, "
+            "shifting use between them may save more, which the gap does not show."
+        )
+    if plan and plan.wear_gap > max(option(values["dispatch"], "gap"), 1e-6):
+        notes.append(f"The search for the price of wear has left a gap: a schedule may be {plan.wear_gap:.2%} cheaper.")
     if plan and plan.status != "optimal":
         notes.append(f"The time limit was reached: this schedule is the best so far, with a gap of {plan.gap:.2%}.")
     return notes

@@ -21,7 +21,14 @@ from pandahybrid.evaluation.gas_pressure import with_gas_pressure
 from pandahybrid.evaluation.heat_replay import HeatReplay, pipe_notes
 from pandahybrid.evaluation.pipe_places import OF_PIPES, place_of
 from pandahybrid.evaluation.project import Batch, ages_of, run_project
-from pandahybrid.evaluation.scheduled import plan_of, plan_totals, schedule_notes, schedule_totals, scheduled_year
+from pandahybrid.evaluation.scheduled import (
+    plan_of,
+    plan_totals,
+    schedule_notes,
+    schedule_totals,
+    scheduled_year,
+    wear_notes,
+)
 from pandahybrid.evaluation.violations import violations_of
 from pandahybrid.evaluation.years import BRANCH_TABLES, Year, compiled_year, reference_year
 from pandahybrid.kpis.catalogue import FAILED_STEP, GAS_PRESSURE, OF_KEEPING, declared_kpi, shortfall_notes
@@ -318,6 +325,8 @@ class Simulation:
             notes.append(f"The gas net fails, which the dispatch does not heed: {fault}.")
         if self._shown.plan:
             notes += schedule_notes(self._system, self._values, self._shown.plan)
+        if (plan := self._shown.plan) and self.network != "none":
+            notes += wear_notes(self._system, self._values, plan, self._shown.totals, self.kpis["annual_cost"])
         if not np.isnan(self.kpis.get("simple_payback_years", np.nan)):
             notes.append("The payback is against the existing plant alone, scheduled in the same way.")
         if self.kpis["violation_hours"] > 0 and curtailment_of(self._values["dispatch"]):

@@ -22,6 +22,7 @@ def check_schedule(problem, schedule):
     cost += sum(_converter(problem, unit, schedule, balance) for unit in problem.converters)
     cost += sum(_store(problem, store, schedule, balance) for store in problem.stores)
     cost += sum(_demand(problem, demand, schedule, balance) for demand in problem.demands)
+    cost += sum(_wear(problem, wear, schedule) for wear in problem.wears)
     for carrier in problem.carriers:
         flows = schedule.balance(carrier.name)
         unserved, dumped = np.asarray(flows.get("unserved", 0.0)), -np.asarray(flows.get("dumped", 0.0))
@@ -36,6 +37,13 @@ def check_schedule(problem, schedule):
     assert booked == pytest.approx(cost, rel=1e-6, abs=1e-3 + delays)
     for limit in (limit for limit in problem.limits if limit.price_per_mwh is None):
         within(sum(schedule.flows_mw[key] * weight for key, weight in limit.weights.items()), -np.inf, limit.upper_mw)
+
+
+def _wear(problem, wear, schedule):
+    is_store = wear.name in [store.name for store in problem.stores]
+    use = (schedule.p_mw[wear.name].abs() if is_store else schedule.on[wear.name]).sum() * problem.step_h
+    allowed = wear.spare + np.sum(wear.allowed + np.zeros(problem.steps))
+    return use * wear.price + max(use - allowed, 0) * wear.excess_price
 
 
 def _demand(problem, demand, schedule, balance):

@@ -144,12 +144,12 @@ def test_time_limit_is_marked():
 
 
 def test_settings_that_a_schedule_ignores_are_named():
-    net = arbitrage(life_cycles=3000)
+    net = arbitrage(converter_unit_kva=100)
     ph.create_genset(net, 0, 1.0, name="diesel", priority=1, fuel_price_per_l=2)
     ph.create_boiler(net, 1.0)
     LoadFollowing(net, reserve_load_percent=10, surplus_to_heat=False)
     notes = " ".join(ph.schedule(net).notes)
-    for setting in ("reserve_load_percent", "surplus_to_heat", "diesel.priority", "battery.life_cycles"):
+    for setting in ("reserve_load_percent", "surplus_to_heat", "diesel.priority", "battery.converter_unit_kva"):
         assert setting in notes
 
 

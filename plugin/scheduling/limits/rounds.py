@@ -19,10 +19,11 @@ from pandahybrid.scheduling.model.checks import BEYOND_LIMITS, UNSERVED
 from pandahybrid.scheduling.model.metering import Metering
 from pandahybrid.scheduling.model.problem import FlowLimit, Problem
 from pandahybrid.scheduling.nets.options import horizon_of, option
-from pandahybrid.scheduling.nets.planning import Plan, Planner
+from pandahybrid.scheduling.nets.planning import Plan, Planner, cheapest_plan
 from pandahybrid.scheduling.nets.translation import GRID, POWER
 from pandahybrid.scheduling.solving.horizons import Periods
 from pandahybrid.scheduling.solving.result import SolvedSchedule
+from pandahybrid.scheduling.solving.wear_prices import Attempt
 from pandahybrid.system.assembly import Networks, assemble
 from pandahybrid.system.inventory import Values
 from pandahybrid.system.system import System
@@ -68,16 +69,26 @@ def plan_within_limits(
 ) -> Plan:
     """As `make_plan`. Where a limit cannot be kept, the plan comes as near to it as it can."""
     statement = Statement(assemble(system, values, 1, Networks.PIPES, years_gone))
-    horizon = periods or horizon_of(values["dispatch"], system.clock, statement.problem)
     gap = option(values["dispatch"], "gap")
-    rounds = _Rounds(statement, Planner.of(statement.job, horizon, may_shed, threads, gap / 2), years_gone)
+
+    def attempt(problem: Problem) -> Attempt[Plan]:
+        statement.problem, horizon = problem, periods or horizon_of(values["dispatch"], system.clock, problem)
+        planner = Planner.of(statement.job, horizon, may_shed, threads, gap / 2)
+        return _within_limits(statement, planner, years_gone, gap)
+
+    return cheapest_plan(statement.job, statement.problem, attempt)
+
+
+def _within_limits(statement: Statement, planner: Planner, years_gone: int, gap: float) -> Attempt[Plan]:
+    rounds = _Rounds(statement, planner, years_gone)
     least, cheapest = _close_in(rounds, gap)
     best = _settle(rounds, cheapest, gap, max(statement.dearest_per_mwh, 1.0))
     cost = best.true_cost
     added = (cost - least.cost) / abs(cost) if statement.dearest_per_mwh and cost else 0.0
     solves = least.plan.solves.assign(gap=(least.plan.solves["gap"] + added).clip(lower=0), rounds=len(rounds.outcomes))
     seconds = sum(outcome.plan.solves["seconds"] for outcome in rounds.outcomes)
-    return replace(best.plan, solves=solves.assign(seconds=seconds, settled=not best.missed_percent))
+    plan = replace(best.plan, solves=solves.assign(seconds=seconds, settled=not best.missed_percent))
+    return Attempt(plan, best.schedule, cost, plan.solves, plan.is_settled)
 
 
 def _close_in(rounds: "_Rounds", gap: float) -> tuple[_Outcome, _Outcome]:

@@ -20,7 +20,7 @@ from pandahybrid.scheduling.model.problem import (
 
 # Rows of a schedule's balance that belong to the carrier itself.
 DEMAND, UNSERVED, DUMPED = "demand", "unserved", "dumped"
-BEYOND_LIMITS = "beyond limits"  # among its costs
+BEYOND_LIMITS, WEAR = "beyond limits", "cost of wear"  # among its costs
 
 _SERIES = {
     "demand_mw": FINITE,

@@ -3,11 +3,11 @@
 import numpy as np
 
 from pandahybrid.errors import InputError
-from pandahybrid.scheduling.model.checks import BEYOND_LIMITS, DEMAND, DUMPED, UNSERVED
+from pandahybrid.scheduling.model.checks import BEYOND_LIMITS, DEMAND, DUMPED, UNSERVED, WEAR
 from pandahybrid.scheduling.model.commitment import add_converter
 from pandahybrid.scheduling.model.linear import Expression, Floats, Program, summed
 from pandahybrid.scheduling.model.metering import Metering
-from pandahybrid.scheduling.model.problem import Carrier, FlexibleDemand, FlowLimit, Problem, Storage, Supply
+from pandahybrid.scheduling.model.problem import Carrier, FlexibleDemand, FlowLimit, Problem, Storage, Supply, Wear
 
 
 class Formulation:
@@ -25,6 +25,8 @@ class Formulation:
         self.level_mwh: dict[str, Expression] = {}  # one entry more than steps: the start comes first
         self.gain_mwh: dict[str, Expression] = {}
         self.missed_mwh: dict[str, Expression] = {}  # by a flexible demand's stays, at their last steps
+        self._through_mw: dict[str, Expression] = {}  # into a store, plus out of it
+        self._worn = {wear.name: wear for wear in problem.wears if wear.price}
         self.costs: dict[str, Expression] = {}
         self.demand_charges: list[Expression] = []
         self.imbalances_mw: dict[str, tuple[Expression, Expression, Expression]] = {}
@@ -44,6 +46,8 @@ class Formulation:
             self._add_store(store)
             if with_levels:
                 self._add_levels(store)
+        for wear in self._worn.values():
+            self._add_wear(wear)
         for demand in problem.demands:
             self._add_flexible(demand)
         for carrier in problem.carriers:
@@ -129,7 +133,8 @@ class Formulation:
         stored, drawn = store.charge_efficiency * step_h, step_h / store.discharge_efficiency
         most_in = np.minimum(store.charge_max_mw, store.max_mwh / stored)
         most_out = np.minimum(store.discharge_max_mw, store.max_mwh / drawn)
-        if store.charge_efficiency == store.discharge_efficiency == 1 and not np.any(store.discharge_cost_per_mwh):
+        is_free = not np.any(store.discharge_cost_per_mwh) and store.name not in self._worn
+        if store.charge_efficiency == store.discharge_efficiency == 1 and is_free:
             net = program.variables(steps, -most_out, most_in)
             gain = net * step_h
             self.costs[store.name] = Expression(np.zeros(steps))
@@ -137,9 +142,20 @@ class Formulation:
             charge, discharge = (program.variables(steps, 0.0, most_in), program.variables(steps, 0.0, most_out))
             net, gain = charge - discharge, charge * stored - discharge * drawn
             program.either(charge, discharge, most_in, most_out, gain)
+            self._through_mw[store.name] = charge + discharge
             self.costs[store.name] = discharge * (store.discharge_cost_per_mwh * step_h)
         self.flows_mw[store.carrier, store.name] = -net
         self.p_mw[store.name], self.gain_mwh[store.name] = net, gain
+
+    def _add_wear(self, wear: Wear) -> None:
+        steps = self.problem.steps
+        use = (self._through_mw | self.on)[wear.name] * self.problem.step_h
+        cost = use * wear.price
+        if wear.excess_price:
+            excess = self.program.variables(1)
+            self.program.limit_total([use, -excess], wear.spare + self._per_step(wear.allowed).sum())
+            cost += excess[np.zeros(steps, np.intp)] * (wear.excess_price / steps)
+        self.costs[WEAR] = cost + self.costs.get(WEAR, 0.0)
 
     def _add_flexible(self, demand: FlexibleDemand) -> None:
         program, steps, step_h = self.program, self.problem.steps, self.problem.step_h

@@ -224,6 +224,22 @@ class FlowLimit:
 
 
 @dataclass(frozen=True, eq=False)
+class Wear:
+    """A price on the use of a store, in MWh in plus out, or of a converter with on/off decisions, in running hours.
+
+    Use beyond `spare` and the sum of what each step is `allowed` costs `excess_price` on top.
+    """
+
+    name: str
+    _: KW_ONLY
+    price: float = 0.0
+    excess_price: float = 0.0
+    allowed: Series = 0.0
+    spare: float = 0.0
+    usual_price_per_mwh: float = 0.0  # is not paid, but penalties must lie far above it
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     """What to schedule over `steps` steps. `month` numbers each step's billing month for demand charges."""
 
@@ -237,6 +253,7 @@ class Problem:
     step_h: float = 1.0
     month: int | NDArray[np.integer] = 0
     limits: Sequence[FlowLimit] = ()
+    wears: Sequence[Wear] = ()
 
     def window(self, start: int, stop: int) -> "Problem":
         """The same problem on the steps from `start` up to `stop`."""

@@ -7,6 +7,8 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from pandahybrid.compiler.pipe_solver import aides_in_python
 from pandahybrid.elements.roles import Role
 from pandahybrid.engine.acting import rewire
@@ -17,7 +19,7 @@ from pandahybrid.engine.inputs import ASKED_MWH, BEYOND_MWH, HOURS_AFTER, MONTH_
 from pandahybrid.engine.language import ENDLESS, Link, Record
 from pandahybrid.engine.machines import commit, load_in_merit_order, range_mw, start_next
 from pandahybrid.engine.power import net_load_mw
-from pandahybrid.engine.records import AS_PLANNED, Car, Charger, Heater, Stores
+from pandahybrid.engine.records import AS_PLANNED, Car, Charger, Heater, Store, Stores
 from pandahybrid.engine.state import SOLVER_NOISE_MW, TINY_MW, Fleet, Plant
 from pandahybrid.engine.step import Rules, run_step
 from pandahybrid.engine.units import clip
@@ -89,6 +91,9 @@ class PlanRules:
         self._job, self._blocks, self._fill = job, list(plan.blocks), fill
         self._period_steps = len(plan.blocks[0].steps)
         self._names = {id(record): name for name, record in job.records.items()}
+        is_free = np.all(plan.solves.get("wear_is_free", True))
+        worn = [id(job.records[name]) for name in job.records if not is_free and job.values[name].get("life_cycles")]
+        self._take_spill = [store for store in job.plant.batteries.units if id(store) not in worn]
         self._block: Block | None = None
         self._columns: dict[str, list[float]] = {}
         self._row, self._last_step = 0, -2
@@ -281,7 +286,7 @@ class PlanRules:
         surplus.wanted_mw += max(-gap_mw, 0.0)
         # What would be spilled is kept against later losses, unless the plan has foreseen them.
         if plant.has.network and not plant.has.grid and not self._keeps_limits:
-            surplus.wanted_mw = max(-_take_up(-surplus.wanted_mw, _storage(batteries)), 0.0)
+            surplus.wanted_mw = max(-_take_up(-surplus.wanted_mw, _storage(self._take_spill)), 0.0)
         surplus.early_dump_mw = max(self._early_dump_mw, surplus.wanted_mw - curtailed_mw)
         batteries.wanted_mw = batteries.own_mw = sum(store.own_mw for store in batteries.units)
         if load.wanted_shed_mw <= SOLVER_NOISE_MW:
@@ -329,8 +334,8 @@ def _turn_down(plant: Plant, heaters: list[Heater], chp_mw: float) -> None:
     _sum_heaters(plant, plant.heat)
 
 
-def _storage(batteries: Stores) -> Iterator[_Lever]:
-    return (_Lever(store, "own_mw", -store.can_discharge_mw, store.can_charge_mw, -1) for store in batteries.units)
+def _storage(batteries: list[Store]) -> Iterator[_Lever]:
+    return (_Lever(store, "own_mw", -store.can_discharge_mw, store.can_charge_mw, -1) for store in batteries)
 
 
 def _levers(plant: Plant) -> Iterator[_Lever]:
@@ -340,7 +345,7 @@ def _levers(plant: Plant) -> Iterator[_Lever]:
     yield _Lever(grid, "mw", -grid.max_export_mw, grid.max_import_mw, 1)
     yield _Lever(plant.surplus, "wanted_mw", 0.0, 0.0, -1)
     yield _Lever(gensets, "wanted_mw", gensets.low_mw, gensets.high_mw, 1)
-    yield from _storage(plant.batteries)
+    yield from _storage(plant.batteries.units)
     yield _Lever(chps, "mw", chps.low_mw, chps.high_mw, 1)
 
 

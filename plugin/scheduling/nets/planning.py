@@ -4,7 +4,7 @@ import abc
 import hashlib
 import pickle
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -34,9 +34,11 @@ from pandahybrid.scheduling.nets.translation import (
     is_heat,
     solar_at_site,
 )
+from pandahybrid.scheduling.nets.wearing import wear_curves, year_hours
 from pandahybrid.scheduling.solving.horizons import Periods, Rolling, solve
 from pandahybrid.scheduling.solving.infeasible import InfeasibleError
 from pandahybrid.scheduling.solving.result import SolvedSchedule
+from pandahybrid.scheduling.solving.wear_prices import Attempt, with_least_wear
 from pandahybrid.system.assembly import Assembly
 from pandahybrid.system.inventory import Values
 from pandahybrid.system.system import System
@@ -94,6 +96,11 @@ class Plan:
     @property
     def gap(self) -> float:
         return float(self.solves["gap"].max())
+
+    @property
+    def wear_gap(self) -> float:
+        """The part of `gap` that the search for the prices of wear has left."""
+        return float(np.max(self.solves.get("wear_gap", 0.0)))
 
     @property
     def status(self) -> str:
@@ -166,10 +173,24 @@ def make_plan(
 
     `losses_mw` is added to the electric load.
     """
-    problem = Translation(job, losses_mw).problem()
-    horizon = periods or horizon_of(job.values["dispatch"], job.system.clock, problem)
-    planner = Planner.of(job, horizon, may_shed, threads)
-    return planner.plan(*planner.solve(problem))
+
+    def attempt(problem: Problem) -> Attempt[Plan]:
+        horizon = periods or horizon_of(job.values["dispatch"], job.system.clock, problem)
+        planner = Planner.of(job, horizon, may_shed, threads)
+        solved, schedule = planner.solve(problem)
+        return Attempt(planner.plan(solved, schedule), schedule, schedule.cost, schedule.blocks)
+
+    return cheapest_plan(job, Translation(job, losses_mw).problem(), attempt)
+
+
+def cheapest_plan(job: Assembly, problem: Problem, attempt: Callable[[Problem], Attempt[Plan]]) -> Plan:
+    """With its wear. A problem that has none is solved once."""
+    if not problem.wears:
+        return attempt(problem).result
+    curves, gap = wear_curves(job), option(job.values["dispatch"], "gap")
+    own = [curves[wear.name] for wear in problem.wears]
+    plan, solves = with_least_wear(problem, own, attempt, year_hours(job.system), gap)
+    return replace(plan, solves=solves)
 
 
 @dataclass(frozen=True)
@@ -272,7 +293,7 @@ def dearest_mwh(problem: Problem) -> float:
     for unit in problem.converters:
         hourly = unit.start_cost + unit.no_load_cost_per_h + sum(max(c.flow_mw) for c in unit.curves)
         prices.append(np.max(unit.cost_per_mwh + hourly / (np.max(unit.max_mw) or 1.0)))
-    return float(max(prices))
+    return float(max(prices + [wear.usual_price_per_mwh for wear in problem.wears]))
 
 
 def _sheddable(problem: Problem) -> Problem:
@@ -381,6 +402,6 @@ def ignored_settings(system: System, values: Values) -> list[str]:
         unheeded += [f"{name}.min_p_mw" for name in system.assets if np.any(values[name].get("min_p_mw"))]
     if unheeded := unheeded + given("priority", "schedule", "backup_percent"):
         notes.append(f"The schedule goes by cost alone, and ignores {', '.join(unheeded)}.")
-    if worn := given("life_cycles", "life_hours", "converter_unit_kva"):
-        notes.append(f"Counted in the costs, but not foreseen by the schedule: {', '.join(worn)}.")
+    if by_peak := given("converter_unit_kva"):
+        notes.append(f"Counted in the costs, but not foreseen by the schedule: {', '.join(by_peak)}.")
     return notes

@@ -46,6 +46,7 @@ from pandahybrid.scheduling.model.problem import (
     Storage,
     Supply,
 )
+from pandahybrid.scheduling.nets.wearing import wears
 from pandahybrid.system.assembly import Assembly
 from pandahybrid.system.pricing import swings
 from pandahybrid.system.totals import Totals, read_totals
@@ -167,9 +168,8 @@ class Translation:
         stores = [*map(self._store, self._sized("capacity_mwh", Role.STORE))]
         demands = [demand for asset in self._sized("scale", Role.FLEXIBLE_DEMAND) for demand in self._cars(asset)]
         month = np.cumsum(np.append(0, job.inputs[:-1, MONTH_ENDS] > 0))
-        return Problem(
-            len(job.inputs), carriers, supplies, converters, stores, demands, step_h=job.step_hours, month=month
-        )
+        parts, worn = (carriers, supplies, converters, stores, demands), [*wears(job, converters, stores)]
+        return Problem(len(job.inputs), *parts, step_h=job.step_hours, month=month, wears=worn)
 
     def _sized(self, size: str, role: Role) -> Iterator[Asset]:
         assets = self._job.system.in_role(role)

@@ -12,7 +12,7 @@ from pandahybrid.errors import InputError, warn
 from pandahybrid.scheduling.model.checks import check
 from pandahybrid.scheduling.model.formulation import Formulation
 from pandahybrid.scheduling.model.metering import Metering
-from pandahybrid.scheduling.model.problem import Converter, FlexibleDemand, History, Problem, Supply
+from pandahybrid.scheduling.model.problem import Converter, FlexibleDemand, History, Problem, Supply, Wear
 from pandahybrid.scheduling.solving.highs import Effort, minimise
 from pandahybrid.scheduling.solving.infeasible import InfeasibleError, failure
 from pandahybrid.scheduling.solving.result import SolvedSchedule, first_steps, joined, read_schedule
@@ -215,8 +215,13 @@ def _after(problem: Problem, done: SolvedSchedule) -> Problem:
         behind_mwh = asked_mwh - settled_mwh - demand.later_mwh[own[-1]]
         return replace(demand, behind_mwh=float(behind_mwh) if demand.stays_on[own[-1]] else 0.0)
 
+    def spared(wear: Wear) -> Wear:
+        allowed = np.broadcast_to(wear.allowed, problem.steps)[done.weight.index]
+        return replace(wear, spare=wear.spare + float(allowed.sum() - done.use(wear.name).sum()))
+
     return replace(
         problem,
+        wears=[spared(wear) for wear in problem.wears],
         demands=[owed(demand) for demand in problem.demands],
         supplies=[billed(supply) for supply in problem.supplies],
         converters=[continued(unit) for unit in problem.converters],

@@ -66,6 +66,10 @@ class SolvedSchedule:
         """What a flexible demand gets, or goes without, in each step."""
         return self.p_mw[demand] * self.step_h + self.missed_mwh[demand]
 
+    def use(self, name: str) -> pd.Series:
+        """In each step: a store's MWh in plus out, or a converter's running hours."""
+        return (self.on[name] if name in self.on else self.p_mw[name].abs()) * self.step_h
+
     def balance(self, carrier: str) -> pd.DataFrame:
         """The flows of one carrier, in MW. Each row sums to zero."""
         if carrier not in (carriers := self.flows_mw.columns.unique(0)):

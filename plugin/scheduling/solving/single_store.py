@@ -3,7 +3,7 @@
 A unit that cycles against a store is the worst case for branch and bound: the relaxation runs the unit at
 a fraction of its minimum, and the gap closes only day by day. But with one store the least cost so far is a
 function of one level for each on/off state, and can be carried through the steps. Step costs come from the
-same formulation; ramps and demand charges are left out, which keeps the bound valid.
+same formulation; ramps, demand charges and excess wear are left out, which keeps the bound valid.
 """
 
 import copy
@@ -144,7 +144,8 @@ def _without_memory(problem: Problem, units: list[Converter]) -> Problem:
         for unit in problem.converters
     ]
     supplies = [replace(supply, demand_charges=()) for supply in problem.supplies]
-    return replace(problem, converters=converters, supplies=supplies)
+    wears = [replace(wear, excess_price=0.0) for wear in problem.wears]
+    return replace(problem, converters=converters, supplies=supplies, wears=wears)
 
 
 def _with_wings(points: list[tuple[float, float]], max_mwh: float, penalty: float) -> Floats:
