@@ -82,7 +82,7 @@ def with_least_wear(
     gap: float,
 ) -> tuple[_Result, pd.DataFrame]:
     """The best attempt's result and solves, whose gaps include the search's. `curves` are those of `problem.wears`."""
-    search = _Search(problem, curves, solve, year_hours, gap)
+    search = _PriceSearch(problem, curves, solve, year_hours, gap)
     left = search.run()
     best = search.best.attempt
     each = [trial.attempt.solves for trial in search.trials if trial.is_cut]
@@ -99,7 +99,7 @@ def with_least_wear(
     )
 
 
-class _Search(Generic[_Result]):
+class _PriceSearch(Generic[_Result]):
     def __init__(
         self,
         problem: Problem,
