@@ -8,7 +8,7 @@ from pandahybrid.controllers.generators import (
     full_power,
     load_following,
 )
-from pandahybrid.controllers.grid import grid_first, peak_shaving, self_consumption, voltage_support
+from pandahybrid.controllers.grid import grid_first, look_ahead, peak_shaving, self_consumption, voltage_support
 from pandahybrid.controllers.heat import heat_led, heat_led_with_backup, power_led, scheduled
 from pandahybrid.controllers.named import (
     CycleCharging,
@@ -17,6 +17,7 @@ from pandahybrid.controllers.named import (
     FullPower,
     GridFirst,
     LoadFollowing,
+    LookAhead,
     Optimal,
     PeakShaving,
     SelfConsumption,
@@ -36,6 +37,7 @@ __all__ = [
     "HeatSetpoints",
     "HeatStep",
     "LoadFollowing",
+    "LookAhead",
     "Optimal",
     "PeakShaving",
     "Replay",
@@ -52,6 +54,7 @@ __all__ = [
     "heat_led",
     "heat_led_with_backup",
     "load_following",
+    "look_ahead",
     "peak_shaving",
     "power_led",
     "scheduled",

@@ -22,7 +22,7 @@ from pandahybrid.elements.nets import FORMAT, Net, check_format, is_multinet, me
 from pandahybrid.elements.parameters import Form, Parameter, checked_values
 from pandahybrid.elements.piped import pipe_net
 from pandahybrid.elements.roles import HEAT, POWER, Role
-from pandahybrid.elements.settings import DISPATCH, KEEPING, place_pump, place_site_pumps
+from pandahybrid.elements.settings import DISPATCH, FORESIGHT, KEEPING, place_pump, place_site_pumps
 from pandahybrid.engine.rules import Rule
 from pandahybrid.errors import InputError
 from pandahybrid.scheduling.nets.options import OPTIONS, horizon_kind, is_optimal
@@ -48,6 +48,7 @@ def declared_options(*rules: Rule) -> dict[str, Parameter]:
             )
             if default is not None and not isinstance(default, Real | np.generic | str):
                 raise InputError(f"rule {rule.name!r}: {name} must be a number or a profile's name, not {default!r}")
+    own = (FORESIGHT if any(rule.looks_ahead for rule in rules) else {}) | own
     return DISPATCH | (OPTIONS if any(map(is_optimal, rules)) else {}) | own
 
 

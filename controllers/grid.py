@@ -46,6 +46,13 @@ def peak_shaving(step: Step, threshold_mw: float) -> Setpoints:
     return _with_backup(step, threshold_mw - (step.load_mw - step.renewable_mw), math.inf)
 
 
+def look_ahead(step: Step) -> Setpoints:
+    """Storage and generators do what is cheapest over the coming hours, with demand charges, starts and wear."""
+    beyond_grid = step.load_mw - step.renewable_mw + step.planned_storage_mw - step.can_import_mw
+    genset = max(step.planned_genset_mw, beyond_grid)
+    return Setpoints(storage_mw=step.planned_storage_mw, genset_mw=genset, max_export_mw=_sellable_mw(step, 0.0))
+
+
 def voltage_support(step: Step, low_vm_pu: float = 0.96, high_vm_pu: float = 1.04, band_pu: float = 0.1) -> Setpoints:
     """Self-consumption, until the voltage leaves its band: then charge and draw kvar, or discharge and give kvar.
 

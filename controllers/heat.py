@@ -45,3 +45,8 @@ def heat_led_with_backup(step: HeatStep) -> HeatSetpoints:
 def scheduled(step: HeatStep) -> HeatSetpoints:
     """The CHP follows its `schedule`."""
     return _by_priority(step, clip(step.scheduled_chp_mw, 0.0, step.chp_max_mw))
+
+
+def look_ahead(step: HeatStep) -> HeatSetpoints:
+    """CHP, heat pumps and boilers go by the step's prices, and the store is filled for peaks and dear hours."""
+    return HeatSetpoints(chp_mw=step.planned_chp_mw, storage_mw=step.planned_storage_mw)

@@ -10,7 +10,7 @@ from pandahybrid.controllers.dispatch import Dispatch
 from pandahybrid.controllers.machinery.catalogue import HEAT_RULES, find_rule
 from pandahybrid.elements.nets import Net
 from pandahybrid.elements.parameters import Form, Parameter
-from pandahybrid.elements.settings import DISPATCH
+from pandahybrid.elements.settings import DISPATCH, FORESIGHT
 from pandahybrid.elements.signatures import NET, argument, describe, keyword, show_as
 from pandahybrid.scheduling.nets.options import OPTIONS
 
@@ -24,6 +24,7 @@ _DOCS = {
     "self_consumption": "The storage first, and the grid for the rest.",
     "peak_shaving": "The storage holds the import at `threshold_mw`.",
     "voltage_support": "Storage and inverters hold the voltage between `low_vm_pu` and `high_vm_pu`.",
+    "look_ahead": "What is cheapest over the coming `horizon_hours`, as the `forecast` has them.",
     "optimal": "The least-cost schedule with perfect foresight, solved for each design. See `pandahybrid.schedule`.",
 }
 _HEAT_RULE = Parameter(
@@ -48,6 +49,7 @@ def _controller(rule_name: str, doc: str) -> type[Dispatch]:
     defaults = find_rule(rule_name).defaults
     own = [Parameter(name, about, default, required=default is None, form=form) for name, default in defaults.items()]
     own += OPTIONS.values() if rule_name == "optimal" else ()
+    own += FORESIGHT.values() if find_rule(rule_name).looks_ahead else ()
     declared = [*own, _HEAT_RULE, *DISPATCH.values(), *_CONTROLLER]
     rest = keyword("heat_parameters", "float | str").replace(kind=inspect.Parameter.VAR_KEYWORD)
     show_as(__init__, [inspect.Parameter("self", NET.kind), NET, *map(argument, declared), rest], "None")

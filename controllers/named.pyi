@@ -43,7 +43,7 @@ class LoadFollowing(Dispatch):
         self,
         net: Net,
         *,
-        heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled"] = "heat_led",
+        heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled", "look_ahead"] = "heat_led",
         islanded: bool = False,
         reserve_load_percent: float = 0.0,
         reserve_wind_percent: float = 0.0,
@@ -112,7 +112,7 @@ class CycleCharging(Dispatch):
         net: Net,
         *,
         setpoint_percent: float | str = 80.0,
-        heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled"] = "heat_led",
+        heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled", "look_ahead"] = "heat_led",
         islanded: bool = False,
         reserve_load_percent: float = 0.0,
         reserve_wind_percent: float = 0.0,
@@ -182,7 +182,7 @@ class CycleChargingRenewableStop(Dispatch):
         net: Net,
         *,
         setpoint_percent: float | str = 80.0,
-        heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled"] = "heat_led",
+        heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled", "look_ahead"] = "heat_led",
         islanded: bool = False,
         reserve_load_percent: float = 0.0,
         reserve_wind_percent: float = 0.0,
@@ -249,7 +249,7 @@ class FullPower(Dispatch):
         self,
         net: Net,
         *,
-        heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled"] = "heat_led",
+        heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled", "look_ahead"] = "heat_led",
         islanded: bool = False,
         reserve_load_percent: float = 0.0,
         reserve_wind_percent: float = 0.0,
@@ -318,7 +318,7 @@ class Frugal(Dispatch):
         net: Net,
         *,
         threshold_percent: float | str = 30.0,
-        heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled"] = "heat_led",
+        heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled", "look_ahead"] = "heat_led",
         islanded: bool = False,
         reserve_load_percent: float = 0.0,
         reserve_wind_percent: float = 0.0,
@@ -391,7 +391,7 @@ class GridFirst(Dispatch):
         *,
         min_export_price_per_kwh: float | str = -math.inf,
         backup_percent: float | str = 0.0,
-        heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled"] = "heat_led",
+        heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled", "look_ahead"] = "heat_led",
         islanded: bool = False,
         reserve_load_percent: float = 0.0,
         reserve_wind_percent: float = 0.0,
@@ -462,7 +462,7 @@ class SelfConsumption(Dispatch):
         net: Net,
         *,
         min_export_price_per_kwh: float | str = -math.inf,
-        heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled"] = "heat_led",
+        heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled", "look_ahead"] = "heat_led",
         islanded: bool = False,
         reserve_load_percent: float = 0.0,
         reserve_wind_percent: float = 0.0,
@@ -532,7 +532,7 @@ class PeakShaving(Dispatch):
         net: Net,
         *,
         threshold_mw: float | str,
-        heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled"] = "heat_led",
+        heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled", "look_ahead"] = "heat_led",
         islanded: bool = False,
         reserve_load_percent: float = 0.0,
         reserve_wind_percent: float = 0.0,
@@ -608,7 +608,7 @@ class VoltageSupport(Dispatch):
         low_vm_pu: float | str = 0.96,
         high_vm_pu: float | str = 1.04,
         band_pu: float | str = 0.1,
-        heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled"] = "heat_led",
+        heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled", "look_ahead"] = "heat_led",
         islanded: bool = False,
         reserve_load_percent: float = 0.0,
         reserve_wind_percent: float = 0.0,
@@ -628,6 +628,80 @@ class VoltageSupport(Dispatch):
         low_vm_pu: float | str = 0.96,
         high_vm_pu: float | str = 1.04,
         band_pu: float | str = 0.1,
+        heat_rule: str | Callable[..., HeatSetpoints],
+        islanded: bool = False,
+        reserve_load_percent: float = 0.0,
+        reserve_wind_percent: float = 0.0,
+        reserve_pv_percent: float = 0.0,
+        surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
+        in_service: bool = True,
+        order: float = 0,
+        level: float | Iterable[float] = 0,
+        **heat_parameters: float | str,
+    ) -> None: ...
+
+class LookAhead(Dispatch):
+    """What is cheapest over the coming `horizon_hours`, as the `forecast` has them.
+
+    Parameters
+    ----------
+    horizon_hours
+        How far it looks ahead; 48, or 24 from yesterday.
+    forecast
+        "perfect", "yesterday", or the ending of the profiles that stand in for others, such as "_forecast".
+    heat_rule
+        A built-in name or a function. Its own parameters, such as `battery_first`, are further keywords.
+    islanded
+        The external grid only holds the voltage.
+    reserve_load_percent
+        Operating reserve, as a share of the load.
+    reserve_wind_percent
+        Operating reserve, as a share of the wind power.
+    reserve_pv_percent
+        Operating reserve, as a share of the PV power.
+    surplus_to_heat
+        Power that can be neither stored nor sold makes heat.
+    keep_limits
+        Whether the rule's answer is corrected so that the net's limits hold; by default not.
+    curtailment
+        How plants share what that curtails; by default pro rata.
+    in_service
+        Whether the controller runs.
+    order
+        Its place among pandapower's controllers of the same level.
+    level
+        Its level among pandapower's controllers.
+    """
+
+    rule_name: ClassVar[str]
+    @overload
+    def __init__(
+        self,
+        net: Net,
+        *,
+        horizon_hours: float | None = None,
+        forecast: str | int = "perfect",
+        heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled", "look_ahead"] = "heat_led",
+        islanded: bool = False,
+        reserve_load_percent: float = 0.0,
+        reserve_wind_percent: float = 0.0,
+        reserve_pv_percent: float = 0.0,
+        surplus_to_heat: bool = True,
+        keep_limits: bool | None = None,
+        curtailment: Literal["pro_rata", "last_in_first_out", "least_energy"] | None = None,
+        in_service: bool = True,
+        order: float = 0,
+        level: float | Iterable[float] = 0,
+    ) -> None: ...
+    @overload
+    def __init__(
+        self,
+        net: Net,
+        *,
+        horizon_hours: float | None = None,
+        forecast: str | int = "perfect",
         heat_rule: str | Callable[..., HeatSetpoints],
         islanded: bool = False,
         reserve_load_percent: float = 0.0,
@@ -698,7 +772,7 @@ class Optimal(Dispatch):
         period_weights: Iterable[float] | None = None,
         gap: float = 0.001,
         time_limit_s: float = 60.0,
-        heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled"] = "heat_led",
+        heat_rule: Literal["heat_led", "power_led", "heat_led_with_backup", "scheduled", "look_ahead"] = "heat_led",
         islanded: bool = False,
         reserve_load_percent: float = 0.0,
         reserve_wind_percent: float = 0.0,

@@ -36,8 +36,9 @@ RULES = _by_name(
     grid.self_consumption,
     grid.peak_shaving,
     grid.voltage_support,
+    grid.look_ahead,
 )
-HEAT_RULES = _by_name(heat.heat_led, heat.power_led, heat.heat_led_with_backup, heat.scheduled)
+HEAT_RULES = _by_name(heat.heat_led, heat.power_led, heat.heat_led_with_backup, heat.scheduled, heat.look_ahead)
 
 
 @cache

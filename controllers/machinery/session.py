@@ -36,7 +36,7 @@ class Session:
             from pandahybrid.controllers.machinery.pipe_session import GasSession, HeatSession
 
             self.heat = HeatSession(self.stepper.job, edits) if system.piping else None
-            self.stepper.aides = None, None, self.heat, None
+            self.stepper.aides = None, None, self.heat, None, *self.stepper.aides[4:]
             self.gas = GasSession(self.stepper.job, edits) if system.gas else None
         is_watched = system.foreign and system.topology.has_branches
         self._observer = Observer(self.net, self.stepper.job, edits) if is_watched else None

@@ -10,10 +10,11 @@ from pandahybrid.engine.acting import blame_steepest
 from pandahybrid.engine.books import book_step
 from pandahybrid.engine.charging import forget_cars
 from pandahybrid.engine.convergence import MAX_ITERATIONS, PATIENCE, TOLERANCE_MW, TOLERANCE_PU, damping, take_flow
+from pandahybrid.engine.foresight.forecast import planner_in_python
 from pandahybrid.engine.inverters import move_battery, move_source, reads_voltage
 from pandahybrid.engine.keeping.data import NO_OUTLOOK, Readiness
 from pandahybrid.engine.power import offer_power
-from pandahybrid.engine.step import NO_AIDES, SETTLED, Aides, advance_with_pipes, begin_step, settle
+from pandahybrid.engine.step import SETTLED, Aides, advance_with_pipes, begin_step, settle
 from pandahybrid.errors import InputError
 from pandahybrid.scheduling.nets.following import PlanRules
 from pandahybrid.system.assembly import Assembly
@@ -52,7 +53,7 @@ class Stepper:
             for law in laws
             if reads_voltage(law)
         ]
-        self.aides: Aides = NO_AIDES
+        self.aides: Aides = (None, None, None, None, *planner_in_python(job))
         self._now: list[float] = []
         self._is_settled = False
         self._last_guess: tuple[complex, complex] | None = None  # and its error

@@ -11,9 +11,11 @@ from pandahybrid.compiler.layout import LANES
 from pandahybrid.compiler.loop import FINISHED, compiled_loop
 from pandahybrid.compiler.packing import Packed
 from pandahybrid.compiler.pipe_solver import CompiledWater, interpreted_water, with_own_room
+from pandahybrid.compiler.planner import compiled_planner
 from pandahybrid.compiler.rules import ask_each_lane, entry_point
 from pandahybrid.compiler.views import OneLane, view_of
 from pandahybrid.engine.acting import rewire
+from pandahybrid.engine.foresight.forecast import forecast_of, planner_in_python
 from pandahybrid.engine.job import Job
 from pandahybrid.engine.keeping.data import NO_OUTLOOK, Readiness, kit_for
 from pandahybrid.engine.keeping.own_flow import OwnFlow, keep_limits
@@ -50,6 +52,7 @@ class Compiled:
         self._rules = entry_point(job.rule).address, entry_point(job.heat_rule).address if job.plant.has.heat else 0
         self._keepers = [compiled_keeper(net) for net in _own_flows(job, self._wirings, outlook, LANES)]
         self._water = CompiledWater(with_own_room(job.works)) if job.works else None
+        self._planner = compiled_planner(forecast_of(job)) if job.foreseen else None
 
     def advance(self, batches: np.ndarray, steps: range, watched: np.ndarray, rows: np.ndarray) -> None:
         job, memory = self._job, self._memory
@@ -58,6 +61,7 @@ class Compiled:
             aides = (
                 *(self._keepers[number][0] if self._keepers else (0, 0)),
                 *(self._water.addresses if self._water else (0, 0)),
+                *(self._planner[0] if self._planner else (0, 0)),
             )
             batch = compiled_loop()(
                 memory, batches, job.inputs, *self._wirings[number], self._rules, aides, span, watched, own_rows
@@ -82,6 +86,7 @@ class Interpreted:
         self._wirings = [each.prepared(for_python=True) for each in job.wirings.each]
         self._kept = _own_flows(job, self._wirings, outlook, 1)
         self._water = job.works and interpreted_water(with_own_room(job.works))
+        self._planner = planner_in_python(job)
 
     def advance(self, batches: np.ndarray, steps: range, watched: np.ndarray, rows: np.ndarray) -> None:
         job, memory, rules = self._job, self._packed.memory, (self._job.rule.ask, self._job.heat_rule.ask)
@@ -93,7 +98,7 @@ class Interpreted:
                 for number, part in job.wirings.stretches(steps):
                     if acting := self._wirings[number][1]:
                         rewire(plant, acting)
-                    aides = keep_limits, self._kept and self._kept[number], self._water, None
+                    aides = keep_limits, self._kept and self._kept[number], self._water, None, *self._planner
                     for step in part:
                         run_step(plant, step, job.inputs[step].tolist(), rules, *self._wirings[number], aides)
                         if len(watched) and lane == 0:
@@ -113,6 +118,8 @@ def traced_loop(job: Job, packed: Packed) -> FusedLoop | str:
         return "the system has a power flow"
     if job.works:
         return "the system has a pipe flow"
+    if job.foreseen:
+        return "a rule looks ahead"
     for rule in _rules_in_order(job):
         if not entry_point(rule).is_compiled:
             return f"numba cannot compile rule {rule.name!r}"

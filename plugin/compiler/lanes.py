@@ -29,6 +29,7 @@ from numba.extending import (
 from pandahybrid.compiler.layout import LANES, Cell, layout_of, member_type
 from pandahybrid.compiler.vectors import splat, vector_operation
 from pandahybrid.engine import interface, pipes, step  # noqa: F401 (importing them declares every kernel)
+from pandahybrid.engine.foresight import planning  # noqa: F401
 from pandahybrid.engine.keeping import own_flow  # noqa: F401
 from pandahybrid.engine.language import KERNELS, Link, Record, anywhere, in_lane, round_up, where
 from pandahybrid.engine.state import Plant
@@ -301,5 +302,5 @@ def _call(builder: Any, address: Any, plant: Any, argument: Any = None) -> Any:
 
 
 _define(step.consult, types.int64(types.int64, RecordType(Plant)), _call)
-_define(step.consult_keeper, types.int64(types.int64, RecordType(Plant), types.int64), _call)
+_define(step.consult_aide, types.int64(types.int64, RecordType(Plant), types.int64), _call)
 _define(pipes.consult_pipes, types.int64(types.int64, RecordType(Water), types.int64), _call)

@@ -28,7 +28,7 @@ def compiled_loop() -> Callable[..., int]:
         acting: Acting | None,
         injected: np.ndarray,
         rules: tuple,  # their addresses
-        aides: tuple[int, int, int, int],
+        aides: tuple[int, int, int, int, int, int],
         steps: tuple[int, int],
         watched: np.ndarray,
         rows: np.ndarray,

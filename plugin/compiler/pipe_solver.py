@@ -17,6 +17,7 @@ from pandahybrid.compiler.packing import Packed
 from pandahybrid.compiler.views import OneLane, view_of
 from pandahybrid.digests import digest_of
 from pandahybrid.engine import water as package
+from pandahybrid.engine.foresight.forecast import planner_in_python
 from pandahybrid.engine.job import Job
 from pandahybrid.engine.language import Link
 from pandahybrid.engine.step import Aides
@@ -134,4 +135,4 @@ def _at_step(water: Water, step: int) -> Water:
 
 def aides_in_python(job: Job) -> Aides:
     """For a design that `run_step` takes as it is, and whose limits are not kept."""
-    return None, None, job.works and OneWater(job.works), None
+    return None, None, job.works and OneWater(job.works), None, *planner_in_python(job)

@@ -29,7 +29,8 @@ def at_steps(job: AnyJob, steps: np.ndarray) -> AnyJob:
 
     each, of_step = job.wirings
     wirings = Wirings([*map(shortened, each)], None if of_step is None else of_step[steps])
-    return replace(job, inputs=job.inputs[steps], wirings=wirings)
+    foreseen = job.foreseen and job.foreseen._replace(inputs=job.foreseen.inputs[steps])
+    return replace(job, inputs=job.inputs[steps], wirings=wirings, foreseen=foreseen)
 
 
 class SteppedRun(Run):

@@ -62,6 +62,19 @@ KEEPING = by_name(
     ),
 )
 
+#: The options of a rule that looks ahead.
+FORESIGHT = by_name(
+    Parameter(
+        "horizon_hours", "How far it looks ahead; 48, or 24 from yesterday", low=1, high=168, effect=Effect.SHAPE
+    ),
+    Parameter(
+        "forecast",
+        '"perfect", "yesterday", or the ending of the profiles that stand in for others, such as "_forecast"',
+        "perfect",
+        form=Form.NAME,
+        effect=Effect.SHAPE,
+    ),
+)
 DISPATCH = by_name(
     Parameter("islanded", "The external grid only holds the voltage", False, form=Form.FLAG, effect=Effect.SHAPE),
     Parameter("reserve_load_percent", "Operating reserve, as a share of the load", 0.0),

@@ -31,15 +31,20 @@ def sum_solar_heat(collectors: Collectors) -> None:
 
 
 @inlined
+def heater_offer(heater: Heater, now: Row) -> tuple[float, float]:
+    """Its COP, and the most heat that it can give."""
+    cop = heater.efficiency * (now[heater.cop_column] if heater.cop_column else 1.0)
+    if heater.has_pauses:
+        return where(cop > 0.0, cop, 1.0), where(cop > 0.0, heater.rating_mw, 0.0)
+    return cop, heater.rating_mw
+
+
+@inlined
 def offer_heaters(plant: Plant, heat: Heat, now: Row) -> None:
     heat.can_mw = 0.0
     for number in range(heat.heaters_from, heat.heaters_to):
         heater = plant.heaters.units[number]
-        heater.cop = heater.efficiency * (now[heater.cop_column] if heater.cop_column else 1.0)
-        heater.can_mw = heater.rating_mw
-        if heater.has_pauses:
-            heater.can_mw = where(heater.cop > 0.0, heater.rating_mw, 0.0)
-            heater.cop = where(heater.cop > 0.0, heater.cop, 1.0)
+        heater.cop, heater.can_mw = heater_offer(heater, now)
         if heater.rank_column:
             heater.rank = now[heater.rank_column]
         heat.can_mw += heater.can_mw

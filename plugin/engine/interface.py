@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pandahybrid.engine.field_help import with_field_help
 from pandahybrid.engine.heat import heat_load_mw
 from pandahybrid.engine.language import inlined, where
-from pandahybrid.engine.power import firm_load_mw, net_load_mw
+from pandahybrid.engine.power import load_before_heating_mw, net_load_mw
 from pandahybrid.engine.state import Plant
 from pandahybrid.engine.units import share
 
@@ -60,6 +60,10 @@ class Step(NamedTuple):
     """What the rule returned as `memory` in the last step; 0 at first."""
     capacity_mwh: float = 0.0
     """Of the batteries."""
+    planned_storage_mw: float = 0.0
+    """The batteries' power that is cheapest over the coming hours. It is worked out only for a rule that names it."""
+    planned_genset_mw: float = 0.0
+    """The generators' power in that plan."""
 
 
 @with_field_help
@@ -129,6 +133,10 @@ class HeatStep(NamedTuple):
     """Length of the step."""
     memory: float
     """What the heat rule returned as `memory` in the last step; 0 at first."""
+    planned_storage_mw: float = 0.0
+    """The stores' heat that is cheapest over the coming hours. For a rule that names it, heaters go by price too."""
+    planned_chp_mw: float = 0.0
+    """The CHP's power in that plan."""
 
 
 @with_field_help
@@ -174,6 +182,8 @@ def observe(plant: Plant) -> Step:
         max_loading_percent=plant.flow.max_loading_percent,
         memory=plant.rule.memory,
         capacity_mwh=plant.batteries.capacity_mwh,
+        planned_storage_mw=plant.foresight.power.storage_mw,
+        planned_genset_mw=plant.foresight.power.machine_mw,
     )
 
 
@@ -207,7 +217,7 @@ def observe_heat(plant: Plant) -> HeatStep:
         chps_running=plant.chps.were_running,
         scheduled_chp_mw=plant.chps.scheduled_mw,
         boiler_max_mw=plant.heat.can_mw,
-        load_mw=firm_load_mw(plant) + plant.chargers.least_mw + plant.nodes.wanted_mw,
+        load_mw=load_before_heating_mw(plant),
         renewable_mw=plant.sources.available_mw,
         battery_can_charge_mw=plant.batteries.can_charge_mw,
         battery_can_discharge_mw=plant.batteries.can_discharge_mw,
@@ -218,6 +228,8 @@ def observe_heat(plant: Plant) -> HeatStep:
         hour=plant.hour,
         step_hours=plant.step_hours,
         memory=plant.heat_rule.memory,
+        planned_storage_mw=plant.foresight.heat.storage_mw,
+        planned_chp_mw=plant.foresight.heat.machine_mw,
     )
 
 

@@ -148,8 +148,8 @@ def _cost_per_hour(fleet: Fleet, load_mw: float) -> float:
     load_in_merit_order(fleet, load_mw)
     cost = 0.0 * load_mw
     for unit in fleet.units:
-        cost = cost + unit.on * unit.cost_per_hour + unit.made_mw * unit.cost_per_mwh
-        cost = cost + max(unit.on - unit.was_on, 0.0) * unit.start_cost_per_hour
+        cost = cost + unit.on * unit.cost.per_hour + unit.made_mw * unit.cost.per_mwh
+        cost = cost + max(unit.on - unit.was_on, 0.0) * unit.cost.per_start * unit.per_run_hours
         for kink in unit.kinks:
             cost = cost + kink.cost_slope * above_kink_mw(unit, kink)
     return cost

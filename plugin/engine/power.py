@@ -5,16 +5,28 @@ from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.inverters import offer_inverters
 from pandahybrid.engine.language import inlined, where
 from pandahybrid.engine.machines import choose_cheapest, commit, load_in_merit_order, offer_machines
-from pandahybrid.engine.records import Stores
-from pandahybrid.engine.state import TINY_MW, Plant
+from pandahybrid.engine.records import Source, Stores
+from pandahybrid.engine.state import TINY_MW, GridConnection, Plant
 from pandahybrid.engine.units import above_noise, clip, offer_stores, share, share_among_stores, used_share
+
+
+@inlined
+def offered_mw(source: Source, now: Row) -> float:
+    return min(source.rating_mw * now[source.column], source.limit_mw)
+
+
+@inlined
+def tariff_per_kwh(grid: GridConnection, now: Row) -> tuple[float, float]:
+    """Of import and of export."""
+    bought, sold = grid.flat_import_price + now[inputs.IMPORT_PRICE], grid.flat_export_price + now[inputs.EXPORT_PRICE]
+    return grid.price_level * bought, grid.price_level * sold
 
 
 @inlined
 def _offer_sources(plant: Plant, now: Row) -> None:
     total_mw = cut_mw = 0.0
     for source in plant.sources.units:
-        source.offered_mw = available_mw = min(source.rating_mw * now[source.column], source.limit_mw)
+        source.offered_mw = available_mw = offered_mw(source, now)
         if plant.has.plan:
             available_mw -= clip(source.own_cut_mw, 0.0, max(available_mw, 0.0))
             cut_mw += source.offered_mw - available_mw
@@ -52,8 +64,7 @@ def offer_power(plant: Plant, now: Row) -> None:
         load.fixed_mvar, load.existing_mvar = now[inputs.FIXED_MVAR], now[inputs.EXISTING_MVAR]
         plant.kvar.least_relief = 0.0
     if plant.has.grid:
-        grid.import_price = grid.price_level * (grid.flat_import_price + now[inputs.IMPORT_PRICE])
-        grid.export_price = grid.price_level * (grid.flat_export_price + now[inputs.EXPORT_PRICE])
+        grid.import_price, grid.export_price = tariff_per_kwh(grid, now)
     _offer_sources(plant, now)
     offer_stores(plant.batteries)
     if plant.has.keeping:
@@ -73,6 +84,12 @@ def lost_mw(plant: Plant) -> float:
 def firm_load_mw(plant: Plant) -> float:
     """All that draws power, but for chargers and heating."""
     return plant.load.mw + plant.load.fixed_mw + plant.pipes.pump_mw + plant.flow.losses_mw
+
+
+@inlined
+def load_before_heating_mw(plant: Plant) -> float:
+    """Before the main heat node's heating and CHP."""
+    return firm_load_mw(plant) + plant.chargers.least_mw + plant.nodes.wanted_mw
 
 
 @inlined

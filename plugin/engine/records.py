@@ -100,6 +100,17 @@ class Kink(Record):
     above_sum: float
 
 
+class RunningCost(Record):
+    """Of a machine or a heater, if anything chooses by it."""
+
+    column: int  # by how much its fuel's price is above the mean; 0 if that does not vary
+    per_hour: float
+    per_mwh: float
+    per_start: float
+    fuel_per_hour: float  # in the unit that this price is for
+    fuel_per_mwh: float
+
+
 class Timer(Record):
     """Of whichever like unit has last started or stopped."""
 
@@ -124,9 +135,8 @@ class Machine(Unit):
     idle_heat_mw: float
     heat_per_mw: float
     full_heat_mw: float
-    cost_per_hour: float  # these three choose the set that runs
-    cost_per_mwh: float
-    start_cost_per_hour: float
+    cost: RunningCost
+    per_run_hours: float  # over which the cost of a start is spread
     kinks: list[Kink]
     schedule: list[Value]  # shares of the rating: by hour of the day, or one profile
 
@@ -171,6 +181,7 @@ class Heater(Unit):
     min_share: float  # of its rating: the least of one unit that runs
     min_mw: float  # of power, which limit keeping must leave it
     mvar_per_mw: float
+    cost: RunningCost
 
     cop: float
     can_mw: float  # the most heat that it can give in this step

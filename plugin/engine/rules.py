@@ -47,6 +47,10 @@ class Rule:
         """Whether it only stands for a schedule, which is made for all steps at once."""
         return self.name == "optimal" and self.function.__module__.startswith("pandahybrid.")
 
+    @property
+    def looks_ahead(self) -> bool:
+        return not self._words.isdisjoint({"planned_storage_mw", "planned_genset_mw", "planned_chp_mw"})
+
     def reads(self, field: str) -> bool:
         """Whether the rule, or a function that it calls, names this field of the step or of its answer."""
         return field in self._words or not self._words.isdisjoint({"getattr", "_asdict"})

@@ -1,5 +1,6 @@
 """The state of a design, grouped by job. Within a group: what is given, then what a step makes of it."""
 
+from pandahybrid.engine.foresight_state import Foresight
 from pandahybrid.engine.heat_state import Collectors, Heat, Heaters, LocalNodes, Pipes
 from pandahybrid.engine.language import Link, Record
 from pandahybrid.engine.net_records import BusRow, Lever, Regulator, Submatrix, Tap, TapLaw, TapLevel, Winding
@@ -27,6 +28,7 @@ class Features(Record):
     reserve: bool
     detail: bool  # each source's output, and the peaks, are wanted
     plan: bool  # each unit has its own set-point
+    foresight: bool  # a rule looks ahead
     curtailment: bool  # is booked for each source
     keeping: bool  # of the network's limits
 
@@ -298,6 +300,7 @@ class Plant(Record):
     newton: Newton
     taps: Taps
     keeping: Keeping
+    foresight: Foresight
     outages: list[Outage]
 
     heat: Heat  # the main node, to which the CHP units, these stores and collectors, and the pipes belong

@@ -1,7 +1,7 @@
 """The order of one time step. Every way of running the engine goes through here.
 
     begin_step(plant, step, now)                  # what each unit can do
-    while advance(plant, rules) == NEEDS_FLOW:    # ask the rules, and settle
+    while advance(plant, ...) == NEEDS_FLOW:      # ask the rules, and settle
         ...                                       # solve the network, and `take_flow`
     book_step(plant, now)
 
@@ -46,9 +46,9 @@ MAX_ROUNDS = 8  # times that the rules are asked in one step
 Answering: TypeAlias = Callable[[Plant], bool]
 #: The electric rule, and the heat rule.
 Rules: TypeAlias = tuple[Answering, Answering]
-#: The keeper of limits and the pipe flow, which are compiled apart, each followed by what it knows of its net.
-Aides: TypeAlias = tuple[Any, Any, Any, Any]
-NO_AIDES = 0, 0, 0, 0
+#: The keeper of limits, the pipe flow and the planner, which are compiled apart, each followed by what it is told.
+Aides: TypeAlias = tuple[Any, Any, Any, Any, Any, Any]
+NO_AIDES = 0, 0, 0, 0, 0, 0
 
 
 def consult(rule: Answering, plant: Plant) -> bool:
@@ -56,9 +56,9 @@ def consult(rule: Answering, plant: Plant) -> bool:
     return rule(plant)
 
 
-def consult_keeper(keep: Callable[[Plant, Any], bool], plant: Plant, net: Any) -> bool:
-    """As `consult`. It is compiled apart, and so only for those who keep limits."""
-    return keep(plant, net)
+def consult_aide(aide: Callable[[Plant, Any], bool], plant: Plant, told: Any) -> bool:
+    """As `consult`. It is compiled apart, and so only for those who need it."""
+    return aide(plant, told)
 
 
 @inlined
@@ -85,15 +85,24 @@ def begin_step(plant: Plant, step: int, now: Row) -> None:
 
 
 @inlined
-def _ask_rules(plant: Plant, rules: Rules) -> bool:
+def _look_ahead(plant: Plant, aides: Aides, for_heat: int) -> None:
+    if plant.has.foresight:
+        plant.foresight.is_for_heat = for_heat
+        consult_aide(aides[4], plant, aides[5])
+
+
+@inlined
+def _ask_rules(plant: Plant, rules: Rules, aides: Aides) -> bool:
     """Heat first, since the electric side has to carry what that decides. False if a rule gave no answer."""
     if plant.has.heat:
+        _look_ahead(plant, aides, 1)
         if not consult(rules[1], plant):
             return False
         plan_heat(plant)
     if plant.has.chargers:
         chargers = plant.chargers
         take_surplus(chargers, plant.sources.available_mw - net_load_mw(plant) + chargers.wanted_mw - chargers.least_mw)
+    _look_ahead(plant, aides, 0)
     if not consult(rules[0], plant):
         return False
     plant.flow.assumed_losses_mw = lost_mw(plant)
@@ -147,13 +156,13 @@ def _hold_running(plant: Plant) -> None:
 
 
 @inlined
-def advance(plant: Plant, rules: Rules) -> int:
+def advance(plant: Plant, rules: Rules, aides: Aides) -> int:
     """Go on until the network has to be solved, or until it and the rules agree."""
     progress, flow = plant.progress, plant.flow
     asking = progress.asked == 0 and not plant.keeping.is_holding
     while True:  # one loop for asking and iterating, so that `settle` is compiled once
         if asking:
-            if not _ask_rules(plant, rules):
+            if not _ask_rules(plant, rules, aides):
                 return NO_ANSWER
             progress.asked, progress.iteration = progress.asked + 1, 0
         settle(plant, asking)
@@ -176,7 +185,7 @@ def advance(plant: Plant, rules: Rules) -> int:
 def advance_with_pipes(plant: Plant, rules: Rules, aides: Aides) -> int:
     """As `advance`. The pipes have their say before the power flow, and again once that has settled."""
     while True:
-        need = advance(plant, rules)
+        need = advance(plant, rules, aides)
         has_say = (
             plant.has.pipes
             and plant.pipes.is_live
@@ -235,7 +244,7 @@ def run_step(
             measure(plant, circuit)
         if acting is not None:
             measure_acting(plant, acting, injected)
-        if not (plant.has.keeping and consult_keeper(aides[0], plant, aides[1])):
+        if not (plant.has.keeping and consult_aide(aides[0], plant, aides[1])):
             break
         plant.progress.iteration = plant.taps.level = plant.taps.rounds = 0
     book_step(plant, now)

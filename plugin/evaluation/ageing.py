@@ -51,7 +51,7 @@ def _prices_steer(system: System, keys: Collection[str]) -> bool:
     if not (rising := _having(system, keys, ESCALATION)):
         return False
     rules = [system.dispatch.rule, *[system.dispatch.heat_rule] * system.has_heat]
-    if rules[0].is_plan or any(key in keys for key in RULE_KEYS):
+    if rules[0].is_plan or any(rule.looks_ahead for rule in rules) or any(key in keys for key in RULE_KEYS):
         return True
     seen = {field for rule in rules for field in _prices_heeded(system, keys, rule)}
     if seen - _TARIFFS or (seen and any(system.assets[name].role is Role.GRID for name in rising)):

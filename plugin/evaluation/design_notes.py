@@ -1,5 +1,6 @@
 """What is to be said of one design, whether it was simulated or chosen by a search."""
 
+from pandahybrid.system.foresight import foresight_notes
 from pandahybrid.system.inventory import Values
 from pandahybrid.system.merit import fleet_notes
 from pandahybrid.system.price_cautions import price_notes
@@ -8,5 +9,5 @@ from pandahybrid.system.system import System
 
 
 def design_notes(system: System, values: Values) -> list[str]:
-    notes = system.design_notes(values) + pv_notes(system, values)
+    notes = system.design_notes(values) + pv_notes(system, values) + foresight_notes(system, values)
     return notes + price_notes(system, values, values["dispatch"]["rule"].is_plan) + fleet_notes(system, values)

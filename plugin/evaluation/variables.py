@@ -88,7 +88,7 @@ class DesignVariables:
         name, field = split_key(key)
         if self.declaration(key).effect != Effect.ACCOUNTS or self.sets_merit_order(key):
             return True
-        if field in RATES or self.schedules:  # a schedule goes by prices
+        if field in RATES or self.schedules or any(rule.looks_ahead for rule in self._rules):  # those go by prices
             return True
         if shapes_later_years(self.system, self._keys, key):
             return True

@@ -5,6 +5,7 @@ import numpy as np
 from pandahybrid.compiler.layout import LANES
 from pandahybrid.evaluation.ageing import year_count
 from pandahybrid.evaluation.failures import adequacy_names
+from pandahybrid.system.foresight import looks_ahead
 from pandahybrid.system.system import System
 
 BLOCK_BYTES = 8e6  # of packed designs for a thread at a time
@@ -12,6 +13,7 @@ SCHEDULE_SECONDS = 5e-4  # a step
 ADEQUACY_SECONDS = 1e-6
 GAS_SECONDS = 0.5  # a design, whose year is run in detail, and then solved by pandapipes at some steps
 _PIPE_NANOSECONDS = 50.0  # for each pipe, in a step in which a site works
+_AHEAD_NANOSECONDS = 400.0  # a step, for each rule that looks ahead
 _READ_SECONDS, _READ_BUS_SECONDS = 0.08, 1e-3
 _READ_PIPE_SECONDS, _IDLE_PIPE_SECONDS = 1e-3, 3e-7  # to lay one out, and to solve a step of it with idle sites
 
@@ -37,6 +39,7 @@ def seconds_per_design(system: System, with_networks: bool, schedules: bool, mov
     nanoseconds = 2.0 * len(system.assets) * (2 if system.has_heat else 1)
     if buses := _bus_count(system, with_networks):
         nanoseconds = 10 * nanoseconds + 6 * buses
+    nanoseconds += _AHEAD_NANOSECONDS * sum(looks_ahead(system, system.values({})["dispatch"]))
     # With the plant alone, all designs share one solution of the pipes.
     if with_networks and system.piping and (moves_assets or system.piping.sites(system.own_values)):
         nanoseconds += _PIPE_NANOSECONDS * _pipe_count(system)

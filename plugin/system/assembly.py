@@ -19,7 +19,7 @@ from pandahybrid.engine.acting import units_in_order
 from pandahybrid.engine.circuits import NO_WIRINGS, Wirings
 from pandahybrid.engine.heat_state import LocalNode
 from pandahybrid.engine.inverters import reads_voltage
-from pandahybrid.engine.job import Job
+from pandahybrid.engine.job import Foreseen, Job
 from pandahybrid.engine.keeping.data import KeptNet
 from pandahybrid.engine.keeping.levers import units_with_levers
 from pandahybrid.engine.language import ENDLESS
@@ -33,6 +33,16 @@ from pandahybrid.system.books import Entry, open_books
 from pandahybrid.system.columns import InputColumns, grid_prices, grid_terms
 from pandahybrid.system.controls import Controls
 from pandahybrid.system.factoring import OrderedNet
+from pandahybrid.system.foresight import (
+    PERFECT,
+    YESTERDAY,
+    add_foresight,
+    as_forecast,
+    as_yesterday,
+    forecast_kind,
+    looks_ahead,
+    steps_per_slot,
+)
 from pandahybrid.system.heat_nodes import HeatNodes
 from pandahybrid.system.inventory import Values, shape_key
 from pandahybrid.system.keeping import add_levers, feed_of, linear_net, with_levers
@@ -138,6 +148,8 @@ class _Assembler:
         for name, record in self.records.items():
             controls.add_to_asset(system.assets[name], record)
         existing = self._add_existing(controls)
+        if any(looks_ahead(system, dispatch)):
+            add_foresight(system, self.values, plant, self.columns, self.records)
         self._note_features(detail)
         nets, wirings = self._wire()
         kept = self._keep(existing, nets, designs) if plant.has.keeping else None
@@ -160,6 +172,7 @@ class _Assembler:
             cyclic=[*stores, *cars],
             signed=signed,
             kept=kept,
+            foreseen=self._foresee(inputs, designs) if plant.has.foresight else None,
             works=heat_model.works if heat_model and plant.pipes.is_live else None,
             heat_model=heat_model,
             system=system,
@@ -172,6 +185,19 @@ class _Assembler:
             controls=controls.labels,
             totals=totals | {"clipped_mwh": Entry(clipped_mwh(system, self.values, self.records))},
         )
+
+    def _foresee(self, inputs: np.ndarray, designs: int) -> Foreseen:
+        system, dispatch = self.system, self.values["dispatch"]
+        if (kind := forecast_kind(dispatch)) == YESTERDAY:
+            inputs = as_yesterday(system, self.plant, inputs)
+        elif kind != PERFECT:
+            values = self.values | {"dispatch": dispatch | {"forecast": PERFECT}}
+            inputs = (
+                _Assembler(as_forecast(system, kind), values, self.networks, self.years_gone)
+                .finish(designs, False)
+                .inputs
+            )
+        return Foreseen(inputs, steps_per_slot(system))
 
     def _note_features(self, detail: bool) -> None:
         plant, has = self.plant, self.plant.has

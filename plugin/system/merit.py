@@ -7,6 +7,7 @@ import numpy as np
 from pandahybrid.elements.fuel import Use, burns_fuel, running_cost, use_at
 from pandahybrid.elements.parameters import is_set
 from pandahybrid.elements.roles import BOTH, POWER, Role
+from pandahybrid.engine.records import Heater, Machine
 from pandahybrid.engine.state import Fleet
 from pandahybrid.system.inventory import Values
 from pandahybrid.system.system import System
@@ -57,20 +58,28 @@ def merit_order(units: Sequence[Settings], economics: Settings, designs: int) ->
     return np.lexsort(keys)
 
 
+def set_running_cost(unit: Machine | Heater, own: Settings, economics: Settings) -> None:
+    kinks = unit.kinks if isinstance(unit, Machine) else []
+    uses = (Use(hours, mwh, above) for hours, mwh, *above in np.eye(2 + len(kinks)))
+    costs = [running_cost(own, use, economics["emissions_price_per_t"]) for use in uses]
+    unit.cost.per_hour, unit.cost.per_mwh = costs[:2]
+    for kink, slope in zip(kinks, costs[2:], strict=True):
+        kink.cost_slope = slope
+    if isinstance(unit, Machine):
+        unit.cost.per_start = own["start_cost"] * own["count"]
+        unit.per_run_hours = 1 / np.maximum(own["min_run_hours"], _START_HOURS)
+
+
 def prepare_choice(fleet: Fleet, machines: Sequence[Settings], economics: Settings) -> None:
     """`machines` has the values of the fleet's units."""
     if not _set_matters(machines) or not np.any(are_few := _sets_are_few(machines)):
         return
-    fleet.sets, fleet.chooses, price = 1, 1.0 * are_few, economics["emissions_price_per_t"]
+    fleet.sets, fleet.chooses = 1, 1.0 * are_few
     for unit, own in zip(fleet.units, machines, strict=True):
         if own["priority"] is None:
             unit.choices = int(np.max(own["count"] * fleet.chooses)) + 1
             fleet.sets *= unit.choices
-        uses = (Use(hours, mwh, above) for hours, mwh, *above in np.eye(2 + len(unit.kinks)))
-        unit.cost_per_hour, unit.cost_per_mwh, *slopes = (running_cost(own, use, price) for use in uses)
-        for kink, slope in zip(unit.kinks, slopes, strict=True):
-            kink.cost_slope = slope
-        unit.start_cost_per_hour = own["start_cost"] * own["count"] / np.maximum(own["min_run_hours"], _START_HOURS)
+        set_running_cost(unit, own, economics)
 
 
 def has_fleets(system: System) -> bool:

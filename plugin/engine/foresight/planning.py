@@ -1,0 +1,156 @@
+"""Keep the horizon up with the time, and plan the present step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pandahybrid.engine.foresight.peaks import choose_cap
+from pandahybrid.engine.foresight.supplies import (
+    CHP_FOR_LOAD,
+    FOR_LOAD,
+    FOR_STORES,
+    HEATERS,
+    SPARE,
+    expected_heat_mw,
+    expected_heating_mw,
+    expected_power_mw,
+    lay_heat,
+    lay_power,
+)
+from pandahybrid.engine.foresight.worth import coming, falls_short, plan_stores, present, taken_mw
+from pandahybrid.engine.foresight_state import Horizon, Slot
+from pandahybrid.engine.heat import heat_load_mw
+from pandahybrid.engine.language import ENDLESS, anywhere, inlined, kernel, where
+from pandahybrid.engine.power import load_before_heating_mw, net_load_mw
+from pandahybrid.engine.records import Stores
+from pandahybrid.engine.state import TINY_MW, Plant
+from pandahybrid.engine.units import clip, share
+
+LEAST_WEAR = 1e-3  # for a MWh; it keeps a store from cycling where that neither gains nor loses
+
+
+class Forecast(NamedTuple):
+    """By slot. It begins anew where it ends."""
+
+    actual: np.ndarray  # the inputs themselves, by step
+    table: np.ndarray  # as the inputs, but for a car's first column, which has its power
+    caps: np.ndarray  # the position of each one's cap
+    is_odd_month: np.ndarray
+    charge_share: np.ndarray  # of a demand charge: the horizon over what is left of the month
+    steps_per_slot: int
+    slots_per_plan: int  # after which the caps are chosen anew
+
+
+@kernel
+def _foresee(plant: Plant, forecast: Forecast, slot: Slot, number: int) -> None:
+    row = forecast.table[number % len(forecast.table)]
+    slot.cap, slot.hours = forecast.caps[number % len(forecast.table)], forecast.steps_per_slot * plant.step_hours
+    (load_mw, renewable_mw), starts = expected_power_mw(plant, row), 1.0 + 0.0 * plant.step_hours
+    if plant.foresight.is_for_heat:
+        heat_mw, solar_mw = expected_heat_mw(plant, row)
+        lay_heat(plant, slot, row, heat_mw, solar_mw, load_mw - renewable_mw, starts, False)
+        return
+    if plant.has.heat:
+        load_mw = load_mw + expected_heating_mw(plant, row)
+    lay_power(plant, slot, row, load_mw, renewable_mw, starts)
+
+
+@kernel
+def _move_on(plant: Plant, forecast: Forecast, horizon: Horizon, stores: Stores) -> bool:
+    """To a new step. Returns whether it is time to choose the caps."""
+    step, count, has_jumped = plant.progress.step, len(horizon.slots) - 1, plant.progress.step != horizon.steps_seen
+    number, gone = step // forecast.steps_per_slot, step % forecast.steps_per_slot
+    has_jumped, horizon.steps_seen, horizon.first = has_jumped or step == 0, step + 1, number % count
+    horizon.stored_mwh = flow_mwh = 0.0 * horizon.wear
+    for store in stores.units:
+        horizon.stored_mwh += store.rested_mwh - store.min_mwh
+        flow_mwh = flow_mwh + store.flow_sum * plant.step_hours
+    # Cycles cost nothing while the stores would die of old age first.
+    horizon.allowed_mwh += horizon.free_mw * plant.step_hours
+    behind = share(max(horizon.allowed_mwh - flow_mwh, 0.0), horizon.pace_mwh)
+    horizon.wear = LEAST_WEAR + horizon.full_wear * clip(1.0 - behind, 0.0, 1.0)
+    for position in range(0 if has_jumped else count if gone else count - 1, count):
+        _foresee(plant, forecast, coming(horizon, position), number + position)
+    coming(horizon, 0).hours = (forecast.steps_per_slot - gone - 1) * plant.step_hours
+    present(horizon).cap, present(horizon).hours = forecast.caps[number], plant.step_hours
+    least_price = ENDLESS + 0.0 * flow_mwh
+    for position in range(count):
+        least_price = min(least_price, horizon.slots[position].firm_price)
+    horizon.end_worth = (least_price - horizon.wear) / horizon.drawn
+    is_new_month = number > 0 and forecast.is_odd_month[number] != forecast.is_odd_month[number - 1]
+    return has_jumped or (gone == 0 and (is_new_month or number % forecast.slots_per_plan == 0))
+
+
+@kernel
+def _hold_peaks(plant: Plant, forecast: Forecast, horizon: Horizon, stores: Stores, is_due: bool) -> None:
+    """The next month is taken to have the caps of this one."""
+    meters, number = plant.grid.meters, plant.progress.step // forecast.steps_per_slot
+    own = 1 + len(meters) * forecast.is_odd_month[number]
+    months = forecast.charge_share[number] * plant.grid.price_level
+    for position in range(len(meters)):
+        horizon.caps[own + position].value = max(horizon.caps[own + position].value, meters[position].peak_mw)
+    if not (is_due or anywhere(falls_short(horizon, stores, 0.0 * months))):
+        return
+    for position in range(len(meters)):
+        cap, meter = horizon.caps[own + position], meters[position]
+        choose_cap(horizon, own + position, meter.peak_mw if is_due else cap.value, meter.price_per_mw * months, is_due)
+        if is_due:
+            horizon.caps[2 + len(meters) - own + position].value = cap.value
+
+
+@inlined
+def _commit_gensets(plant: Plant, horizon: Horizon, price: float) -> None:
+    """They run if they must, or if the plan wants most of them. Their idling is then paid for, so it is made again."""
+    for_load, for_stores, spare = (
+        present(horizon).supplies[FOR_LOAD],
+        present(horizon).supplies[FOR_STORES],
+        present(horizon).supplies[SPARE],
+    )
+    is_whole = (for_stores.storing_price > price) | (for_load.mw <= 0.0)
+    is_wanted = (
+        taken_mw(horizon, FOR_LOAD, SPARE + 1) > 0.5 * (for_load.mw + where(is_whole, for_stores.mw, 0.0)) + TINY_MW
+    )
+    runs = is_wanted | falls_short(horizon, plant.batteries, for_load.mw + for_stores.mw + spare.mw)
+    for_load.price = for_stores.price = for_load.storing_price = for_stores.storing_price = price
+    for number in range(FOR_LOAD, SPARE + 1):
+        present(horizon).supplies[number].mw = where(runs, present(horizon).supplies[number].mw, 0.0)
+    plan_stores(horizon, plant.batteries)
+    horizon.machine_mw = taken_mw(horizon, FOR_LOAD, SPARE + 1)
+
+
+@inlined
+def _set_heaters(plant: Plant, horizon: Horizon) -> None:
+    metered, plant.heat.own_heat_mw = horizon.metered_from, 0.0
+    for number in range(plant.heat.heaters_to):
+        heater, own = plant.heaters.units[number], HEATERS + number
+        heater.own_heat_mw = taken_mw(horizon, own, own + 1)
+        if heater.electric:
+            heater.own_heat_mw, metered = heater.own_heat_mw + taken_mw(horizon, metered, metered + 1), metered + 1
+        plant.heat.own_heat_mw += heater.own_heat_mw
+
+
+@kernel
+def plan_ahead(plant: Plant, forecast: Forecast) -> None:
+    for_heat, row = plant.foresight.is_for_heat, forecast.actual[plant.progress.step]
+    horizon, stores = (
+        (plant.foresight.heat, plant.heat_stores) if for_heat else (plant.foresight.power, plant.batteries)
+    )
+    if not len(horizon.slots):
+        return
+    is_due = horizon.steps_seen != plant.progress.step + 1 and _move_on(plant, forecast, horizon, stores)
+    is_starting, price = where((plant.chps if for_heat else plant.gensets).were_running > 0.0, 0.0, 1.0), horizon.wear
+    if for_heat:
+        power_mw = load_before_heating_mw(plant) - plant.sources.available_mw
+        lay_heat(
+            plant, present(horizon), row, heat_load_mw(plant), plant.collectors.fed_mw, power_mw, is_starting, True
+        )
+    else:
+        price = lay_power(plant, present(horizon), row, net_load_mw(plant), plant.sources.available_mw, is_starting)
+    if len(horizon.caps) > 1:
+        _hold_peaks(plant, forecast, horizon, stores, is_due)
+    plan_stores(horizon, stores)
+    if for_heat:
+        horizon.machine_mw = share(taken_mw(horizon, CHP_FOR_LOAD, HEATERS), plant.chps.heat_per_mw)
+        _set_heaters(plant, horizon)
+    elif len(plant.gensets.units):
+        _commit_gensets(plant, horizon, price)

@@ -1,0 +1,213 @@
+"""What a slot needs, and what it can have at which price."""
+
+from pandahybrid.engine import inputs
+from pandahybrid.engine.foresight_state import Slot, Supply
+from pandahybrid.engine.heat_state import Collectors, Heat
+from pandahybrid.engine.heaters import heater_offer
+from pandahybrid.engine.inputs import Row
+from pandahybrid.engine.language import ENDLESS, inlined, kernel, where
+from pandahybrid.engine.power import offered_mw, tariff_per_kwh
+from pandahybrid.engine.records import Machine, RunningCost
+from pandahybrid.engine.state import TINY_MW, Plant
+from pandahybrid.engine.units import clip, in_whole_units, share
+
+# Of power. Generators have three: for the load, for the stores, and those to spare. Imports come last.
+FREE, UNSOLD, FOR_LOAD, FOR_STORES, SPARE = range(5)
+# Of heat, after what is free: CHP whose power is used, and sold; each heater; and each electric one on imports.
+CHP_FOR_LOAD, CHP_FOR_SALE, HEATERS = range(1, 4)
+
+_LONGEST_RUN_HOURS = 6.0  # over which the cost of a start is spread
+_SCARCE_PRICE = 1e4  # of power on an island that has no generator
+
+
+@inlined
+def _set(supply: Supply, price: float, mw: float) -> None:
+    supply.price, supply.storing_price, supply.mw = price, price, mw
+
+
+@inlined
+def _grid_prices(plant: Plant, row: Row) -> tuple[float, float]:
+    """Selling is never worth more than buying, since one meter cannot do both."""
+    bought, sold = tariff_per_kwh(plant.grid, row)
+    buying = 1000.0 * bought + plant.foresight.levy_per_mwh
+    return buying, min(1000.0 * sold, buying)
+
+
+@inlined
+def _running_cost(cost: RunningCost, row: Row) -> tuple[float, float]:
+    """For an hour, and for a MWh."""
+    swing = row[cost.column] if cost.column else 0.0
+    return cost.per_hour + swing * cost.fuel_per_hour, cost.per_mwh + swing * cost.fuel_per_mwh
+
+
+@inlined
+def _full_load_price(unit: Machine, row: Row, is_starting: float) -> float:
+    per_hour, per_mwh = _running_cost(unit.cost, row)
+    return per_mwh + share(per_hour + is_starting * unit.cost.per_start * unit.per_run_hours, unit.max_mw)
+
+
+@inlined
+def _solar_heat_mw(collectors: Collectors, row: Row) -> float:
+    total_mw = 0.0
+    for field in collectors.units:
+        total_mw += field.area_m2 * row[field.column]
+    return total_mw
+
+
+@kernel
+def _heating_mw(plant: Plant, heat: Heat, row: Row, lack_mw: float) -> float:
+    """The power that it takes if the heaters follow the load."""
+    total_mw = 0.0 * lack_mw
+    for number in range(heat.heaters_from, heat.heaters_to):
+        heater = plant.heaters.units[number]
+        cop, can_mw = heater_offer(heater, row)
+        made_mw = clip(lack_mw, 0.0, can_mw)
+        lack_mw = lack_mw - made_mw
+        if heater.electric:
+            total_mw = total_mw + made_mw / cop
+    return total_mw
+
+
+@kernel
+def expected_power_mw(plant: Plant, row: Row) -> tuple[float, float]:
+    """The load, without the main heat node's plant; and the renewables. Losses and pumps go on as they are."""
+    load_mw = plant.load.factor * row[inputs.DEMAND_MW] + row[inputs.FIXED_MW] + plant.flow.losses_mw
+    load_mw, renewable_mw = load_mw + plant.pipes.pump_mw, 0.0 * load_mw
+    for charger in plant.chargers.units:
+        for car in charger.cars:
+            load_mw = load_mw + charger.scale * row[car.column]
+    for node in plant.nodes.units:
+        lack_mw = plant.heat.factor * row[node.column] - _solar_heat_mw(node.collectors, row)
+        load_mw = load_mw + _heating_mw(plant, node.heat, row, lack_mw)
+    for source in plant.sources.units:
+        renewable_mw = renewable_mw + offered_mw(source, row)
+    return load_mw, renewable_mw
+
+
+@kernel
+def expected_heat_mw(plant: Plant, row: Row) -> tuple[float, float]:
+    """The main node's load and solar heat."""
+    load_mw = plant.heat.factor * row[inputs.HEAT_DEMAND_MW]
+    load_mw = load_mw + (
+        row[plant.pipes.idle_column] + 0.0 * load_mw if plant.pipes.idle_column else plant.pipes.losses_mw
+    )
+    return load_mw - plant.pipes.fed_mw, _solar_heat_mw(plant.collectors, row) + 0.0 * load_mw
+
+
+@kernel
+def expected_heating_mw(plant: Plant, row: Row) -> float:
+    """What the main node's plant draws, or below zero gives, if it follows the heat load."""
+    load_mw, solar_mw = expected_heat_mw(plant, row)
+    chp_mw = 0.0 * load_mw
+    for unit in plant.chps.units:
+        chp_mw = chp_mw + unit.max_mw
+    chp_mw = clip(share(load_mw - solar_mw, plant.chps.heat_per_mw), 0.0, chp_mw)
+    return _heating_mw(plant, plant.heat, row, load_mw - solar_mw - chp_mw * plant.chps.heat_per_mw) - chp_mw
+
+
+@kernel
+def _lay_gensets(plant: Plant, slot: Slot, row: Row, lack_mw: float, is_starting: float) -> float:
+    """Either they stand, or they run as high as they can, so each MWh between bears a like share of their idling.
+
+    Returns the price of one more MWh from those that run.
+    """
+    horizon, zero = plant.foresight.power, 0.0 * lack_mw
+    set_mw = idling = starting = fuelling = spare_mw = spare_cost = zero
+    for unit in plant.gensets.units:
+        rest_mw = max(max(lack_mw, 2.0 * TINY_MW) - set_mw - TINY_MW, 0.0)
+        used = where(unit.max_mw > 0.0, in_whole_units(unit, share(rest_mw, unit.max_mw)), 0.0)
+        per_hour, per_mwh = _running_cost(unit.cost, row)
+        set_mw, fuelling = set_mw + used * unit.max_mw, fuelling + used * unit.max_mw * per_mwh
+        idling, starting = idling + used * per_hour, starting + used * unit.cost.per_start
+        spare_mw = spare_mw + (1.0 - used) * unit.max_mw
+        spare_cost = spare_cost + (1.0 - used) * unit.max_mw * _full_load_price(unit, row, is_starting)
+    price, load_mw = share(fuelling, set_mw), clip(lack_mw, 0.0, set_mw)
+    room_mw = min(horizon.charge_mw, horizon.room_mwh / (plant.step_hours * horizon.gained))
+    extra_mw = min(set_mw - load_mw, room_mw + min(plant.grid.max_import_mw, slot.need_mw))
+    run_hours = clip(share(horizon.room_mwh, extra_mw), plant.step_hours, _LONGEST_RUN_HOURS)
+    must_run = load_mw > min(horizon.discharge_mw, horizon.room_mwh / (plant.step_hours * horizon.drawn))
+    idling = where(must_run, 0.0, idling + is_starting * starting / run_hours)
+    cost = idling + price * (load_mw + extra_mw) - horizon.wear * load_mw
+    worth = share(cost, load_mw * horizon.drawn + extra_mw * horizon.gained)
+    alone = price + idling / max(load_mw, TINY_MW)
+    storing = max(price, worth * horizon.gained)
+    serving = where(load_mw > 0.0, max(min(alone, worth * horizon.drawn + horizon.wear), storing), storing)
+    _set(slot.supplies[FOR_LOAD], serving, load_mw)
+    _set(slot.supplies[FOR_STORES], serving, extra_mw)
+    _set(slot.supplies[SPARE], max(share(spare_cost, spare_mw), serving), spare_mw)
+    slot.supplies[FOR_LOAD].storing_price = slot.supplies[FOR_STORES].storing_price = storing
+    return price
+
+
+@kernel
+def lay_power(plant: Plant, slot: Slot, row: Row, load_mw: float, renewable_mw: float, is_starting: float) -> float:
+    """Returns the price of one more MWh from generators that run."""
+    horizon, grid, (buying, selling) = plant.foresight.power, plant.grid, _grid_prices(plant, row)
+    salable_mw = max(renewable_mw - load_mw, 0.0) + horizon.discharge_mw
+    for unit in plant.gensets.units:
+        salable_mw = salable_mw + unit.max_mw
+    salable_mw = min(salable_mw, grid.max_export_mw)
+    slot.need_mw, slot.firm_price = load_mw + salable_mw + max(-renewable_mw, 0.0), buying
+    _set(slot.supplies[FREE], 0.0 * buying, max(renewable_mw, 0.0))
+    _set(slot.supplies[UNSOLD], selling, salable_mw)
+    _set(slot.supplies[horizon.metered_from], buying, clip(load_mw + horizon.charge_mw, 0.0, grid.max_import_mw))
+    if not len(plant.gensets.units):
+        slot.firm_price = where(grid.max_import_mw > 0.0, buying, _SCARCE_PRICE)
+        return buying
+    price = _lay_gensets(plant, slot, row, load_mw - renewable_mw - grid.max_import_mw, is_starting)
+    slot.firm_price = where(grid.max_import_mw > 0.0, buying, where(price > 0.0, price, _SCARCE_PRICE))
+    return price
+
+
+@inlined
+def _power_prices(plant: Plant, row: Row) -> tuple[float, float, float]:
+    """Of power that is lacking and of a surplus, and the most that can be bought."""
+    if plant.has.grid:
+        buying, selling = _grid_prices(plant, row)
+        return buying, where(plant.grid.max_export_mw > 0.0, max(selling, 0.0), 0.0), plant.grid.max_import_mw
+    price, most_mw = _SCARCE_PRICE + 0.0 * plant.heat.factor, 0.0 * plant.heat.factor
+    for unit in plant.gensets.units:
+        price = min(price, where(unit.max_mw > 0.0, _full_load_price(unit, row, 0.0 * price), ENDLESS))
+        most_mw = most_mw + unit.max_mw
+    return price, 0.0 * price, most_mw
+
+
+@kernel
+def lay_heat(
+    plant: Plant,
+    slot: Slot,
+    row: Row,
+    load_mw: float,
+    solar_mw: float,
+    power_mw: float,
+    is_starting: float,
+    is_present: bool,
+) -> None:
+    """`power_mw` is the electric load that the renewables leave."""
+    horizon, chps, (buying, selling, can_buy_mw) = plant.foresight.heat, plant.chps, _power_prices(plant, row)
+    chp_mw = chp_cost = 0.0 * load_mw
+    for unit in chps.units:
+        chp_mw, chp_cost = chp_mw + unit.max_mw, chp_cost + unit.max_mw * _full_load_price(unit, row, is_starting)
+    price, used_mw, ratio = share(chp_cost, chp_mw), clip(power_mw, 0.0, chp_mw), max(chps.heat_per_mw, 1e-9)
+    sold_mw = where(selling > 0.0, min(chp_mw - used_mw, plant.grid.max_export_mw), chp_mw - used_mw)
+    _set(slot.supplies[CHP_FOR_LOAD], (price - buying) / ratio, used_mw * ratio)
+    _set(slot.supplies[CHP_FOR_SALE], (price - selling) / ratio, sold_mw * ratio)
+    dumped_mw = min(chp_mw * ratio, plant.heat.max_dump_mw)
+    slot.need_mw, slot.firm_price = load_mw + dumped_mw, where(chp_mw > 0.0, (price - selling) / ratio, ENDLESS)
+    _set(slot.supplies[FREE], 0.0 * price, solar_mw + dumped_mw)
+
+    metered, base_mw, spare_mw = horizon.metered_from, max(power_mw, 0.0), max(-power_mw, 0.0)
+    for number in range(plant.heat.heaters_to):
+        heater, supply = plant.heaters.units[number], slot.supplies[HEATERS + number]
+        (cop, can_mw), (per_hour, own) = heater_offer(heater, row), _running_cost(heater.cost, row)
+        own, can_mw = own + share(per_hour, heater.rating_mw), heater.can_mw if is_present else can_mw
+        _set(supply, own, can_mw)
+        if heater.electric:
+            _set(supply, own + selling / cop, min(can_mw, spare_mw * cop))
+            spare_mw, bought = spare_mw - supply.mw / cop, slot.supplies[metered]
+            own, metered = own + buying / cop, metered + 1
+            _set(bought, own, clip((can_buy_mw - base_mw) * cop, 0.0, can_mw - supply.mw))
+            bought.base_mw, bought.per_mw = base_mw, cop
+            base_mw = base_mw + bought.mw / cop
+        slot.firm_price = min(slot.firm_price, where(can_mw > 0.0, own, ENDLESS))
+    slot.firm_price = min(slot.firm_price, _SCARCE_PRICE)

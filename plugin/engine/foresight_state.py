@@ -1,0 +1,59 @@
+"""What a design sees of the coming hours. Prices are per MWh."""
+
+from pandahybrid.engine.language import Record
+from pandahybrid.engine.records import Value
+
+
+class Supply(Record):
+    """Power or heat that can be had at one price. To forgo a sale is one too."""
+
+    price: float
+    storing_price: float  # lower for a generator, whose idling then spreads over more MWh
+    mw: float
+    # If it draws through the grid's meter:
+    base_mw: float  # the import that comes before it
+    per_mw: float = 1.0  # what it gives for a MW of import
+
+
+class Slot(Record):
+    """A stretch of time. What its supplies give beyond `need_mw` goes into the stores."""
+
+    supplies: list[Supply]
+    cap: int  # its position among the caps
+    hours: float
+    need_mw: float  # the load, and all that could be sold or dumped
+    firm_price: float  # of serving more load
+
+
+class Horizon(Record):
+    """Of power or of heat. Its stores count as one."""
+
+    slots: list[Slot]  # a ring, and last the present step; none if its rule does not look ahead
+    caps: list[Value]  # on imports: none, and then one for each meter in even months, and in odd ones
+    metered_from: int  # of a slot's supplies
+    room_mwh: float
+    charge_mw: float
+    discharge_mw: float
+    gained: float  # the energy stored for a MWh taken
+    drawn: float  # and spent for a MWh given
+    loss_per_hour: float
+    full_wear: float  # for a MWh given
+    free_mw: float  # the mean flow in and out that the stores' years allow for, so that it wears nothing
+    pace_mwh: float  # of flow behind that, over which wear fades
+
+    steps_seen: int  # one more than the last
+    first: int  # of the ring
+    stored_mwh: float  # above the lowest charge
+    allowed_mwh: float  # of flow, so far
+    wear: float
+    end_worth: float  # of stored energy, beyond the horizon
+
+    storage_mw: float
+    machine_mw: float
+
+
+class Foresight(Record):
+    power: Horizon
+    heat: Horizon
+    levy_per_mwh: float  # on imports, for their emissions
+    is_for_heat: int  # the plan that is asked for

@@ -1,0 +1,174 @@
+"""What a rule that looks ahead needs: its horizons, what running and cycling cost, and the forecast."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pandahybrid.elements.assets import Asset
+from pandahybrid.elements.clock import HOURS_A_YEAR
+from pandahybrid.elements.dating import price_level
+from pandahybrid.elements.fuel import Use, burns_fuel, fuel_used, kinks_of, running_upkeep
+from pandahybrid.elements.prices import TIMED
+from pandahybrid.elements.roles import BOTH, HEAT, POWER, Role
+from pandahybrid.elements.timeseries import get_profiles, set_profiles
+from pandahybrid.elements.wear import wear_price
+from pandahybrid.engine import inputs
+from pandahybrid.engine.foresight.supplies import HEATERS, SPARE, UNSOLD
+from pandahybrid.engine.foresight_state import Horizon, Slot, Supply
+from pandahybrid.engine.language import ENDLESS
+from pandahybrid.engine.records import Heater, Machine, Value
+from pandahybrid.engine.state import Plant
+from pandahybrid.errors import InputError, repeating
+from pandahybrid.system.columns import InputColumns, grid_terms
+from pandahybrid.system.inventory import Values
+from pandahybrid.system.merit import set_running_cost
+from pandahybrid.system.pricing import swings
+from pandahybrid.system.system import System, snapshot
+from pandahybrid.typedefs import Numbers, Settings
+
+PERFECT, YESTERDAY = "perfect", "yesterday"
+_USUAL_HOURS, _DAY_HOURS, _SLOT_MINUTES = 48.0, 24.0, 15
+_PACE_HOURS = 168.0  # of free cycling, that must be in hand before wear is left out altogether
+
+
+def looks_ahead(system: System, dispatch: Settings) -> tuple[bool, bool]:
+    """On the electric side, and on the heat side. A schedule asks neither rule."""
+    is_ruled = not dispatch["rule"].is_plan
+    return dispatch["rule"].looks_ahead, is_ruled and system.has_heat and dispatch["heat_rule"].looks_ahead
+
+
+def forecast_kind(dispatch: Settings) -> str:
+    return dispatch.get("forecast") or PERFECT
+
+
+def _horizon_hours(dispatch: Settings) -> float:
+    most_h = _DAY_HOURS if forecast_kind(dispatch) == YESTERDAY else np.inf
+    if (hours := dispatch.get("horizon_hours") or min(_USUAL_HOURS, most_h)) > most_h:
+        raise InputError(f"dispatch: yesterday's values reach 24 hours ahead, not {hours:g}", keys=["horizon_hours"])
+    return hours
+
+
+def steps_per_slot(system: System) -> int:
+    return max(round(_SLOT_MINUTES / system.clock.step_minutes), 1)
+
+
+def add_foresight(
+    system: System, values: Values, plant: Plant, columns: InputColumns, records: Mapping[str, Any]
+) -> None:
+    for_power, for_heat = looks_ahead(system, values["dispatch"])
+    foresight, economics = plant.foresight, values["economics"]
+    slots = 1 + max(round(_horizon_hours(values["dispatch"]) / (steps_per_slot(system) * plant.step_hours)), 1)
+    plant.has.foresight = True
+    foresight.levy_per_mwh = economics["emissions_price_per_t"] * grid_terms(system, values).get(
+        "emissions_kg_per_kwh", 0
+    )
+    for asset in (*system.in_role(Role.MACHINE), *system.in_role(Role.CONVERTER)):
+        _price_running(system, asset, values, records[asset.name], columns)
+    heaters = plant.heaters.units[: plant.heat.heaters_to]
+    sides = (
+        (for_power, foresight.power, POWER, 1 + (SPARE if plant.gensets.units else UNSOLD), 1),
+        (for_heat, foresight.heat, HEAT, HEATERS + len(heaters), sum(heater.electric for heater in heaters)),
+    )
+    for is_wanted, horizon, carriers, unmetered, metered in sides:
+        if is_wanted:
+            horizon.metered_from = unmetered
+            horizon.slots = [Slot(supplies=[Supply() for _ in range(unmetered + metered)]) for _ in range(slots + 1)]
+            horizon.caps = [Value(value=ENDLESS), *(Value() for _ in range(2 * len(plant.grid.meters) * bool(metered)))]
+            stores = [a for a in system.in_role(Role.STORE, carriers) if values[a.name].get("node") is None]
+            _pool(horizon, stores, values, records, plant.step_hours)
+
+
+def _price_running(system: System, asset: Asset, values: Values, unit: Machine | Heater, columns: InputColumns) -> None:
+    """A running hour counts with its wear."""
+    own, economics, cost = values[asset.name], values["economics"], unit.cost
+    if not burns_fuel(own):
+        cost.per_hour, cost.per_mwh = (running_upkeep(own, Use(*use)) for use in np.eye(2))
+    else:
+        set_running_cost(unit, own, economics)
+    cost.per_hour = cost.per_hour + wear_price(asset, own, economics).price
+    for key, swing in swings(system, asset, own):
+        if key.startswith("fuel_price"):
+            cost.column = columns.add((key, repr(own[TIMED][key])), partial(np.array, swing))
+            unbent = [0.0] * len(kinks_of(own))
+            burnt = (fuel_used(own, Use(hours, mwh, unbent)) for hours, mwh in np.eye(2))
+            cost.fuel_per_hour, cost.fuel_per_mwh = (
+                price_level(own) * (litres if key.endswith("_l") else 1000 * fuel_mwh) for litres, fuel_mwh in burnt
+            )
+
+
+def _pool(horizon: Horizon, assets: list[Asset], values: Values, records: Mapping[str, Any], step_h: float) -> None:
+    """Several stores count as one, each by its room."""
+    stores = [records[asset.name] for asset in assets]
+    rooms = [store.max_mwh - store.min_mwh for store in stores]
+    horizon.room_mwh = room_mwh = sum(rooms) + 0.0
+
+    def mean(each: list[Numbers], otherwise: float = 0.0) -> Numbers:
+        return np.where(room_mwh > 0, sum(map(np.multiply, rooms, each)) / np.maximum(room_mwh, 1e-300), otherwise)
+
+    horizon.gained = mean([store.mwh_per_mw_in / step_h for store in stores], 1.0)
+    horizon.drawn = mean([store.mwh_per_mw_out / step_h for store in stores], 1.0)
+    horizon.loss_per_hour = mean([(1 - store.kept_share) / step_h for store in stores])
+    horizon.charge_mw = np.minimum(sum(store.charge_limit_mw for store in stores), room_mwh / (step_h * horizon.gained))
+    horizon.discharge_mw = np.minimum(sum(store.discharge_limit_mw for store in stores), room_mwh / step_h)
+    wear = [wear_price(asset, values[asset.name], values["economics"]) for asset in assets]
+    horizon.full_wear = mean([each.price for each in wear]) * (1 + horizon.drawn / horizon.gained)
+    horizon.free_mw = sum(each.free_use for each in wear) / HOURS_A_YEAR
+    horizon.pace_mwh = horizon.free_mw * _PACE_HOURS
+
+
+def as_yesterday(system: System, plant: Plant, table: np.ndarray) -> np.ndarray:
+    """Tariffs are known a day ahead, and so is when a car is there."""
+    known = [inputs.IMPORT_PRICE, inputs.EXPORT_PRICE]
+    known += [
+        car.column + offset
+        for unit in plant.chargers.units
+        for car in unit.cars
+        for offset in range(inputs.STAY_QUANTITIES)
+    ]
+    known += [unit.cost.column for unit in (*plant.gensets.units, *plant.chps.units)]
+    known += [heater.cost.column for heater in plant.heaters.units]
+    expected = np.roll(table, round(_DAY_HOURS / system.clock.step_hours), axis=0)
+    expected[:, known] = table[:, known]
+    return expected
+
+
+def _stand_ins(system: System, ending: str) -> dict[str, str]:
+    names = list(system.profiles.columns)
+    if not (found := {name: name + ending for name in names if name + ending in names}):
+        raise InputError(
+            f"dispatch: forecast is 'perfect', 'yesterday' or an ending such as '_forecast', but the net has no "
+            f"profile whose name is another's with {ending!r} added",
+            keys=["forecast"],
+        )
+    return found
+
+
+def as_forecast(system: System, ending: str) -> System:
+    """The same system, with each profile's forecast in its place."""
+
+    def make() -> System:
+        stand_ins, net = _stand_ins(system, ending), snapshot(system.net)
+        profiles = get_profiles(net)
+        profiles[list(stand_ins)] = profiles[list(stand_ins.values())].to_numpy()
+        set_profiles(net, profiles)
+        with repeating():
+            return System(net, system.dispatch)
+
+    return system.remember(("forecast", ending), make)
+
+
+def foresight_notes(system: System, values: Values) -> list[str]:
+    dispatch = values["dispatch"]
+    if not any(sides := looks_ahead(system, dispatch)):
+        return []
+    if (kind := forecast_kind(dispatch)) in (PERFECT, YESTERDAY):
+        by = "the profiles themselves, as no real forecast can" if kind == PERFECT else "yesterday's values"
+    else:
+        by = f"forecasts of {', '.join(_stand_ins(system, kind))}, and the other profiles themselves"
+    notes = [f"The dispatch looks {_horizon_hours(dispatch):g} hours ahead, by {by}."]
+    heaters = system.in_role(Role.CONVERTER, BOTH)
+    if sides[1] and any(values[asset.name]["priority"] is not None for asset in heaters):
+        notes.append("Looking ahead, heat pumps and boilers go by price, and not by their priority.")
+    return notes

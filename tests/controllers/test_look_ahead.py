@@ -1,0 +1,138 @@
+"""The rules that look ahead, against hand calculations and optimal schedules."""
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+from systems import meshed, one_bus, weather
+
+import pandahybrid as ph
+from pandahybrid.controllers import Dispatch, LookAhead
+
+pytestmark = pytest.mark.slow
+LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}
+COST = "annual_operating_cost"
+
+
+def trader(prices, **battery):
+    net = one_bus([1.0] * len(prices), price=prices)
+    ph.create_battery(net, 0, **{"max_e_mwh": 1.0, "sn_mva": 0.5, "name": "battery", **LOSSLESS} | battery)
+    ph.create_grid(net, import_price_per_kwh="price")
+    LookAhead(net)
+    return net
+
+
+def test_it_buys_in_the_cheapest_hours_and_spares_the_dearest():
+    year = ph.simulate(trader([0.2, 0.1, 0.12, 0.15, 0.3, 0.4, 0.35, 0.25]))
+    np.testing.assert_allclose(year.timeseries["battery.p_mw"], [0, 0.5, 0.5, 0, 0, -0.5, -0.5, 0], atol=1e-9)
+    assert "The dispatch looks 48 hours ahead, by the profiles themselves, as no real forecast can." in year.notes
+
+
+@pytest.mark.parametrize(("dear", "cycles"), [(0.12, False), (0.5, True)])
+def test_it_cycles_only_if_that_beats_the_wear(dear, cycles):
+    net = trader([0.1] * 12 + [dear] * 12, capex_per_kwh=300, life_cycles=2000, life_years=1000)
+    assert (ph.simulate(net).timeseries["battery.p_mw"].abs().max() > 0) == cycles
+
+
+def test_it_holds_the_peak_as_low_as_the_battery_can():
+    net = one_bus([0.5] * 10 + [1.0, 1.2, 1.0] + [0.5] * 11)
+    ph.create_battery(net, 0, 0.8, **LOSSLESS)
+    ph.create_grid(net, import_price_per_kwh=0.1, demand_charge_per_kw_month=15)
+    LookAhead(net)
+    assert ph.simulate(net).timeseries.grid_mw.max() == pytest.approx(0.8, abs=2e-3)  # 0.2 + 0.4 + 0.2 MWh
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_without_a_demand_charge_it_is_all_but_the_optimum(seed):
+    rng, profiles = np.random.default_rng(seed), weather(240, seed).reset_index(drop=True)
+    net = one_bus(
+        profiles.demand, sun=profiles.sun, price=rng.uniform(0.05, 0.4, 240), sold=rng.uniform(-0.02, 0.05, 240)
+    )
+    ph.create_pv(net, 0, rng.uniform(1, 3), profile="sun")
+    ph.create_battery(net, 0, rng.uniform(1, 3), sn_mva=rng.uniform(0.3, 1), self_discharge_percent_per_hour=0.2 * seed)
+    ph.create_grid(net, import_price_per_kwh="price", export_price_per_kwh="sold", max_import_mw=1.2, max_export_mw=0.5)
+    LookAhead(net)
+    assert ph.simulate(net).kpis[COST] == pytest.approx(ph.schedule(net).kpis[COST], rel=2e-3)
+
+
+def test_an_island_leaves_room_for_the_sun_and_beats_the_other_rules():
+    profiles = weather(24 * 14).reset_index(drop=True)
+    net = one_bus(profiles.demand, sun=profiles.sun)
+    ph.create_pv(net, 0, 2.5, profile="sun")
+    ph.create_battery(net, 0, 4.0)
+    ph.create_genset(net, 0, 1.2, fuel_price_per_l=1.0, min_load_percent=30, start_cost=40)
+    costs = {}
+    for rule in ("load_following", "cycle_charging", "cycle_charging_renewable_stop", "full_power", "look_ahead"):
+        Dispatch(net, rule, islanded=True)
+        costs[rule] = (kpis := ph.simulate(net).kpis)[COST]
+        assert kpis["unserved_mwh"] == 0
+    assert min(costs, key=costs.get) == "look_ahead"
+
+
+def heated(heat_mw, **profiles):
+    net = one_bus([0.0] * len(heat_mw), heat=heat_mw, **profiles)
+    ph.create_heat_load(net, 1.0, profile="heat")
+    Dispatch(net, "self_consumption", "look_ahead")
+    return net
+
+
+def test_a_heat_pump_fills_the_store_for_a_peak_that_it_cannot_meet():
+    net = heated([0.4] * 6 + [1.0] * 4 + [0.4] * 14)
+    ph.create_grid(net, import_price_per_kwh=0.2)
+    ph.create_heat_pump(net, 0, 0.7, cop=3, name="pump", capex_per_kw=800)
+    ph.create_thermal_storage(net, 2.0, name="store", capex_per_kwh=10)
+    found = ph.size(net, {"pump.heat_mw": [0.7, 1.0], "store.max_e_mwh": [0, 2]}, {"heat_unserved_mwh": 0})
+    assert found.design == {"pump.heat_mw": 0.7, "store.max_e_mwh": 2}
+
+
+def test_heat_comes_from_what_is_cheapest_in_the_step():
+    net = heated([0.5] * 4, price=[0.15, 0.27, 0.27, 0.6], gas=[0.08, 0.08, 0.1, 0.08], load=[1.0] * 4)
+    ph.create_load(net, 0, 1.0)
+    ph.create_grid(net, import_price_per_kwh="price")
+    ph.create_heat_pump(net, 0, 1.0, cop=3, name="pump")
+    ph.create_boiler(net, 1.0, efficiency=1.0, fuel_price_per_kwh="gas", name="boiler")
+    ph.create_chp(net, 0, 0.5, heat_to_power=1.0, efficiency=0.4, fuel_price_per_kwh=0.2, name="chp")
+    heat_mw = ph.simulate(net).timeseries[["pump.heat_mw", "boiler.heat_mw", "chp.heat_mw"]]
+    np.testing.assert_allclose(heat_mw, 0.5 * np.eye(3)[[0, 1, 0, 2]], atol=1e-9)
+
+
+def test_a_forecast_that_misses_the_peak_misses_the_saving():
+    hour = np.arange(72)
+    net = one_bus(0.5 + 1.0 * (hour == 40), load_forecast=np.full(72, 0.5), price=np.where(hour % 24 < 12, 0.1, 0.3))
+    ph.create_battery(net, 0, 1.0, soc_percent=0, **LOSSLESS)
+    ph.create_grid(net, import_price_per_kwh="price", max_import_mw=0.6)
+    unserved_mw = {}
+    for forecast, said in (("perfect", "themselves"), ("yesterday", "yesterday's"), ("_forecast", "forecasts of load")):
+        LookAhead(net, forecast=forecast)
+        unserved_mw[forecast] = (year := ph.simulate(net)).timeseries.unserved_mw.max()
+        assert any(said in note for note in year.notes)
+    assert unserved_mw["perfect"] == 0 < min(unserved_mw["yesterday"], unserved_mw["_forecast"])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"forecast": "tomorrow"}, "another's with 'tomorrow'"), ({"forecast": "yesterday", "horizon_hours": 30}, "24")],
+)
+def test_bad_options_are_named(options, message):
+    LookAhead(net := trader([0.1, 0.2]), **options)
+    with pytest.raises(ph.InputError, match=message):
+        ph.simulate(net)
+
+
+def test_a_price_as_a_design_variable_changes_the_dispatch():
+    net = trader([0.1, 0.2])
+    net.storage["capex_per_kwh"], net.storage["life_cycles"], net.storage["life_years"] = 1.0, 2000.0, 1000.0
+    designs = ph.size(net, {"battery.capex_per_kwh": [1, 3000]}).designs.sort_values("battery.capex_per_kwh")
+    assert designs[COST].tolist() == pytest.approx([4380 * 250, 4380 * 300])
+
+
+@pytest.mark.parametrize("islanded", [False, True])
+def test_both_paths_agree_on_a_net_that_was_saved(islanded):
+    net = meshed(steps=30)
+    if not islanded:
+        ph.create_grid(net, import_price_per_kwh=[0.1] * 12 + [0.3] * 12, demand_charge_per_kw_month=10)
+    LookAhead(net, islanded=islanded, horizon_hours=12)
+    net = pp.from_json_string(pp.to_json(net))
+    compiled, stock = (ph.simulate(net, network=path).timeseries.filter(regex="_mw$") for path in ("all", "reference"))
+    pd.testing.assert_frame_equal(compiled, stock, atol=1e-4, check_freq=False)
+    assert compiled.filter(like="battery").abs().max(axis=None) > 0
