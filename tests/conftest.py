@@ -16,3 +16,9 @@ def pytest_collection_modifyitems(items):
             if seen[test] % marker.args[0]:
                 item.add_marker(pytest.mark.slow)
             seen[test] += 1
+
+
+@pytest.fixture
+def scaled(monkeypatch):
+    """The yearly figures are those of the time series alone, scaled to a year in place of being repeated."""
+    monkeypatch.setattr("pandahybrid.system.repeating._NEARLY_A_YEAR", float("inf"))

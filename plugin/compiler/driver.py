@@ -103,6 +103,9 @@ class Run:
         if self.job.cyclic:
             self.complete()
             self._restart(self._batches)
+        yield from self._watch_on(links)
+
+    def _watch_on(self, links: Sequence[Link]) -> Iterator[np.ndarray]:
         slots = np.array([self.packed.slot(link) for link in links])
         steps, block = len(self.job.inputs), max(WATCHED_VALUES // len(slots), 1)
         for first in range(0, steps, block):

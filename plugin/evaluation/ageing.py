@@ -58,9 +58,15 @@ def _prices_steer(system: System, keys: Collection[str]) -> bool:
         return True
     for group in IN_MERIT_ORDER:
         rivals = [asset.name for asset in system.in_role(*group) if burns_fuel(system.own_values[asset.name])]
-        if len(rivals) > 1 and not set(rivals).isdisjoint(rising):
+        if not set(rivals).isdisjoint(rising) and (len(rivals) > 1 or _shares_load(system, keys, rivals[0])):
             return True
     return False
+
+
+def _shares_load(system: System, keys: Collection[str], name: str) -> bool:
+    """Whether more of its like units may run than are needed, to save fuel."""
+    own = system.own_values[name]
+    return (own["count"] > 1 or f"{name}.count" in keys) and bool(own.get("fuel_curve") or f"{name}.fuel_curve" in keys)
 
 
 def _prices_heeded(system: System, keys: Collection[str], rule: Rule) -> set[str]:

@@ -19,7 +19,7 @@ from pandahybrid.evaluation.ageing import year_count
 from pandahybrid.evaluation.design_notes import design_notes
 from pandahybrid.evaluation.designs import is_numeric, plain_value
 from pandahybrid.evaluation.failures import failure_notes
-from pandahybrid.evaluation.fingerprint import fingerprint_of
+from pandahybrid.evaluation.fingerprint import fingerprint_of, is_corrected
 from pandahybrid.evaluation.grouping import agreeing_in, as_slice, count_of, design_at, side_by_side, sliced
 from pandahybrid.evaluation.heat_replay import pipe_notes
 from pandahybrid.evaluation.project import Batch, Project, ages_of, run_project
@@ -60,11 +60,12 @@ class Evaluator(DesignVariables):
         self.has_network = self.system.has_network
         self.MORE_IS_BETTER = frozenset(name for name, kpi in KPIS.items() if kpi.more_is_better)
         self.NETWORK_KPIS = frozenset(name for name, kpi in KPIS.items() if kpi.needs_networks)
-        self._solves_gas = False
+        self._solves_gas = self._counts_starts = False
 
     def require(self, kpis: Iterable[str]) -> None:
         """A search names the figures that decide it. Those that are slow to find are NaN unless they do."""
-        self._solves_gas = GAS_PRESSURE in kpis
+        required = set(kpis)
+        self._solves_gas, self._counts_starts = GAS_PRESSURE in required, "genset_starts" in required
 
     @cached_property
     def kpi_names(self) -> tuple[str, ...]:
@@ -82,8 +83,9 @@ class Evaluator(DesignVariables):
 
     @property
     def fingerprint(self) -> str:
-        # Earlier releases interpolated between the years.
-        digest = digest_of(self._digest, "every year") if year_count(self.system, self._keys) > 1 else self._digest
+        digest = self._digest
+        if is_corrected(self.system, self._keys, self._rules, self._counts_starts):
+            digest = digest_of(digest, "every year, and every repetition")
         if not (self._solves_gas and self.system.gas):
             return digest
         return digest_of(digest, [(cell, values.tobytes()) for cell, values in self.system.gas.courses.items()])

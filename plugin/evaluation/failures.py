@@ -27,6 +27,7 @@ from pandahybrid.scheduling.nets.planning import Plan
 from pandahybrid.scheduling.nets.translation import offers
 from pandahybrid.system.assembly import Networks, assemble
 from pandahybrid.system.inventory import Values
+from pandahybrid.system.repeating import YearRun
 from pandahybrid.system.system import System
 from pandahybrid.system.totals import Totals
 from pandahybrid.typedefs import Settings
@@ -57,10 +58,19 @@ def failure_notes(system: System) -> list[str]:
 
 
 class Operation:
-    """One design's year without failures, on one bus: by its rule, or by `plan`."""
+    """One design's year without failures, on one bus: by its rule, or by `plan`.
+
+    A short horizon is repeated, unless it is to be run `once`.
+    """
 
     def __init__(
-        self, system: System, values: Values, year: int, plan: Plan | None = None, networks: Networks = Networks.NONE
+        self,
+        system: System,
+        values: Values,
+        year: int,
+        plan: Plan | None = None,
+        networks: Networks = Networks.NONE,
+        once: bool = False,
     ) -> None:
         with_pipes = plan is not None and networks is not Networks.NONE
         self._make = partial(
@@ -70,10 +80,16 @@ class Operation:
         links = [job.plant.link(path) for path in (*_POWER_LOADS, _PIPE_LOSSES, _FED_IN)]
         for record in job.plant.members():
             links += [Link(record, field) for field in _WATCHED.get(type(record), ())]
-        rows = np.concatenate(list(watch_plan(job, plan, links) if plan else Run(job, may_trace=False).watch(links)))
+        if plan:
+            plan = plan if once else plan.steady or plan
+            blocks, self._steps, self._weights = watch_plan(job, plan, links), np.array(plan.steps), plan.weights
+        else:
+            run, self._steps = YearRun(job, may_trace=False), np.arange(len(job.inputs))
+            shares = np.ones(1) if once else np.array(run.rehearse()) / run.repeats
+            blocks = run.watch(links) if once else run.watch_all(links)
+            self._weights = np.repeat(shares, len(job.inputs))
+        rows = np.concatenate(list(blocks))
         self._series = {(link.record, link.field): column for link, column in zip(links, rows.T, strict=True)}
-        self._steps = np.array(plan.steps) if plan else np.arange(len(rows))
-        self._weights = plan.weights if plan else np.ones(len(rows))
 
     def adequacy(self) -> Totals:
         """For a year. Of the heat nodes, the worst gives the hours, and all together the energy."""

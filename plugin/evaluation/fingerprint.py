@@ -1,7 +1,7 @@
 """A digest of everything that a search's results depend on."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,22 @@ from pandahybrid.elements.nets import members, read_entry
 from pandahybrid.elements.prices import DEMAND_CHARGE
 from pandahybrid.elements.simbench import SimBench
 from pandahybrid.engine.functions import digest_of_function
+from pandahybrid.engine.rules import Rule
+from pandahybrid.evaluation.ageing import year_count
 from pandahybrid.system.merit import has_fleets
+from pandahybrid.system.repeating import repeats_of
 from pandahybrid.system.system import System, find_dispatcher
 
 _LEFT_OUT = ("res_", "_", "controller", "output_writer")
+_CARRYING = (
+    "start_cost",
+    "min_load_percent",
+    "min_run_hours",
+    "min_stop_hours",
+    "ramp_up_mw_per_hour",
+    "ramp_down_mw_per_hour",
+)
+_RECALLED = ("memory", "gensets_running", "chps_running")
 
 
 def fingerprint_of(system: System) -> str:
@@ -47,6 +59,17 @@ def fingerprint_of(system: System) -> str:
     rules = [digest_of_function(function) or function.__code__.co_code for function in functions]
     settings = (sorted(dispatch.options.items()), sorted(system.economics.items()), system.clock, system.profiles.site)
     return digest_of(digest.hexdigest(), rules, settings, system.frozen, read_entry(system.net, "heat_network"))
+
+
+def is_corrected(system: System, keys: Collection[str], rules: Iterable[Rule], counts_starts: bool) -> bool:
+    """Whether releases that interpolated years and scaled horizons may have ranked the designs otherwise."""
+    if year_count(system, keys) > 1:
+        return True
+    given = {key.rpartition(".")[2] for key in keys}.union(*(asset.given for asset in system.assets.values()))
+    recalls = any(rule.reads(field) for rule in rules if system.has_heat or not rule.heat for field in _RECALLED)
+    return repeats_of(system.clock) > 1 and (
+        recalls or counts_starts or not given.isdisjoint(("soc_percent", *_CARRYING))
+    )
 
 
 def _controls(system: System) -> Iterator[object]:

@@ -18,10 +18,10 @@ def lowest_gas_pressure(system: System, timeseries: pd.DataFrame, solves_all: bo
     return system.gas.lowest(fuel_mw, system.clock.stamps.get_indexer(timeseries.index), solves_all)
 
 
-def with_gas_pressure(system: System, year: Year) -> Year:
+def with_gas_pressure(system: System, year: Year, repetitions: Year | None = None) -> Year:
     """The gas net does not limit the dispatch, so the year stands even if it fails. The stock run has solved it."""
     try:
-        lowest = year.gas or lowest_gas_pressure(system, year.timeseries)
+        lowest = year.gas or lowest_gas_pressure(system, (repetitions or year).timeseries)
     except SimulationError as error:
         return replace(year, totals=year.totals | {GAS_PRESSURE: math.nan}, gas_fault=str(error))
     return replace(year, totals=year.totals | {GAS_PRESSURE: lowest.bar}, gas=lowest)

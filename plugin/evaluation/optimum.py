@@ -49,7 +49,8 @@ class OptimalSchedule(Simulation, Replayable):
     @property
     def cost(self) -> float:
         """What running and wearing the system costs over the profiles' horizon, less sales. No yearly upkeep."""
-        system, totals, values = self._system, self._shown.totals, priced_after(self._values, self.year - 1)
+        system, values = self._system, priced_after(self._values, self.year - 1)
+        totals = self._shown.own_totals or self._shown.totals
         used, idle = (running_cost(system, values, t) for t in (totals, dict.fromkeys(totals, 0.0)))
         return (used - idle + wear_cost(system, values, totals)) / system.clock.year_factor
 

@@ -6,7 +6,6 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pandahybrid.compiler.driver import Run
 from pandahybrid.compiler.layout import LANES
 from pandahybrid.elements.dating import DEGRADATION, PRESENT_AGE, escalating, priced_after
 from pandahybrid.elements.lives import WEAR_LIVES, WearingPart, wear_of
@@ -14,6 +13,7 @@ from pandahybrid.elements.parameters import is_set
 from pandahybrid.evaluation.grouping import in_merit_orders, sliced
 from pandahybrid.system.assembly import Networks, assemble
 from pandahybrid.system.inventory import Values
+from pandahybrid.system.repeating import YearRun
 from pandahybrid.system.system import System, split_key
 from pandahybrid.system.totals import Totals, read_totals
 from pandahybrid.threads import in_threads
@@ -105,8 +105,9 @@ def _engine_totals(batch: Batch, years_gone: Numbers) -> Totals:
 
     def run(own: Values, designs: int, gone: Numbers) -> Totals:
         job = assemble(system, own, designs, networks, gone)
-        running = Run(job)
+        running = YearRun(job)
         running.complete()
+        running.repeat()
         return read_totals(job, running.packed)
 
     if not (is_set(years_gone) and escalating(values)):

@@ -15,6 +15,7 @@ from pandahybrid.elements.lives import wearing_total
 from pandahybrid.elements.roles import SUPPLYING
 from pandahybrid.elements.wear import owning_cost
 from pandahybrid.engine.language import Link
+from pandahybrid.engine.records import Machine
 from pandahybrid.errors import SimulationError
 from pandahybrid.evaluation.ageing import year_count
 from pandahybrid.evaluation.baseline import candidates, doing_nothing
@@ -25,6 +26,7 @@ from pandahybrid.scheduling.nets.planning import SITE_GAP, SITES_LIMITED, Plan, 
 from pandahybrid.scheduling.nets.translation import Translation
 from pandahybrid.system.assembly import Assembly, Networks, assemble
 from pandahybrid.system.inventory import Values
+from pandahybrid.system.repeating import MONTHS, extremes_of, is_monthly, repeats_of, sums_of
 from pandahybrid.system.system import System
 from pandahybrid.system.totals import Totals, read_totals
 from pandahybrid.typedefs import Design
@@ -44,7 +46,21 @@ def plan_of(
 ) -> Plan:
     if plan := stored_plan(system):
         return plan
-    return planning(system, values, networks, year - 1)(may_shed=may_shed, threads=threads)
+    plan = planning(system, values, networks, year - 1)(may_shed=may_shed, threads=threads)
+    if not (stated := _stated_stores(system, values, plan)):
+        return plan
+    cyclic = values | {name: values[name] | {"soc_percent": None} for name in stated}
+    return replace(plan, steady=planning(system, cyclic, networks, year - 1)(may_shed=True, threads=threads))
+
+
+def _is_repeated(system: System, plan: Plan) -> bool:
+    return repeats_of(system.clock) > 1 and not plan.blocks[0].is_period
+
+
+def _stated_stores(system: System, values: Values, plan: Plan) -> list[str]:
+    """Those whose start holds for the first repetition alone."""
+    names = plan.blocks[0].start_mwh if _is_repeated(system, plan) else ()
+    return [name for name in names if values[name]["soc_percent"] is not None]
 
 
 def watch_plan(job: Assembly, plan: Plan, links: Sequence[Link]) -> Iterator[np.ndarray]:
@@ -60,7 +76,54 @@ def watch_plan(job: Assembly, plan: Plan, links: Sequence[Link]) -> Iterator[np.
 
 
 def scheduled_year(job: Assembly, plan: Plan) -> Year:
-    return watched_year(job, lambda links: watch_plan(job, plan, links), lambda: plan_totals(job, plan), plan)
+    first_on: list[float] = []
+
+    def watch(links: Sequence[Link]) -> Iterator[np.ndarray]:
+        for block in watch_plan(job, plan, [*links, *(Link(unit, "on") for unit in _machines(job))]):
+            first_on[:] = first_on or block[0, len(links) :]
+            yield block[:, : len(links)]
+
+    found = watched_year(job, watch, lambda: plan_totals(job, plan), plan)
+    if not _is_repeated(job.system, plan):
+        return found
+    _repeat(job, plan, first_on)
+    return replace(found, totals={n: np.ravel(v)[0] for n, v in read_totals(job).items()}, own_totals=found.totals)
+
+
+def _machines(job: Assembly) -> list[Machine]:
+    return [*job.plant.gensets.units, *job.plant.chps.units]
+
+
+def _followed(like: Assembly, plan: Plan) -> tuple[Assembly, Sequence[float]]:
+    """Another such job after this plan, and how much of each machine ran in its first step."""
+    job = assemble(like.system, like.values, 1, like.networks, like.years_gone, detail=True)
+    try:
+        return job, np.concatenate([*watch_plan(job, plan, [Link(unit, "on") for unit in _machines(job)])])[0]
+    finally:
+        like.plant.flow.failed_step = job.plant.flow.failed_step
+
+
+def _repeat(job: Assembly, plan: Plan, first_on: Sequence[float]) -> None:
+    """Make the totals of a job that has followed the plan those of the mean repetition."""
+    later, repeats = job, repeats_of(job.system.clock)
+    if plan.steady:
+        later, first_on = _followed(job, plan.steady)
+        block = plan.steady.blocks[0]
+        ends = {name: later.records[name].energy_mwh for name in block.start_mwh}
+        if not np.allclose([*ends.values()], [*block.start_mwh.values()], rtol=1e-6, atol=1e-6):
+            # The stores have taken up what the plan did not foresee, and the next repetition finds them so.
+            later, first_on = _followed(job, replace(plan.steady, blocks=[replace(block, start_mwh=ends)]))
+    # A unit that runs as one repetition ends and as the next begins does not start.
+    spared = {id(unit): min(on, unit.on) for unit, on in zip(_machines(later), first_on, strict=True)}
+    for total, again in zip(sums_of(job.plant), sums_of(later.plant), strict=True):
+        each = again.value - (spared[id(again.record)] if again.field == "start_sum" else 0.0)
+        if is_monthly(total) and repeats > MONTHS:
+            total.value = each + max(total.value - each, 0.0) / MONTHS
+        else:
+            total.value = each + (total.value - each) / repeats
+    for worse, own, others in zip((min, max), extremes_of(job.plant), extremes_of(later.plant), strict=True):
+        for extreme, other in zip(own, others, strict=True):
+            extreme.value = worse(extreme.value, other.value)
 
 
 def plan_totals(job: Assembly, plan: Plan) -> Totals:
@@ -80,7 +143,7 @@ def schedule_totals(
     threads: int | None = None,
 ) -> Totals:
     """The gap reached, and what doing nothing would cost to run; NaN if that is no yardstick."""
-    found, values = {"schedule_gap": plan.gap, "baseline_cost": math.nan}, system.values(design)
+    found, values = ({"schedule_gap": plan.gap, "baseline_cost": math.nan}, system.values(design))
     new = candidates(system, values)
     invests = any(np.any(bought.price) for bought in _ledger(system, values, totals).purchases if bought.asset in new)
     has_plant = any(asset.role in SUPPLYING and name not in new for name, asset in system.assets.items())
@@ -152,6 +215,11 @@ def schedule_notes(system: System, values: Values, plan: Plan | None = None) -> 
         )
     if plan and plan.wear_gap > max(option(values["dispatch"], "gap"), 1e-6):
         notes.append(f"The search for the price of wear has left a gap: a schedule may be {plan.wear_gap:.2%} cheaper.")
+    if plan and not plan.steady and (stated := _stated_stores(system, values, plan)):
+        notes.append(
+            f"This stored schedule begins each repetition with the stated charge of {', '.join(stated)}, "
+            "so the yearly figures count as free what it draws from that. Make it anew."
+        )
     if plan and plan.status != "optimal":
         notes.append(f"The time limit was reached: this schedule is the best so far, with a gap of {plan.gap:.2%}.")
     return notes

@@ -9,7 +9,7 @@ from pandahybrid.errors import SimulationError
 from pandahybrid.evaluation.failures import Operation, adequacy_names
 from pandahybrid.evaluation.gas_pressure import with_gas_pressure
 from pandahybrid.evaluation.scheduled import SCHEDULE_TOTALS, plan_of, schedule_totals, scheduled_year
-from pandahybrid.evaluation.years import compiled_year
+from pandahybrid.evaluation.years import all_repetitions
 from pandahybrid.kpis.catalogue import GAS_PRESSURE
 from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.assembly import Networks, assemble
@@ -37,7 +37,7 @@ def unbatched_totals(
             return totals | _scheduled(system, design, networks, year, threads // workers, with_gas)
         if with_gas:
             with suppress(SimulationError):  # the batch has found its failed step
-                found = with_gas_pressure(system, compiled_year(system, design, networks, year))
+                found = with_gas_pressure(system, all_repetitions(system, design, networks, year))
                 totals[GAS_PRESSURE] = found.totals[GAS_PRESSURE]
         return totals | (Operation(system, values, year).adequacy() if adequacy_names(system) else {})
 

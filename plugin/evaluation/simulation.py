@@ -1,6 +1,8 @@
 """The result of simulating one design."""
 
-from functools import cached_property
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +15,7 @@ from pandahybrid.elements.limits import loading_limits_percent, voltage_limits_p
 from pandahybrid.elements.nets import Net
 from pandahybrid.elements.settings import curtailment_of
 from pandahybrid.engine.rules import Rule
-from pandahybrid.errors import InputError
+from pandahybrid.errors import InputError, SimulationError
 from pandahybrid.evaluation.ageing import year_count
 from pandahybrid.evaluation.design_notes import design_notes
 from pandahybrid.evaluation.failures import Operation, adequacy_names, failure_notes
@@ -30,12 +32,20 @@ from pandahybrid.evaluation.scheduled import (
     wear_notes,
 )
 from pandahybrid.evaluation.violations import violations_of
-from pandahybrid.evaluation.years import BRANCH_TABLES, Year, compiled_year, reference_year
+from pandahybrid.evaluation.years import (
+    BRANCH_TABLES,
+    Year,
+    all_repetitions,
+    as_repeated,
+    compiled_year,
+    reference_year,
+)
 from pandahybrid.kpis.catalogue import FAILED_STEP, GAS_PRESSURE, OF_KEEPING, declared_kpi, shortfall_notes
 from pandahybrid.pipes.elements import label_of
 from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.assembly import Networks, assemble, heat_factor
 from pandahybrid.system.left_out import left_out_notes, unseen_notes
+from pandahybrid.system.repeating import repeats_of, state_of
 from pandahybrid.system.system import System
 from pandahybrid.system.totals import MOST_CURTAILED, Totals
 from pandahybrid.typedefs import Columns, Design, Setting
@@ -143,6 +153,11 @@ class Simulation:
         sign = -1 if declared.more_is_better else 1
         worst_year = int((sign * self.by_year[kpi.removeprefix("network_") if kpi in OF_KEEPING else kpi]).idxmax())
         year = self._shown if len(self.by_year) == 1 or worst_year == self.year else self._run(worst_year)
+        repetition, steps = 0, self._system.clock.steps
+        if year.moves_energy:
+            each = all_repetitions(self._system, self._design_in(worst_year), self._networks, worst_year)
+            repetition = int(np.argmax(sign * each.timeseries[column].to_numpy().round(9))) // steps
+            year = replace(each.rows(slice(repetition * steps, (repetition + 1) * steps)), totals=year.totals)
         series = year.timeseries[column].to_numpy()
         step, by_element = int(np.argmax(sign * series)), {}
         if kpi == "max_curtailed_share":
@@ -156,8 +171,9 @@ class Simulation:
         elif kpi in ("min_vm_pu", "max_vm_pu", "max_loading_percent"):
             tables = BRANCH_TABLES if kpi == "max_loading_percent" else ("bus",)
             by_element = {name: year.results[name] for name in tables}
-        when = f"at {self._system.clock.name(year.plan.steps[step] if year.plan else step)}" + (
-            f" of year {worst_year}" if len(self.by_year) > 1 else ""
+        when = f"at {self._system.clock.name(year.plan.steps[step] if year.plan else step)}"
+        when += f" of repetition {repetition + 1}" * (repetition > 0) + f" of year {worst_year}" * (
+            len(self.by_year) > 1
         )
         if by_element:
             found = pd.concat({name: sign * table.iloc[step] for name, table in by_element.items()}).dropna()
@@ -190,7 +206,7 @@ class Simulation:
     def outage_hours(self, critical_load_percent: float = 100.0, max_hours: float = 336.0) -> pd.Series:
         """For an outage of the grid from each step on, the hours until load is first lost, up to `max_hours`."""
         values = self._system.values(self._design_in(self.year))
-        operation = Operation(self._system, values, self.year, self._shown.plan, self._networks)
+        operation = Operation(self._system, values, self.year, self._shown.plan, self._networks, once=True)
         return operation.outage_hours(critical_load_percent, max_hours)
 
     def __repr__(self) -> str:
@@ -276,22 +292,30 @@ class Simulation:
             found = self._scheduled(design, year)
         elif self.network == "reference":
             found = reference_year(system, design, year)
+            if repeats_of(system.clock) > 1 and state_of(assemble(system, system.values(design), 1, Networks.STOCK)):
+                with suppress(SimulationError):  # the engine freezes some controllers, and may fail without them
+                    found = as_repeated(found, compiled_year(system, design, Networks.ALL, year))
         else:
             found = compiled_year(system, design, self._networks, year)
         if adequacy_names(system):
             found.totals.update(Operation(system, system.values(design), year, found.plan, self._networks).adequacy())
         if system.gas and self._networks is not Networks.NONE:
-            return with_gas_pressure(system, found)
+            later = all_repetitions(system, design, self._networks, year) if found.moves_energy else None
+            return with_gas_pressure(system, found, later)
         found.totals.update({GAS_PRESSURE: np.nan} if system.gas else {})
         return found
 
     def _scheduled(self, design: Design, year: int) -> Year:
         system, values, networks = self._system, self._system.values(design), self._networks
         plan = plan_of(system, values, networks, year, may_shed=not self._as_planned)
+        job = partial(assemble, system, values, 1, networks, year - 1, detail=True)
         if self.network == "reference":
             found = reference_year(system, design, year, plan, lambda job: plan_totals(job, plan))
+            if repeats_of(system.clock) > 1 and not plan.blocks[0].is_period:
+                with suppress(SimulationError):
+                    found = as_repeated(found, scheduled_year(job(), plan))
         else:
-            found = scheduled_year(assemble(system, values, 1, networks, year - 1, detail=True), plan)
+            found = scheduled_year(job(), plan)
         found.totals.update(schedule_totals(system, design, networks, year, plan, found.totals))
         return found
 
@@ -326,13 +350,20 @@ class Simulation:
         if self._shown.plan:
             notes += schedule_notes(self._system, self._values, self._shown.plan)
         if (plan := self._shown.plan) and self.network != "none":
-            notes += wear_notes(self._system, self._values, plan, self._shown.totals, self.kpis["annual_cost"])
+            totals = self._shown.own_totals or self._shown.totals
+            notes += wear_notes(self._system, self._values, plan, totals, self.kpis["annual_cost"])
         if not np.isnan(self.kpis.get("simple_payback_years", np.nan)):
             notes.append("The payback is against the existing plant alone, scheduled in the same way.")
         if self.kpis["violation_hours"] > 0 and curtailment_of(self._values["dispatch"]):
             notes.append(self._what_is_not_kept())
         if self._system.frozen and self.network == "all":
             notes.append(f"Frozen in the compiled power flow: {', '.join(self._system.frozen)}.")
+        own, repeated = self._shown.own_totals or {}, self._shown.totals
+        if not all(np.isclose(own[name], repeated[name], 1e-3, 1e-4, equal_nan=True) for name in own):
+            notes.append(
+                "The horizon does not end as it begins. The yearly figures are those of repeating it, each time from "
+                "where it ended; the tables show the first time."
+            )
         if self.kpis["blackout_hours"]:
             notes.append(
                 f"The net is without power for {self.kpis['blackout_hours']:,.0f} hours a year. "

@@ -1,7 +1,7 @@
 """One design over one year, step by step: on the compiled path, or on pandapower's own."""
 
 from collections.abc import Callable, Iterator, Sequence, Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,11 @@ from pandapower.powerflow import LoadflowNotConverged
 from pandapower.timeseries import DFData, OutputWriter, run_timeseries
 from tqdm.auto import tqdm
 
-from pandahybrid.compiler.driver import Run
 from pandahybrid.controllers.machinery.session import DISAGREEMENT, Session
 from pandahybrid.elements.nets import Net, is_multinet, is_pipe_net, members, power_net
 from pandahybrid.engine.circuits import Wirings
 from pandahybrid.engine.language import Link
+from pandahybrid.errors import SimulationError
 from pandahybrid.evaluation.designs import net_with
 from pandahybrid.pipes.gas import LowestPressure
 from pandahybrid.scheduling.nets.planning import Plan
@@ -24,9 +24,10 @@ from pandahybrid.system.der import is_der
 from pandahybrid.system.drivers import described, is_dispatcher
 from pandahybrid.system.network import Ends
 from pandahybrid.system.recording import probes_of, timeseries_of
+from pandahybrid.system.repeating import YearRun
 from pandahybrid.system.system import System, find_dispatcher
 from pandahybrid.system.tap_changers import TAP_TABLES, tap_positions
-from pandahybrid.system.totals import Totals, read_totals
+from pandahybrid.system.totals import MOST_CURTAILED, Totals, read_totals
 from pandahybrid.typedefs import Design
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w")
@@ -41,6 +42,13 @@ class Year:
     plan: Plan | None = None  # that it followed, in place of a rule
     gas: LowestPressure | None = None
     gas_fault: str = ""  # why the gas net has no lowest pressure
+    #: Those of the time series alone, scaled to a year. `totals` are those of its repetition, if that is different.
+    own_totals: Totals | None = None
+    moves_energy: bool = False  # so that later repetitions have other time series
+
+    def rows(self, rows: slice) -> "Year":
+        results = {name: table.iloc[rows] for name, table in self.results.items()}
+        return replace(self, timeseries=self.timeseries.iloc[rows], results=results)
 
 
 class _Results:
@@ -93,8 +101,41 @@ def _weighted(timeseries: pd.DataFrame, plan: Plan | None) -> pd.DataFrame:
 
 def compiled_year(system: System, design: Design, networks: Networks, year: int) -> Year:
     job = assemble(system, system.values(design), 1, networks, year - 1, detail=True)
-    run = Run(job)
-    return watched_year(job, run.watch, lambda: read_totals(job, run.packed))
+    run = YearRun(job)
+    found = watched_year(job, run.watch, lambda: read_totals(job, run.packed))
+    if not run.repeat():
+        return found
+    totals = _plain(read_totals(job, run.packed))
+    if totals["failed_step"] >= 0:
+        culprit = run.packed.read([Link(job.plant.flow, "culprit")])[0, 0]
+        raise SimulationError(f"once the horizon is repeated, {job.failure(int(totals['failed_step']), culprit)}")
+    return replace(found, totals=totals, own_totals=found.totals, moves_energy=run.moves_energy)
+
+
+def all_repetitions(system: System, design: Design, networks: Networks, year: int) -> Year:
+    """Those of the horizon that differ, one after the other. Its totals mean nothing."""
+    job = assemble(system, system.values(design), 1, networks, year - 1, detail=True)
+    run = YearRun(job)
+    steps = [*range(system.clock.steps)] * len(run.rehearse())
+    return watched_year(job, run.watch_all, lambda: read_totals(job, run.packed), steps=steps)
+
+
+def as_repeated(stock: Year, compiled: Year) -> Year:
+    """pandapower would take too long to repeat a horizon, so its totals change by as much as the engine's do."""
+    if (once := compiled.own_totals) is None:
+        return stock
+    totals = dict(stock.totals)
+    for name in totals.keys() & once.keys():
+        own, repeated = totals[name], compiled.totals[name]
+        if name == MOST_CURTAILED or np.isclose(own, once[name], rtol=1e-6, atol=1e-4):
+            totals[name] = own if repeated == once[name] else repeated
+        else:
+            totals[name] = max(own + repeated - once[name], 0.0 if min(own, repeated) >= 0 else -np.inf)
+    return replace(stock, totals=totals, own_totals=stock.totals)
+
+
+def _plain(totals: Totals) -> Totals:
+    return {name: np.ravel(value)[0] for name, value in totals.items()}
 
 
 def watched_year(
@@ -102,9 +143,10 @@ def watched_year(
     watch: Callable[[list[Link]], Iterator[np.ndarray]],
     read: Callable[[], Totals],
     plan: Plan | None = None,
+    steps: Sequence[int] = (),
 ) -> Year:
     """`watch` runs the job and yields the probed fields in blocks of steps; then `read` gives its totals."""
-    system, steps = job.system, _steps_of(job.system, plan)
+    system, steps = job.system, steps or _steps_of(job.system, plan)
     probes, plant = probes_of(job), job.plant
     groups = [
         [*probes.values()],
@@ -127,7 +169,7 @@ def watched_year(
                 row = system.power[changer.table].index.get_loc(changer.index)
                 results.put_taps(slice(done, done + len(block)), changer.table, row, positions)
         done, culprit = done + len(block), culprits[-1, 0]
-    totals = {name: np.ravel(value)[0] for name, value in read().items()}
+    totals = _plain(read())
     if totals["failed_step"] >= 0:
         raise job.failure(int(totals["failed_step"]), culprit)
     timeseries = timeseries_of(job, list(probes), np.concatenate(blocks), _rows(steps))

@@ -83,6 +83,8 @@ class Assembly(Job):
     controls: list[str]  # by the number of a flow's `culprit`
     totals: dict[str, Entry]  # of the whole system
     heat_model: HeatModel | None
+    networks: Networks
+    years_gone: Numbers
 
     def failure(self, step: int, culprit: float) -> SimulationError:
         if culprit < NO_CULPRIT and self.heat_model:
@@ -175,6 +177,8 @@ class _Assembler:
             foreseen=self._foresee(inputs, designs) if plant.has.foresight else None,
             works=heat_model.works if heat_model and plant.pipes.is_live else None,
             heat_model=heat_model,
+            networks=self.networks,
+            years_gone=self.years_gone,
             system=system,
             values=self.values,
             records=self.records,

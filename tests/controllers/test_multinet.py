@@ -38,6 +38,7 @@ def stock(net, steps):
 
 @pytest.mark.parametrize(("week", "heat_rule"), [(2, "heat_led"), (16, "power_led"), (28, "heat_led")])
 @pytest.mark.slow
+@pytest.mark.usefixtures("scaled")
 def test_a_day_of_each_season_agrees_with_the_stock_run(week, heat_rule):
     """benchmarks/heat_accuracy.py does the same over whole weeks."""
     net = village_week(week, 24, heat_rule=heat_rule)

@@ -57,7 +57,7 @@ def test_a_day_is_the_same_wherever_it_is_cut(seed, charging):
     assert results[0].kpis["ev_charged_mwh"] + results[0].kpis["ev_unserved_mwh"] == pytest.approx(365 * 0.025)
 
 
-def test_what_is_asked_is_kept_where_no_division_of_the_cut_stay_repeats_itself():
+def test_what_is_asked_is_kept_where_no_division_of_the_cut_stay_repeats_itself(request):
     rng = np.random.default_rng(0)
     net = one_bus(rng.uniform(0, 0.005, 24))
     ph.create_battery(net, 0, 0.02, name="battery", capex_per_kwh=1)
@@ -65,6 +65,9 @@ def test_what_is_asked_is_kept_where_no_division_of_the_cut_stay_repeats_itself(
     ph.create_ev_charger(net, 0, 0.011, **NIGHTLY)
     CycleCharging(net, islanded=True)
     sizes = {"battery.max_e_mwh": ph.Steps(0.005, 0.05, 0.001), "genset.sn_mva": ph.Steps(0.002, 0.009, 0.0005)}
+    repeated = ph.size(net, sizes).designs  # its last night may be at another stage than its first
+    np.testing.assert_allclose(repeated["ev_charged_mwh"] + repeated["ev_unserved_mwh"], 365 * 0.025, atol=0.025)
+    request.getfixturevalue("scaled")
     designs = ph.size(net, sizes).designs
     np.testing.assert_allclose(designs["ev_charged_mwh"] + designs["ev_unserved_mwh"], 365 * 0.025, rtol=1e-6)
 

@@ -92,7 +92,8 @@ def test_a_collector_fills_its_own_store_and_a_boiler_behind_a_pump_does_not():
     result = ph.simulate(net)
     assert_allclose(result.timeseries["boiler.heat_mw"], [0.5, 0, 0], atol=1e-12)
     assert_allclose(result.timeseries["store a.heat_mw"], [0, 1, -0.5], atol=1e-12)
-    assert result.kpis["solar_heat_dumped_mwh"] == pytest.approx(8760 / 3)
+    # Each repetition but the first finds the store half full as the sun comes.
+    assert result.kpis["solar_heat_dumped_mwh"] == pytest.approx(1 + 1.5 * (8760 / 3 - 1))
 
 
 @pytest.mark.parametrize("network", ["all", pytest.param("reference", marks=pytest.mark.slow)])

@@ -1,4 +1,8 @@
-"""What commit 6e95c3b saved opens today, and gives the results that it gave then. New figures may join the old."""
+"""What commit 6e95c3b saved opens today, and gives the results that it gave then. New figures may join the old.
+
+Corrected: the release scaled a short horizon to a year, and so counted its stores' first charge and its generators'
+first starts in every repetition. With that one difference taken back by `scaled`, its figures come out again.
+"""
 
 import gzip
 import json
@@ -36,8 +40,8 @@ def assert_same(found, released, where="", rel=1e-6):
         assert found == released, where
 
 
-def assert_same_table(found, path):
-    released = pd.read_csv(path)
+def assert_same_table(found, path, corrected=()):
+    released = pd.read_csv(path).drop(columns=list(corrected))
     assert_same(found.fillna("").to_dict("list"), released.fillna("").to_dict("list"), path.name)
 
 
@@ -45,6 +49,14 @@ def released_results(name, way):
     return json.loads(gzip.decompress((SAVED / "expected" / f"{name}.json.gz").read_bytes()))[way]
 
 
+@pytest.mark.parametrize("name", [name for name in NETS if name != "optimal"])
+def test_repeating_the_horizon_leaves_the_released_time_series(name):
+    found, released = results(open_net(NETS[name]), "compiled"), released_results(name, "compiled")
+    assert_same(found["timeseries"], released["timeseries"], rel=5e-3 if name == "multinet" else 1e-6)
+    assert found["kpis"].keys() >= released["kpis"].keys()
+
+
+@pytest.mark.usefixtures("scaled")
 @pytest.mark.parametrize("way", ["compiled", "stock"])
 @pytest.mark.parametrize("name", [name for name in NETS if name != "optimal"])
 def test_a_saved_net_gives_the_released_results(name, way):
@@ -61,6 +73,7 @@ def test_a_saved_net_gives_the_released_results(name, way):
         assert_same(found["kpis"], released["kpis"], rel=3e-4)
 
 
+@pytest.mark.usefixtures("scaled")
 def test_a_saved_optimal_controller_costs_the_same_within_its_gap():
     """It is solved anew, and another schedule may be as good."""
     net, released = open_net(NETS["optimal"]), released_results("optimal", "compiled")["kpis"]
@@ -70,6 +83,7 @@ def test_a_saved_optimal_controller_costs_the_same_within_its_gap():
     assert stock == pytest.approx(found["timeseries"]["grid_mw"][: len(stock)], abs=1e-6)
 
 
+@pytest.mark.usefixtures("scaled")
 @pytest.mark.parametrize("name", ["farm", "feeder", "hub"])
 def test_a_study_file_gives_the_released_outputs(name, tmp_path):
     study = SAVED / "studies" / name
@@ -86,6 +100,7 @@ def test_a_study_file_gives_the_released_outputs(name, tmp_path):
             assert_same_table(pd.read_csv(folder / "designs.csv"), path.with_name("designs.csv"))
 
 
+@pytest.mark.usefixtures("scaled")
 @pytest.mark.parametrize("folder", ["farm/out/today", "farm/out/dear-fuel", "feeder/out"])
 def test_the_net_in_a_result_folder_gives_the_figures_of_its_summary(folder):
     summary = json.loads((SAVED / "studies" / folder / "summary.json").read_text(encoding="utf-8"))
@@ -106,7 +121,8 @@ def test_a_checkpoint_is_resumed(name, state, with_new_kpi, tmp_path, monkeypatc
     saved = SAVED / "checkpoints" / name
     folder = shutil.copytree(saved / state, tmp_path / state)
     table, resumed = SEARCHES[name](open_net(NETS["to_search"]), folder)
-    assert_same_table(table, saved / "table.csv")
+    # Corrected: the release counted a start each midnight, though the generator ran through it.
+    assert_same_table(table, saved / "table.csv", corrected=["genset_starts"])
     if CHECKPOINTS["made_with"] != HERE:
         # A journal is named after our version, the rules' bytecode and the columns of pandapower's tables.
         pytest.skip(f"the result is right, but only {CHECKPOINTS['made_with']} can resume these")

@@ -130,10 +130,13 @@ def test_a_design_that_cannot_hold_its_store_at_the_floor_is_still_evaluated():
     ph.create_pv(net, 0, 1.0, profile="sun", name="pv", capex_per_kw=1)
     ph.create_battery(net, 0, 1.0, soc_percent=20, min_soc_percent=20, self_discharge_percent_per_hour=1)
     Optimal(net, islanded=True)
-    assert ph.size(net, {"pv.p_mw": [0, 2]}).designs.lpsp.tolist() == pytest.approx([1.0, 0.5])
+    from_store_mw = (0.99 - 0.2) * 0.95  # in the dark step of each repetition but the first
+    lpsp = (1 - from_store_mw * 4379 / 4380) / 2
+    assert ph.size(net, {"pv.p_mw": [0, 2]}).designs.lpsp.tolist() == pytest.approx([1.0, lpsp])
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("scaled")
 def test_time_limit_is_marked():
     net, given = random_site(1, 96)
     found = ph.schedule(net, islanded=True, gap=0, time_limit_s=3)

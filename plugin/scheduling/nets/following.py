@@ -16,7 +16,7 @@ from pandahybrid.engine.charging import forget_cars
 from pandahybrid.engine.heat import after_chp_mw, plan_heat
 from pandahybrid.engine.heat_state import Heat
 from pandahybrid.engine.inputs import ASKED_MWH, BEYOND_MWH, HOURS_AFTER, MONTH_ENDS
-from pandahybrid.engine.language import ENDLESS, Link, Record
+from pandahybrid.engine.language import ENDLESS, Record
 from pandahybrid.engine.machines import commit, load_in_merit_order, range_mw, start_next
 from pandahybrid.engine.power import net_load_mw
 from pandahybrid.engine.records import AS_PLANNED, Car, Charger, Heater, Store, Stores
@@ -36,6 +36,7 @@ from pandahybrid.scheduling.nets.planning import (
 )
 from pandahybrid.scheduling.nets.translation import cost_of, has_sites
 from pandahybrid.system.assembly import Assembly
+from pandahybrid.system.repeating import sums_of
 from pandahybrid.system.totals import read_totals
 
 
@@ -148,15 +149,9 @@ class PlanRules:
         self._blocks.insert(after, self._fill(step, min(stop - step, self._period_steps)))
         return self._blocks[after]
 
-    def _sums(self) -> Iterator[Link]:
-        plant = self._job.plant
-        yield from (Link(tally, "total") for tally in (*plant.books.sums, *plant.books.counts))
-        for record in plant.members():
-            yield from (Link(record, field) for field in record.types if field.endswith("_sum"))
-
     def _scale_totals(self, factor: float) -> None:
         """Dividing before a block and multiplying after it makes its steps count `weight` times."""
-        for link in self._sums() if factor != 1 else ():
+        for link in sums_of(self._job.plant) if factor != 1 else ():
             setattr(link.record, link.field, factor * link.value)
 
     def _planned(self, unit: Record, figure: str, row: int | None = None) -> float | None:

@@ -75,6 +75,8 @@ class Block:
 class Plan:
     blocks: list[Block]
     solves: pd.DataFrame  # a row for each period or window: objective, bound, gap, status and seconds
+    #: For the later repetitions of a short horizon, which cannot live on a store's stated start again.
+    steady: "Plan | None" = None
 
     @property
     def steps(self) -> list[int]:
@@ -95,7 +97,7 @@ class Plan:
 
     @property
     def gap(self) -> float:
-        return float(self.solves["gap"].max())
+        return max(float(self.solves["gap"].max()), self.steady.gap if self.steady else -np.inf)
 
     @property
     def wear_gap(self) -> float:
@@ -104,7 +106,9 @@ class Plan:
 
     @property
     def status(self) -> str:
-        return "optimal" if (self.solves["status"] == "optimal").all() else "time_limit"
+        if not (self.solves["status"] == "optimal").all():
+            return "time_limit"
+        return self.steady.status if self.steady else "optimal"
 
     def checked_for(self, system: System) -> "Plan":
         for name in (column.rpartition(".")[0] for column in self.blocks[0].columns if "." in column):
@@ -121,7 +125,8 @@ class Plan:
             for block in self.blocks
         ]
         solves = self.solves.reset_index().astype({"gap": str, "bound": str})  # either may be infinite
-        return {"format": FORMAT, "blocks": blocks, "solves": solves.to_dict("list")}
+        steady = {"steady": self.steady.stored()} if self.steady else {}
+        return {"format": FORMAT, "blocks": blocks, "solves": solves.to_dict("list"), **steady}
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> "Plan":
@@ -131,7 +136,9 @@ class Plan:
             for block in stored["blocks"]
         ]
         solves = pd.DataFrame(stored["solves"]).astype({"gap": float, "bound": float})
-        return cls(blocks, solves.set_index("first_step"))
+        return cls(
+            blocks, solves.set_index("first_step"), cls.restored(stored["steady"]) if "steady" in stored else None
+        )
 
 
 class Replayable(abc.ABC):

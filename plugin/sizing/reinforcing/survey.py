@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pandahybrid.compiler.driver import Run
 from pandahybrid.engine.circuits import Wirings
 from pandahybrid.engine.language import Link
 from pandahybrid.errors import SimulationError
@@ -17,6 +16,7 @@ from pandahybrid.kpis.catalogue import FAILED_STEP, KPIS
 from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.assembly import Assembly, Networks, assemble
 from pandahybrid.system.net_model import NetModel
+from pandahybrid.system.repeating import YearRun
 from pandahybrid.system.system import System
 from pandahybrid.system.totals import Totals
 from pandahybrid.typedefs import Columns, Design
@@ -57,8 +57,8 @@ def survey(system: System, runs: list[Design], to_spare: bool) -> list[Strain] |
     cases = [case for run in runs for case in telling_years(system, run)]
     try:
         for run, year in cases:
-            for number, voltages, vm_pu, percent in _solutions(system, run, year):
-                strains[number].add(voltages, vm_pu, percent, 1 / (len(cases) * system.clock.steps), to_spare)
+            for number, steps, (voltages, vm_pu, percent) in _solutions(system, run, year):
+                strains[number].add(voltages, vm_pu, percent, 1 / (len(cases) * steps), to_spare)
     except SimulationError:
         return None
     return [strain for strain in strains if strain.readings]
@@ -92,13 +92,15 @@ def lenient_job(system: System, design: Design, year: int) -> Assembly:
 def watched(job: Assembly, year: int, links: list[Link]) -> tuple[Iterator[np.ndarray], Sequence[int]]:
     """These fields in blocks of rows, by the rule or by a schedule; and the step of each row."""
     if not is_optimal(job.values["dispatch"]["rule"]):
-        return Run(job).watch(links), range(job.system.clock.steps)
+        run = YearRun(job)
+        steps = [*range(job.system.clock.steps)] * len(run.rehearse())
+        return run.watch_all(links), steps
     plan = plan_of(job.system, job.values, Networks.ALL, year)
     return watch_plan(job, plan, links), plan.steps
 
 
-def _solutions(system: System, design: Design, year: int) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
-    """For each stretch of steps: its wiring, the complex voltages, their magnitudes by bus, and the loadings."""
+def _solutions(system: System, design: Design, year: int) -> Iterator[tuple[int, int, tuple[np.ndarray, ...]]]:
+    """For each stretch: its wiring, the steps of all, and the complex voltages, their magnitudes and the loadings."""
     job, of_step = lenient_job(system, design, year), system.topology.of_step
     flow, done = job.plant.flow, 0
     links = [Link(bus, part) for bus in flow.buses for part in ("dv_re", "dv_im")]
@@ -112,5 +114,6 @@ def _solutions(system: System, design: Design, year: int) -> Iterator[tuple[int,
             net, own = job.nets[number], block[part.start - done : part.stop - done]
             dv = np.ascontiguousarray(own[:, : 2 * len(flow.buses)]).view(complex)
             voltages = net.circuit.no_load_pu + dv[:, : len(net.order)]
-            yield number, voltages[:, net.rows], *net.readings(dv, own[:, 2 * len(flow.buses) : -1])
+            readings = net.readings(dv, own[:, 2 * len(flow.buses) : -1])
+            yield number, max(len(steps), system.clock.steps), (voltages[:, net.rows], *readings)
         done += len(block)

@@ -110,8 +110,11 @@ def test_taps_take_pandapowers_positions(add):
     net = stressed()
     add(net)
     year = check(net, STEPS)
-    moves = sum(getattr(year, f"res_{table}_tap_pos").diff().abs().sum().sum() for table in ("trafo", "trafo3w"))
-    assert moves > 3 and year.kpis["tap_changes"] == pytest.approx(moves * 8760 / STEPS)
+    positions = pd.concat([year.res_trafo_tap_pos, year.res_trafo3w_tap_pos], axis=1)
+    moves, repeats = positions.diff().abs().sum().sum(), 8760 / STEPS
+    back = (positions.iloc[0] - positions.iloc[-1]).abs().sum()  # from each repetition to the next
+    # A continuous tap comes to rest anywhere within its tolerance, by where it came from.
+    assert moves > 3 and year.kpis["tap_changes"] == pytest.approx(moves * repeats + back * (repeats - 1), rel=1e-4)
 
 
 @pytest.mark.parametrize("network", ["all", "reference"])
