@@ -18,7 +18,7 @@ from pandahybrid.engine.state import GridConnection, Plant
 from pandahybrid.system.assembly import Assembly
 
 #: The fields, of any record, by which a step hands on to the next. The solvers' first guesses are none of them.
-HANDED_ON = ("energy_mwh", "was_on", "last_mw", "steps", "memory", "position", "has_run", "window_mw")
+HANDED_ON = ("energy_mwh", "was_on", "last_mw", "steps", "memory", "position", "has_run", "window_mw", "allowed_mwh")
 _OF_THE_LAST_STEP = ("min_vm_pu", "max_vm_pu", "max_loading_percent")  # and these, if a rule reads them
 _NEARLY_A_YEAR = 1.005
 _UNBALANCED = 1e-3  # of a store's yearly flow

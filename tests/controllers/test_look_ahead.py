@@ -123,7 +123,9 @@ def test_a_price_as_a_design_variable_changes_the_dispatch():
     net = trader([0.1, 0.2])
     net.storage["capex_per_kwh"], net.storage["life_cycles"], net.storage["life_years"] = 1.0, 2000.0, 1000.0
     designs = ph.size(net, {"battery.capex_per_kwh": [1, 3000]}).designs.sort_values("battery.capex_per_kwh")
-    assert designs[COST].tolist() == pytest.approx([4380 * 250, 4380 * 300])
+    cheap, dear = designs[COST]
+    assert cheap == pytest.approx(4380 * 250)
+    assert 0 < 4380 * 300 - dear <= 2 * 100  # its years allow for two cycles in each
 
 
 @pytest.mark.parametrize("islanded", [False, True])

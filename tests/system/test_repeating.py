@@ -206,3 +206,18 @@ def test_a_line_is_reinforced_for_what_comes_once_the_battery_is_empty():
     offer = {"element": "line", "action": "replace", "std_type": "NAYY 4x150 SE", "cost_per_km": 60_000}
     found = ph.size(net, {}, reinforce=[offer])
     assert len(found.measures) == 1 and found.kpis["violation_hours"] == 0
+
+
+@pytest.mark.slow
+def test_looking_ahead_saves_up_its_free_cycles_from_day_to_day():
+    """No cycle pays for its wear, so the first days have none."""
+
+    def cost(days):
+        net = one_bus([1.0] * 24 * days, price=([0.2] * 12 + [0.23] * 12) * days)
+        life = {"capex_per_kwh": 300, "life_years": 15, "life_cycles": 3000}
+        ph.create_battery(net, 0, 2.0, soc_percent=0, charge_efficiency=1, discharge_efficiency=1, **life)
+        ph.create_grid(net, import_price_per_kwh="price")
+        Dispatch(net, "look_ahead")
+        return ph.simulate(net).kpis["annual_operating_cost"]
+
+    assert cost(1) == pytest.approx(cost(365), rel=1e-6) and cost(1) < 8760 * 215 - 5000
