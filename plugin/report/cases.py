@@ -1,5 +1,7 @@
 """A study's cases side by side, from the table of cases.csv."""
 
+import json
+from contextlib import suppress
 from urllib.parse import quote
 
 import pandas as pd
@@ -8,6 +10,7 @@ from pandahybrid.checks import is_number
 from pandahybrid.kpis.catalogue import FAILED_STEP
 from pandahybrid.plots.costs import cost_by_case
 from pandahybrid.plots.measures import cost_above_cheapest
+from pandahybrid.plots.schedules import schedule_by_case
 from pandahybrid.plots.words import NO_VALUE
 from pandahybrid.report import markup as m
 from pandahybrid.report.charts import chart
@@ -35,6 +38,14 @@ def is_cases(table: object) -> bool:
 
 def side_by_side(cases: pd.DataFrame) -> Section:
     cases = cases.reset_index(drop=True)
+    schedules = {key: list(map(_hours, cases[key])) for key in cases if str(key).endswith(".schedule")}
+    drawn = [
+        chart(schedule_by_case(column_term(key).name, by_case), "A white hour is a stop.")
+        for key, hours in schedules.items()
+        if (by_case := {name: own for name, own in zip(cases["case"], hours, strict=True) if own})
+    ]
+    for key, hours in schedules.items():
+        cases[key] = ["see the chart" if own else cell for own, cell in zip(hours, cases[key], strict=True)]
     figures = [key for key in cases.columns[2:] if key not in ("folder", FAILED_STEP) and _says_something(cases[key])]
     link = "A case's name opens its own report, which lies in a folder beside this page." * ("folder" in cases)
     if weighs_remedies := {"measures", "measures_cost", "npc"} <= set(cases):
@@ -53,9 +64,18 @@ def side_by_side(cases: pd.DataFrame) -> Section:
         blocks = [m.panel("Designs and headline figures", _table(cases, ["feasible", *major]), caption=link)]
         if "annual_operating_cost" in figures and len(cases) <= _MOST_BARS:
             blocks.append(chart(cost_by_case(cases), f"As paid, without any weights. {_UNLIKE}"))
+    blocks += drawn
     if minor:
         blocks.append(m.folded("All other figures", _table(cases, minor)))
     return Section("The cases", blocks)
+
+
+def _hours(cell: object) -> list[float]:
+    """A schedule's values, which cases.csv holds as text. Empty for anything else, such as a profile's name."""
+    if isinstance(cell, str):
+        with suppress(ValueError):
+            cell = json.loads(cell)
+    return list(cell) if isinstance(cell, list | tuple) and all(map(is_number, cell)) else []
 
 
 def _cheapest_first(cases: pd.DataFrame) -> pd.DataFrame:

@@ -148,6 +148,17 @@ def test_cases_stand_side_by_side_and_link_to_their_folders():
     assert 'href="./b%20%231/report.html"' in page
 
 
+@pytest.mark.parametrize("stored", [str, list])
+def test_the_cases_schedules_are_drawn_and_not_printed(stored):
+    schedules = [stored([0.0, 0.123456] * 12), None, "plan", stored([0.5, 1.0, 0.25])]
+    cases = pd.DataFrame({"case": list("abcd"), "feasible": True, "chp.schedule": schedules})
+    page = render("Cases", ("The cases", cases))
+    assert "CHP schedule see the chart – plan see the chart" in words(page)
+    assert "0.123" not in words(page)
+    assert '"y":["a","d"]' in page
+    assert f'"z":{[[0.0, 0.1235] * 12, [0.5, 1.0, 0.25] * 8]}'.replace(" ", "") in page
+
+
 def test_cases_have_plain_names_for_a_plants_figures_and_for_inverter_laws():
     keys = ["roof.curtailed_share", "roof.curtailed_share_std", "roof.volt_var", "dispatch.keep_limits"]
     cases = pd.DataFrame([["a", True, 0.02, 0.01, "vde4105", True]], columns=["case", "feasible", *keys])

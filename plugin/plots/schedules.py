@@ -1,0 +1,33 @@
+"""Schedules that are part of a design."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import plotly.graph_objects as go
+
+from pandahybrid.plots import theme
+
+_HOURS = 24
+
+
+def schedule_by_case(title: str, schedules: Mapping[str, list[float]]) -> go.Figure:
+    """A row for each case and a cell for each hour. Lines would hide one another where cases agree."""
+    cells = go.Heatmap(
+        z=[np.resize(own, _HOURS).round(4).tolist() for own in schedules.values()],  # a shorter one repeats
+        x=list(range(_HOURS)),
+        y=list(map(theme.text, schedules)),
+        zmin=0,
+        zmax=1,
+        xgap=1,
+        ygap=4,
+        colorscale=[(0, "white"), (0.001, theme.shaded(theme.ACCENT, 0.92)), (1, theme.ACCENT)],
+        colorbar={"thickness": 10, "outlinewidth": 0, "tickformat": ".0%", "len": 0.85, "y": 0, "yanchor": "bottom"},
+        hovertemplate="%{y}, hour %{x}: %{z:.0%} of the rating<extra></extra>",
+    )
+    return theme.figure(
+        title,
+        [cells],
+        110 + 30 * len(schedules),
+        xaxis=theme.axis("Hour of the day", dtick=3),
+        yaxis={"type": "category", "autorange": "reversed", "showgrid": False},
+    )
