@@ -4,6 +4,7 @@ python benchmarks/paper_protocols.py                  the papers' budgets, timed
 python benchmarks/paper_protocols.py optimizers       each optimiser on 5 % of grid-chp's designs, in 20 seeds
 python benchmarks/paper_protocols.py uncertainty      the two-point estimate against Monte Carlo
 python benchmarks/paper_protocols.py island-solvers   80 × 4,000 for each of island-chp's solvers, in 20 seeds
+python benchmarks/paper_protocols.py island-cases     island-chp's cases III and IV as the study runs them, in 20 seeds
 python benchmarks/paper_protocols.py grid-solvers     120 × 600 for each of grid-chp's solvers and scenarios
 """
 
@@ -87,6 +88,21 @@ def island_solvers(runs: int) -> None:
     show(compared.summary[["feasible_runs", "best", "mean", "worst", "spread_percent", "seconds"]])
 
 
+def island_cases(runs: int) -> None:
+    """Case IV contains case III, so a search that finds the optimum never makes it dearer."""
+    cases, rows = read_study("island-chp"), {}
+    for seed in range(runs):
+        row = rows[f"seed {seed}"] = {}
+        for name in ("III", "IV"):
+            case, started = cases[name], time.process_time()
+            found = ph.size(case.net, case.variables, case.limits, **case.search | {"seed": seed}, progress=False)
+            row[name] = found.kpis["annual_cost"] if found.feasible else float("nan")
+        row |= {"difference": row["IV"] - row["III"], "designs_in_IV": found.evaluations}
+        row["processor_seconds_in_IV"] = time.process_time() - started
+    show(table := pd.DataFrame(rows).T)
+    print(f"\nIV is no dearer than III, to the cent, in {(table.difference < 0.005).sum()} of {runs} seeds.")
+
+
 def grid_solvers(runs: int) -> None:
     cases = read_study("grid-chp")
     for name in ("no-wind", "no-pv", "both", "off-grid"):
@@ -99,7 +115,7 @@ def grid_solvers(runs: int) -> None:
 def main() -> None:
     parts = {
         part.__name__.replace("_", "-"): part
-        for part in (budgets, optimizers, uncertainty, island_solvers, grid_solvers)
+        for part in (budgets, optimizers, uncertainty, island_solvers, island_cases, grid_solvers)
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("part", nargs="?", default="budgets", choices=parts)

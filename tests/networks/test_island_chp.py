@@ -81,3 +81,12 @@ def test_the_fuel_and_emissions_of_case_iv(cases):
 def test_each_case_is_feasible_on_the_assumed_day(cases, name):
     case = cases[name]
     assert ph.size(case.net, case.variables, case.limits, **case.search | {"iterations": 100}).feasible
+
+
+@pytest.mark.slow
+def test_the_boiler_that_case_iv_may_add_makes_it_no_dearer_than_case_iii(cases):
+    third, fourth = (
+        ph.size(case.net, case.variables, case.limits, **case.search).kpis["annual_cost"]
+        for case in (cases["III"], cases["IV"])
+    )
+    assert fourth < third + 0.005 < 3354

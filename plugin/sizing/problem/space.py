@@ -52,6 +52,11 @@ class Space:
         self.discrete = np.array([box[2] for box in boxes], dtype=bool)
         self.span = self.upper - self.lower
         self.dimensions = len(boxes)
+        #: The coordinates that are hours of a schedule, and free to move.
+        self.hourly = np.zeros(len(boxes), dtype=bool)
+        for key, variable in self.variables.items():
+            if isinstance(variable, Schedule):
+                self.hourly[self._first[key] :][: variable.hours] = variable.min < variable.max
         self._counts = [int(span) + 1 for span in self.span]
         #: The number of designs; infinite with a continuous variable.
         self.size: float = math.inf if self.span[~self.discrete].any() else math.prod(self._counts)

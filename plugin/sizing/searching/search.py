@@ -11,6 +11,7 @@ from pandahybrid.sizing.optimizers import OPTIMIZERS
 from pandahybrid.sizing.optimizers.evolution import adaptive_evolution
 from pandahybrid.sizing.optimizers.polish import polish
 from pandahybrid.sizing.optimizers.run import OptimizerRun
+from pandahybrid.sizing.optimizers.switching import search_schedules
 from pandahybrid.sizing.problem.criteria import Goal
 from pandahybrid.sizing.problem.definition import SizingProblem
 from pandahybrid.sizing.running.runner import KeptTotals, Resources, Runner
@@ -21,6 +22,9 @@ from pandahybrid.sizing.searching.screening import Screen
 # How ``auto`` shares its budget: the rest polishes, first on one bus and then, if screening, on the network.
 _EXPLORING_SHARE = 0.6
 _ONE_BUS_SHARE = 0.85
+# With a schedule, its own stage comes between. Its first part takes a share, and the later ones what they need.
+_EXPLORING_SHARE_WITH_SCHEDULE = _SWITCHING_SHARE = 0.25
+_LEAST_BUDGET_PER_HOUR = 2000  # with less it would not finish, and the evolution makes better use of the budget
 _LEAST_NETWORK_CHECKS = 256
 
 
@@ -90,9 +94,14 @@ class Search:
             space, partial(self._rate, goal), rng, plan.population, plan.iterations, max(budget, 1), start
         )
         if plan.optimizer == "auto":
-            run.budget = max(1, int(_EXPLORING_SHARE * budget))
+            has_schedule = 0 < _LEAST_BUDGET_PER_HOUR * space.hourly.sum() <= budget
+            run.budget = max(1, int((_EXPLORING_SHARE_WITH_SCHEDULE if has_schedule else _EXPLORING_SHARE) * budget))
             run.drive(adaptive_evolution)
             run.budget = max(1, budget if self.screen is None else int(_ONE_BUS_SHARE * budget))
+            if has_schedule:
+                self.progress.start("Searching the schedule", None)
+                effort = min(2 * plan.population * plan.iterations, int(_SWITCHING_SHARE * budget))
+                run.drive(partial(search_schedules, effort=effort))
             self.progress.start("Polishing", None)
             run.drive(polish)
         else:
