@@ -5,17 +5,18 @@ from typing import Any, Protocol
 import numba
 import numpy as np
 
+from pandahybrid.compiler.aides import compiled_aide
 from pandahybrid.compiler.fused import FusedLoop, fused_loop
-from pandahybrid.compiler.keeper import compiled_keeper
 from pandahybrid.compiler.layout import LANES
 from pandahybrid.compiler.loop import FINISHED, compiled_loop
 from pandahybrid.compiler.packing import Packed
 from pandahybrid.compiler.pipe_solver import CompiledWater, interpreted_water, with_own_room
-from pandahybrid.compiler.planner import compiled_planner
 from pandahybrid.compiler.rules import ask_each_lane, entry_point
 from pandahybrid.compiler.views import OneLane, view_of
+from pandahybrid.engine import foresight, keeping
 from pandahybrid.engine.acting import rewire
 from pandahybrid.engine.foresight.forecast import forecast_of, planner_in_python
+from pandahybrid.engine.foresight.planning import plan_ahead
 from pandahybrid.engine.job import Job
 from pandahybrid.engine.keeping.data import NO_OUTLOOK, Readiness, kit_for
 from pandahybrid.engine.keeping.own_flow import OwnFlow, keep_limits
@@ -50,9 +51,11 @@ class Compiled:
     def __init__(self, job: Job, packed: Packed, outlook: Readiness) -> None:
         self._job, self._memory, self._wirings = job, packed.memory, [each.prepared() for each in job.wirings.each]
         self._rules = entry_point(job.rule).address, entry_point(job.heat_rule).address if job.plant.has.heat else 0
-        self._keepers = [compiled_keeper(net) for net in _own_flows(job, self._wirings, outlook, LANES)]
+        self._keepers = [
+            compiled_aide(keep_limits, keeping, net) for net in _own_flows(job, self._wirings, outlook, LANES)
+        ]
         self._water = CompiledWater(with_own_room(job.works)) if job.works else None
-        self._planner = compiled_planner(forecast_of(job)) if job.foreseen else None
+        self._planner = compiled_aide(plan_ahead, foresight, forecast_of(job)) if job.foreseen else None
 
     def advance(self, batches: np.ndarray, steps: range, watched: np.ndarray, rows: np.ndarray) -> None:
         job, memory = self._job, self._memory

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pandahybrid.compiler.aides import compiled_look_ahead
 from pandahybrid.compiler.backends import NO_ROWS, NOTHING_WATCHED, general_backend, traced_loop
-from pandahybrid.compiler.keeper import compiled_look_ahead
 from pandahybrid.compiler.packing import Packed
 from pandahybrid.engine.job import Job
 from pandahybrid.engine.keeping.data import empty_outlook

@@ -52,5 +52,5 @@ def _with_cars_as_power(plant: Plant, table: np.ndarray, step_hours: float) -> n
     return table
 
 
-def planner_in_python(job: Job) -> tuple[Callable[[Plant, Forecast], None], Forecast | None]:
+def planner_in_python(job: Job) -> tuple[Callable[[Plant, Forecast], bool], Forecast | None]:
     return plan_ahead, forecast_of(job) if job.foreseen else None

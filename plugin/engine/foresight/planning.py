@@ -130,13 +130,14 @@ def _set_heaters(plant: Plant, horizon: Horizon) -> None:
 
 
 @kernel
-def plan_ahead(plant: Plant, forecast: Forecast) -> None:
+def plan_ahead(plant: Plant, forecast: Forecast) -> bool:
+    """False if the rule that is about to be asked does not look ahead."""
     for_heat, row = plant.foresight.is_for_heat, forecast.actual[plant.progress.step]
     horizon, stores = (
         (plant.foresight.heat, plant.heat_stores) if for_heat else (plant.foresight.power, plant.batteries)
     )
     if not len(horizon.slots):
-        return
+        return False
     is_due = horizon.steps_seen != plant.progress.step + 1 and _move_on(plant, forecast, horizon, stores)
     is_starting, price = where((plant.chps if for_heat else plant.gensets).were_running > 0.0, 0.0, 1.0), horizon.wear
     if for_heat:
@@ -154,3 +155,4 @@ def plan_ahead(plant: Plant, forecast: Forecast) -> None:
         _set_heaters(plant, horizon)
     elif len(plant.gensets.units):
         _commit_gensets(plant, horizon, price)
+    return True
