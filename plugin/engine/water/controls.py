@@ -14,6 +14,7 @@ LONGEST_STEP = 1.5  # in the logarithm of a flow
 LEAST_RISE_K = 0.05  # from a return to the supply
 _LEAST_PACE = 0.02
 _TRACE_KG_PER_S = 1e-6
+_LEFT_BAR = 1e-3  # to the worst consumer, by a store that charges
 
 
 @inlined
@@ -97,8 +98,10 @@ def hold_pressures(water: Water, net: PipeLayout) -> float:
     drawn_kg_per_s = 0.0 * water.factor
     for number in net.sites.branch:
         drawn_kg_per_s = max(drawn_kg_per_s, -water.conduits[number].kg_per_s)
-    if anywhere(drawn_kg_per_s > _TRACE_KG_PER_S):  # on a thin pipe, a flow that is all but right can take too much
-        largest_bar = max(largest_bar, where(drawn_kg_per_s > _TRACE_KG_PER_S, -least_difference_bar(water, net), 0.0))
+    # On a thin pipe, a flow that is all but right can take too much.
+    if net.held_difference_bar < 0.0 and anywhere(drawn_kg_per_s > _TRACE_KG_PER_S):
+        lack_bar = 0.5 * _LEFT_BAR - least_difference_bar(water, net)
+        largest_bar = max(largest_bar, where(drawn_kg_per_s > _TRACE_KG_PER_S, lack_bar, 0.0))
     return largest_bar
 
 
@@ -127,7 +130,7 @@ def _room_kg_per_s(water: Water, net: PipeLayout, position: int) -> tuple[float,
     for other in water.sites:
         ahead_bar = max(ahead_bar, other.drawn_bar - own.drawn_bar)
     if net.held_difference_bar < 0.0:
-        drawable_bar = min(-across_bar(water, net, number), least_difference_bar(water, net) - 1e-3 + ahead_bar)
+        drawable_bar = min(-across_bar(water, net, number), least_difference_bar(water, net) - _LEFT_BAR + ahead_bar)
     elif len(net.plants):  # the pumps keep up, until the return has no pressure left
         drawable_bar = gauge_bar(water, net, net.branches.start[net.source]) + ahead_bar
     else:
