@@ -88,8 +88,12 @@ def _rank_for_balance(plant: Plant, kit: Kit, lane: int, watches: Any, count: in
         if most < STRONG and (is_needed or most >= _FAINT):
             moves.cost[move] = WEAK_COST + 0.1 * moves.cost[move]
         elif most < STRONG:  # it is cheap in order to balance, and must not be used for its trace of an effect
+            moved_mw = max((lever.mw - lever.start_mw) * (1.0 if direction == UP else -1.0), 0.0)
             for number in range(ON_THE_NETWORK, len(watches)):
-                moves.relief[number, move] = min(moves.relief[number, move], 0.0) * (worst <= -_FAINT)
+                watch, counted = watches[number], min(moves.relief[number, move], 0.0) * (worst <= -_FAINT)
+                done_mw = (moves.relief[number, move] - counted) * moved_mw  # what it has done so far stays done
+                watch.need_mw, watch.asked_mw = watch.need_mw - done_mw, watch.asked_mw - done_mw
+                moves.relief[number, move] = counted
 
 
 @inlined
