@@ -21,6 +21,7 @@ from pandahybrid.evaluation.simulating import simulate
 from pandahybrid.evaluation.simulation import Simulation
 from pandahybrid.scheduling.nets.options import OPTIONS, horizon_kind, is_optimal, keeps_limits
 from pandahybrid.scheduling.nets.planning import Plan, Replayable
+from pandahybrid.system.repeating import repeats_of
 from pandahybrid.system.system import System, find_dispatcher, snapshot, split_key
 from pandahybrid.typedefs import Design, Settings
 
@@ -196,6 +197,12 @@ class Regret:
         return "\n".join([head, *[table] * bool(len(self.table)), *self.optimum.notes])
 
 
+def _is_beaten(found: Regret) -> bool:
+    """Whether a schedule that was made in windows costs more than the rule."""
+    plan = found.optimum._shown.plan
+    return plan is not None and len(plan.solves) > 1 and found.per_year < 0
+
+
 @_refuses_unknown_options
 def regret(
     net: Net,
@@ -227,6 +234,12 @@ def regret(
     on_the_net, economics = keeps_limits(evaluator.system, values), values["economics"]
     by_rule = simulate(net, design, network="all" if on_the_net else "none")
     optimum = evaluator.simulate(shared, with_networks=on_the_net)
+    if _is_beaten(Regret(by_rule, optimum)) and horizon_kind(options) == "auto":  # rolling windows miss a month's peak
+        whole = _with_foresight(net, {**options, "horizon": "whole"}).simulate(shared, with_networks=on_the_net)
+        optimum = whole if Regret(optimum, whole).per_year > 0 else optimum
+    is_fair = by_rule.kpis.get("violation_hours", 0.0) <= optimum.kpis.get("violation_hours", 0.0)
+    if not is_fair:
+        warn("the rule breaks the net's limits for longer than the optimum does, and that costs nothing")
     for unserved, price in (
         ("unserved_mwh", "unserved_price_per_kwh"),
         ("ev_unserved_mwh", "unserved_price_per_kwh"),
@@ -234,6 +247,11 @@ def regret(
     ):
         if not economics[price] and by_rule.kpis.get(unserved, 0.0) > optimum.kpis.get(unserved, 0.0) + 1e-6:
             warn(f"the rule has more {unserved} than the optimum, and that costs nothing; set {price} to compare them")
-    if by_rule.kpis.get("violation_hours", 0.0) > optimum.kpis.get("violation_hours", 0.0):
-        warn("the rule breaks the net's limits for longer than the optimum does, and that costs nothing")
-    return Regret(by_rule, optimum)
+            is_fair = False
+    found = Regret(by_rule, optimum)
+    if is_fair and found.percent < -100 * (OPTIONS["gap"].default + optimum.kpis["schedule_gap"]):
+        if _is_beaten(found):
+            warn("the schedule's rolling windows see too little, and cost more than the rule; try horizon='whole'")
+        elif repeats_of(evaluator.system.clock) > 1:
+            warn("the schedule is the same in each repetition, and costs more than the rule; try longer profiles")
+    return found

@@ -89,18 +89,25 @@ def keeps_up_and_down_times(unit, on, step_h):
 
 def _converter(problem, unit, schedule, balance):
     p, on = schedule.p_mw[unit.name].to_numpy(), schedule.on[unit.name].to_numpy()
-    within(p, on * unit.min_mw, np.where(on, unit.max_mw, 0))
-    assert keeps_up_and_down_times(unit, on, problem.step_h)
+    on = on.astype(float) if unit.count > 1 else on
+    within(p, on * unit.min_mw, on * np.where(on, unit.max_mw, 0))
     before = (on[0], p[0]) if unit.history is None else (unit.history.on, unit.history.p_mw)
     rise, fall = unit.ramp_up_mw_per_h * problem.step_h, unit.ramp_down_mw_per_h * problem.step_h
-    starts = 0
-    for (was_on, last), (is_on, now) in itertools.pairwise([before, *zip(on, p, strict=True)]):
-        within(now - last, -fall if is_on else -max(fall, unit.min_mw), rise if was_on else max(rise, unit.min_mw))
-        starts += is_on and not was_on
+    changes = np.diff(on.astype(float), prepend=float(before[0]))
+    starts = changes.clip(0).sum()
+    if unit.count == 1:
+        assert keeps_up_and_down_times(unit, on, problem.step_h)
+        for (was_on, last), (is_on, now) in itertools.pairwise([before, *zip(on, p, strict=True)]):
+            within(now - last, -fall if is_on else -max(fall, unit.min_mw), rise if was_on else max(rise, unit.min_mw))
+    else:  # those that have lately started still run, and those that have lately stopped still stand
+        for sign, hours, share in ((1, unit.min_up_h, on), (-1, unit.min_down_h, 1 - on)):
+            lately = np.ones(max(round(hours / problem.step_h), 1))
+            within(np.convolve((sign * changes).clip(0), lately)[: len(on)], 0, share)
+        within(np.diff(p, prepend=before[1]), -max(fall, unit.min_mw), max(rise, unit.min_mw))
     for sign, flows in ((-1, unit.inputs), (1, unit.outputs)):
         for carrier, flow in flows.items():
             if isinstance(flow, FlowCurve):
-                balance[carrier] += sign * on * np.interp(p, flow.p_mw, flow.flow_mw)
+                balance[carrier] += sign * on * np.interp(p / np.maximum(on, 1e-9), flow.p_mw, flow.flow_mw)
             elif isinstance(flow, Line):
                 balance[carrier] += sign * (on * flow.while_on_mw + p * flow.per_mw)
             else:

@@ -47,6 +47,15 @@ def test_random_sites_keep_every_limit_and_the_books_agree_with_the_solver(seed)
 
 
 @pytest.mark.slow
+def test_regret_warns_if_a_rule_wins_by_a_cycle_that_is_longer_than_the_horizon():
+    net, _ = random_site(5, 16, 30)
+    Dispatch(net, "cycle_charging_renewable_stop", "look_ahead", islanded=True)
+    with pytest.warns(ph.HybridWarning, match="the same in each repetition"):
+        assert ph.regret(net).per_year < 0
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("scaled")
 @pytest.mark.parametrize("seed", [0, 1, 2, 5])
 def test_no_rule_beats_the_optimum(seed):
     net, _ = random_site(seed, 16, 30 if seed == 5 else 60)
