@@ -54,6 +54,7 @@ def net():
     return net
 
 
+@pytest.mark.usefixtures("scaled")  # so that the first day stands for all
 def test_they_work_on_both_paths(net):
     year, stock = ph.simulate(net), stock_run(net, 24)
     assert_paths_agree(net, year, stock)
@@ -65,6 +66,7 @@ def test_they_work_on_both_paths(net):
     assert year.cash_flow["mill", "purchase"][0] == 300 * 4000
 
 
+@pytest.mark.usefixtures("scaled")
 @pytest.mark.parametrize("network", ["none", "all"])
 def test_they_work_in_a_search(net, network):
     found = ph.size(net, {"mill.p_mw": [0.0, 0.3, 3.0]}, {"export_hours": 8000}, network=network)

@@ -6,6 +6,7 @@ from pandahybrid.economics.costs import cost_figures
 from pandahybrid.economics.ledger import Ledger
 from pandahybrid.elements.finance import years_to_repay
 from pandahybrid.elements.purchases import annuity_years, present_value
+from pandahybrid.elements.roles import Role
 from pandahybrid.kpis.catalogue import FAILED_STEP, KPIS, OF_PLANTS, declared_kpi
 from pandahybrid.kpis.declaration import Accounts, Kpi
 from pandahybrid.system.inventory import Values
@@ -27,6 +28,10 @@ def accounts_of(system: System, values: Values, totals: Totals, ledger: Ledger) 
         entries["simple_payback_years"] = years_to_repay(entries["investment"], saving)
     if ledger.converters:
         entries["converters"] = sum(ledger.converters.values())
+    for name in (asset.name for asset in system.in_role(Role.MACHINE)):  # the totals are of the mean unit
+        entries |= {
+            f"{name}.unit_{what}": values[name]["count"] * totals[f"{name}.{what}"] for what in ("hours", "starts")
+        }
     return Accounts(entries, system.assets, levelised)
 
 

@@ -96,6 +96,8 @@ def _month_weights(system: System) -> np.ndarray:
     """At the last step of each calendar month, how many of a year's twelve months it stands for."""
     stamps = system.clock.wall
     ends = np.flatnonzero(np.diff(stamps.month, append=0))
+    if system.clock.hours < 28 * 24:  # every month holds all of it, wherever it was cut from
+        ends = ends[-1:]
     covered = np.diff(ends, prepend=-1) * system.clock.step_hours / (24 * stamps.days_in_month[ends].to_numpy())
     # Daylight saving and a cut leap day leave a month a little short or long; it is billed whole all the same.
     covered = np.where(covered > 0.9, 1.0, covered)

@@ -17,7 +17,8 @@ from pandahybrid.typedefs import Numbers, Settings
 IN_MERIT_ORDER = ((Role.MACHINE, POWER), (Role.MACHINE, BOTH), (Role.CONVERTER, BOTH))
 MOST_SETS = 512
 _START_HOURS = 4.0  # over which the cost of a start is spread, unless the unit must run for longer
-_PARTING = ("min_load_percent", "start_cost", "fuel_l_per_kw_hour", "fuel_kwh_per_kw_hour", "om_per_kw_hour")
+#: With any of these, it matters how many units run.
+PARTING = ("min_load_percent", "start_cost", "fuel_l_per_kw_hour", "fuel_kwh_per_kw_hour", "om_per_kw_hour")
 
 
 def _free(machines: Sequence[Settings]) -> list[Settings]:
@@ -29,7 +30,7 @@ def _set_matters(machines: Sequence[Settings]) -> bool:
     free = _free(machines)
     if any(own["fuel_curve"] is not None and (len(free) > 1 or np.max(own["count"]) > 1) for own in free):
         return True
-    return len(free) > 1 and any(is_set(own[key]) for own in free for key in _PARTING)
+    return len(free) > 1 and any(is_set(own[key]) for own in free for key in PARTING)
 
 
 def _sets_are_few(machines: Sequence[Settings]) -> Numbers:
@@ -84,7 +85,7 @@ def prepare_choice(fleet: Fleet, machines: Sequence[Settings], economics: Settin
 
 def has_fleets(system: System) -> bool:
     """Whether there is more to which units run than their order by fuel and upkeep."""
-    values = system.own_values
+    values = system.values({})
     for role, carriers in IN_MERIT_ORDER:
         units = [values[asset.name] for asset in system.in_role(role, carriers)]
         has_order = len(units) > 1 and (role is Role.MACHINE or is_set(values["economics"]["emissions_price_per_t"]))
@@ -102,4 +103,9 @@ def fleet_notes(system: System, values: Values) -> list[str]:
                 f"The {words} form more than {MOST_SETS} sets, so they start in the order of their cost at full load. "
                 "A cheaper set may exist."
             )
+    heaters = [values[asset.name] for asset in system.in_role(Role.CONVERTER, BOTH)]
+    for node in dict.fromkeys(own.get("node") for own in heaters) if not values["dispatch"]["rule"].is_plan else ():
+        boilers = [own for own in _free(heaters) if burns_fuel(own) and own.get("node") == node]
+        if len(boilers) > 1 and any(own.get(key) for own in boilers for key in PARTING):
+            return [*notes, "Boilers start by their cost at full load. With their idling, another set may be cheaper."]
     return notes

@@ -180,3 +180,12 @@ def test_a_price_that_a_setting_leaves_idle_is_told_of(design, said, warns):
     assert run.kpis["npc"] == 0
     assert any(said in note for note in run.notes)
     assert any(said in str(warning.message) for warning in caught) == warns
+
+
+def test_a_typical_week_pays_its_peak_in_every_month_wherever_it_was_cut():
+    net = one_bus([1.0] * 168)
+    load = pd.DataFrame({"load": 1.0 + (np.arange(168) == 12)}, pd.date_range("2023-01-31", periods=168, freq="h"))
+    ph.set_profiles(net, load)
+    ph.create_grid(net, demand_charge_per_kw_month=10)
+    Dispatch(net, "grid_first")
+    assert ph.simulate(net).kpis["annual_cost"] == pytest.approx(240_000)

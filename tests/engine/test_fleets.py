@@ -31,6 +31,8 @@ def test_of_four_like_units_only_those_run_that_are_needed():
     assert (4 * year.timeseries["g0.on"]).tolist() == [1, 1, 2, 0, 4, 1]
     np.testing.assert_allclose(year.timeseries["g0.fuel_l_per_hour"], [140, 165, 230, 0, 660, 77.5])
     assert year.kpis["fuel_l"] == pytest.approx(1272.5 * 8760 / 6)
+    assert year.kpis["genset_hours"] == pytest.approx(9 * 1460)
+    assert year.kpis["genset_starts"] == pytest.approx(5 * 1460, abs=1)
 
 
 @pytest.mark.parametrize(("priority", "expected"), [(None, 0.08 * 60 + 0.26 * 40), (0, 0.08 * 500 + 0.24 * 150)])
@@ -175,6 +177,15 @@ def test_like_boilers_start_one_by_one():
     Dispatch(net, "self_consumption")
     for year in (ph.simulate(net), ph.schedule(net)):
         np.testing.assert_allclose(year.timeseries["b.fuel_mw"], [0.35, 1.25, 0], atol=1e-6)
+
+
+def test_boilers_whose_idling_could_change_the_set_draw_a_note():
+    net = one_bus([0.0] * 2)
+    ph.create_heat_load(net, 0.04)
+    for heat_mw in (1.0, 0.06):
+        ph.create_boiler(net, heat_mw, fuel_price_per_kwh=0.05, fuel_kwh_per_kw_hour=0.05)
+    Dispatch(net, "grid_first")
+    assert any("another set may be cheaper" in note for note in ph.simulate(net).notes)
 
 
 @slow
