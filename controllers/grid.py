@@ -48,9 +48,10 @@ def peak_shaving(step: Step, threshold_mw: float) -> Setpoints:
 
 def look_ahead(step: Step) -> Setpoints:
     """Storage and generators do what is cheapest over the coming hours, with demand charges, starts and wear."""
-    beyond_grid = step.load_mw - step.renewable_mw + step.planned_storage_mw - step.can_import_mw
-    genset = max(step.planned_genset_mw, beyond_grid)
-    return Setpoints(storage_mw=step.planned_storage_mw, genset_mw=genset, max_export_mw=_sellable_mw(step, 0.0))
+    beyond_grid = step.load_mw - step.renewable_mw - step.can_import_mw
+    storage = min(step.planned_storage_mw, step.genset_max_mw - beyond_grid)  # timers may hold generators back
+    genset = max(step.planned_genset_mw, beyond_grid + max(storage, -step.can_discharge_mw))
+    return Setpoints(storage_mw=storage, genset_mw=genset, max_export_mw=_sellable_mw(step, 0.0))
 
 
 def voltage_support(step: Step, low_vm_pu: float = 0.96, high_vm_pu: float = 1.04, band_pu: float = 0.1) -> Setpoints:

@@ -4,7 +4,7 @@ from pandahybrid.engine.language import Record
 from pandahybrid.engine.records import Value
 
 
-class Supply(Record):
+class PricedSupply(Record):
     """Power or heat that can be had at one price. To forgo a sale is one too."""
 
     price: float
@@ -18,7 +18,7 @@ class Supply(Record):
 class Slot(Record):
     """A stretch of time. What its supplies give beyond `need_mw` goes into the stores."""
 
-    supplies: list[Supply]
+    supplies: list[PricedSupply]
     cap: int  # its position among the caps
     hours: float
     need_mw: float  # the load, and all that could be sold or dumped
@@ -55,5 +55,7 @@ class Horizon(Record):
 class Foresight(Record):
     power: Horizon
     heat: Horizon
-    levy_per_mwh: float  # on imports, for their emissions
+    levy_column: int  # by how much the emissions of imports are above their mean; 0 if they do not vary
+    levy_per_mwh: float  # on imports, for their mean emissions
+    emissions_price_per_t: float
     is_for_heat: int  # the plan that is asked for

@@ -1,6 +1,6 @@
 """What a rule that looks ahead needs: its horizons, what running and cycling cost, and the forecast."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -10,20 +10,20 @@ from pandahybrid.elements.assets import Asset
 from pandahybrid.elements.clock import HOURS_A_YEAR
 from pandahybrid.elements.dating import price_level
 from pandahybrid.elements.fuel import Use, burns_fuel, fuel_used, kinks_of, running_upkeep
-from pandahybrid.elements.prices import TIMED
+from pandahybrid.elements.prices import DEMAND_CHARGE, TIMED, is_timed
 from pandahybrid.elements.roles import BOTH, HEAT, POWER, Role
 from pandahybrid.elements.timeseries import get_profiles, set_profiles
 from pandahybrid.elements.wear import wear_price
 from pandahybrid.engine import inputs
 from pandahybrid.engine.foresight.supplies import HEATERS, SPARE, UNSOLD
-from pandahybrid.engine.foresight_state import Horizon, Slot, Supply
+from pandahybrid.engine.foresight_state import Horizon, PricedSupply, Slot
 from pandahybrid.engine.language import ENDLESS
 from pandahybrid.engine.records import Heater, Machine, Value
 from pandahybrid.engine.state import Plant
 from pandahybrid.errors import InputError, repeating
-from pandahybrid.system.columns import InputColumns, grid_terms
+from pandahybrid.system.columns import InputColumns
 from pandahybrid.system.inventory import Values
-from pandahybrid.system.merit import set_running_cost
+from pandahybrid.system.merit import PARTING, set_running_cost
 from pandahybrid.system.pricing import swings
 from pandahybrid.system.system import System, snapshot
 from pandahybrid.typedefs import Numbers, Settings
@@ -61,9 +61,11 @@ def add_foresight(
     foresight, economics = plant.foresight, values["economics"]
     slots = 1 + max(round(_horizon_hours(values["dispatch"]) / (steps_per_slot(system) * plant.step_hours)), 1)
     plant.has.foresight = True
-    foresight.levy_per_mwh = economics["emissions_price_per_t"] * grid_terms(system, values).get(
-        "emissions_kg_per_kwh", 0
-    )
+    foresight.emissions_price_per_t = economics["emissions_price_per_t"]
+    for grid in system.in_role(Role.GRID):
+        foresight.levy_per_mwh = foresight.emissions_price_per_t * values[grid.name]["emissions_kg_per_kwh"]
+        for key, swing in swings(system, grid, values[grid.name]):
+            foresight.levy_column = columns.add((key, repr(values[grid.name][TIMED][key])), partial(np.array, swing))
     for asset in (*system.in_role(Role.MACHINE), *system.in_role(Role.CONVERTER)):
         _price_running(system, asset, values, records[asset.name], columns)
     heaters = plant.heaters.units[: plant.heat.heaters_to]
@@ -74,7 +76,9 @@ def add_foresight(
     for is_wanted, horizon, carriers, unmetered, metered in sides:
         if is_wanted:
             horizon.metered_from = unmetered
-            horizon.slots = [Slot(supplies=[Supply() for _ in range(unmetered + metered)]) for _ in range(slots + 1)]
+            horizon.slots = [
+                Slot(supplies=[PricedSupply() for _ in range(unmetered + metered)]) for _ in range(slots + 1)
+            ]
             horizon.caps = [Value(value=ENDLESS), *(Value() for _ in range(2 * len(plant.grid.meters) * bool(metered)))]
             stores = [a for a in system.in_role(Role.STORE, carriers) if values[a.name].get("node") is None]
             _pool(horizon, stores, values, records, plant.step_hours)
@@ -120,7 +124,7 @@ def _pool(horizon: Horizon, assets: list[Asset], values: Values, records: Mappin
 
 def as_yesterday(system: System, plant: Plant, table: np.ndarray) -> np.ndarray:
     """Tariffs are known a day ahead, and so is when a car is there."""
-    known = [inputs.IMPORT_PRICE, inputs.EXPORT_PRICE]
+    known = [inputs.IMPORT_PRICE, inputs.EXPORT_PRICE, plant.foresight.levy_column]
     known += [
         car.column + offset
         for unit in plant.chargers.units
@@ -171,4 +175,40 @@ def foresight_notes(system: System, values: Values) -> list[str]:
     heaters = system.in_role(Role.CONVERTER, BOTH)
     if sides[1] and any(values[asset.name]["priority"] is not None for asset in heaters):
         notes.append("Looking ahead, heat pumps and boilers go by price, and not by their priority.")
+    if rough := list(dict.fromkeys(_roughly_seen(system, values, *sides))):
+        notes.append(
+            f"It sees these only roughly, and may cost more or serve less than a schedule: {'; '.join(rough)}."
+        )
     return notes
+
+
+def _roughly_seen(system: System, values: Values, for_power: bool, for_heat: bool) -> Iterator[str]:
+    for is_planned, stored, made in ((for_power, POWER, POWER), (for_heat, HEAT, BOTH)):
+        if not is_planned:
+            continue
+        stores = [(a, values[a.name]) for a in system.in_role(Role.STORE, stored) if values[a.name].get("node") is None]
+        if len({_character(asset, own, values) for asset, own in stores if own["max_e_mwh"] * own["count"]}) > 1:
+            yield "stores that differ in their hours of power or their wear, which count as one"
+        for own in (values[asset.name] for asset in system.in_role(Role.MACHINE, made)):
+            if any(
+                own[key] for key in ("min_run_hours", "min_stop_hours", "ramp_up_mw_per_hour", "ramp_down_mw_per_hour")
+            ):
+                yield "the machines' timers and ramps"
+    heaters = [values[asset.name] for asset in system.in_role(Role.CONVERTER, BOTH)] * for_heat
+    if any(own.get(key) for own in heaters for key in PARTING):
+        yield "the heaters' minimum loads and idling"
+    for grid in system.in_role(Role.GRID) if not values["dispatch"]["islanded"] else ():
+        own = values[grid.name]
+        if isinstance(own[DEMAND_CHARGE], list) and len(own[DEMAND_CHARGE]) > 1:
+            yield "how several demand charges trade off"
+        price = own["import_price_per_kwh"]
+        is_paid = np.min(system.price_series(grid, "import_price_per_kwh", price) if is_timed(price) else price) < 0
+        if is_paid and system.in_role(Role.SOURCE, POWER):
+            yield "import prices below zero, for which it curtails no plant"
+
+
+def _character(asset: Asset, own: Settings, values: Values) -> tuple[float, float]:
+    """Its power over its energy, and its wear, to about a tenth."""
+    rate = (own.get("sn_mva") or own.get("max_heat_mw") or ENDLESS) / own["max_e_mwh"]
+    wear = float(wear_price(asset, own, values["economics"]).price)
+    return round(np.log(min(rate, 1e6)) / 0.1), round(np.log1p(wear) / 0.1)

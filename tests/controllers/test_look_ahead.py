@@ -69,6 +69,64 @@ def test_an_island_leaves_room_for_the_sun_and_beats_the_other_rules():
     assert min(costs, key=costs.get) == "look_ahead"
 
 
+def assert_near_the_optimum(net, rel=0.01):
+    assert ph.simulate(net).kpis[COST] == pytest.approx(ph.schedule(net).kpis[COST], rel=rel)
+
+
+@pytest.mark.parametrize("on_top", [False, True])
+def test_of_two_demand_charges_it_spares_the_dearer(on_top):
+    net = one_bus([1.0] * 24)
+    ph.create_battery(net, 0, 2.0, sn_mva=1.0)
+    charges = [{"hours": range(17, 21), "price": 25}, {"price": 8, "on_top": on_top}]
+    ph.create_grid(net, import_price_per_kwh=0.1, demand_charge_per_kw_month=charges)
+    LookAhead(net)
+    assert_near_the_optimum(net)
+
+
+def test_it_heeds_priced_emissions_that_vary():
+    net = one_bus([1.0] * 24, carbon=[1.0] * 6 + [0.1] * 18)
+    ph.create_battery(net, 0, 2.0, sn_mva=1.0)
+    ph.create_grid(net, import_price_per_kwh=0.1, emissions_kg_per_kwh="carbon")
+    ph.set_economics(net, emissions_price_per_t=300)
+    LookAhead(net)
+    assert_near_the_optimum(net, 1e-4)
+
+
+def test_it_foresees_a_car_that_waits_for_a_surplus():
+    net = one_bus([0.2] * 48)
+    ph.create_battery(net, 0, 1.0, sn_mva=0.5)
+    ph.create_ev_charger(net, 0, 0.5, arrive_hour=18, leave_hour=7, energy_mwh=1.0, charging="surplus")
+    ph.create_grid(net, import_price_per_kwh=0.1, demand_charge_per_kw_month=20)
+    LookAhead(net)
+    assert_near_the_optimum(net, 0.03)  # the schedule moves the car too
+
+
+@pytest.mark.parametrize("own", [{"min_stop_hours": 3}, {"ramp_up_mw_per_hour": 0.5}, {"min_run_hours": 3}])
+def test_a_generator_stands_only_if_the_battery_can_bridge_its_rest(own):
+    net = one_bus([0.5] * 48)
+    ph.create_battery(net, 0, 1.0, sn_mva=1.0)
+    ph.create_genset(net, 0, 1.5, fuel_price_per_l=1.0, **own)
+    LookAhead(net, islanded=True)
+    assert (year := ph.simulate(net)).kpis["unserved_mwh"] == 0
+    assert any("timers and ramps" in note for note in year.notes)
+
+
+def test_unlike_batteries_draw_a_note():
+    ph.create_battery(net := trader([0.1, 0.2]), 0, 2.0, sn_mva=1.0)
+    assert not any("roughly" in note for note in ph.simulate(net).notes)
+    ph.create_battery(net, 0, 6.0, sn_mva=0.2)
+    assert any("count as one" in note for note in ph.simulate(net).notes)
+
+
+def test_regret_solves_the_whole_horizon_where_windows_would_lose_to_the_rule():
+    profiles = weather(24 * 21).reset_index(drop=True)
+    net = one_bus(profiles.demand, price=0.1 + 0.1 * profiles.breeze)
+    ph.create_genset(net, 0, 0.3, fuel_price_per_l=1.0)
+    ph.create_grid(net, import_price_per_kwh="price", demand_charge_per_kw_month=30)
+    LookAhead(net)
+    assert ph.regret(net).percent > -0.1
+
+
 def heated(heat_mw, **profiles):
     net = one_bus([0.0] * len(heat_mw), heat=heat_mw, **profiles)
     ph.create_heat_load(net, 1.0, profile="heat")
@@ -94,6 +152,16 @@ def test_heat_comes_from_what_is_cheapest_in_the_step():
     ph.create_chp(net, 0, 0.5, heat_to_power=1.0, efficiency=0.4, fuel_price_per_kwh=0.2, name="chp")
     heat_mw = ph.simulate(net).timeseries[["pump.heat_mw", "boiler.heat_mw", "chp.heat_mw"]]
     np.testing.assert_allclose(heat_mw, 0.5 * np.eye(3)[[0, 1, 0, 2]], atol=1e-9)
+
+
+def test_the_chp_gives_the_heat_pumps_power_too():
+    net = heated([1.5] * 4)
+    ph.create_load(net, 0, 0.3)
+    ph.create_chp(net, 0, 0.5, fuel_price_per_kwh=0.06)
+    ph.create_heat_pump(net, 0, 1.0, cop=3)
+    ph.create_boiler(net, 3.0, fuel_price_per_kwh=0.06)
+    ph.create_grid(net, import_price_per_kwh=0.17, export_price_per_kwh=0.05)
+    assert_near_the_optimum(net, 1e-4)
 
 
 def test_a_forecast_that_misses_the_peak_misses_the_saving():

@@ -7,6 +7,7 @@ import numpy as np
 from pandahybrid.engine import inputs
 from pandahybrid.engine.foresight.planning import Forecast, plan_ahead
 from pandahybrid.engine.job import Job
+from pandahybrid.engine.records import ON_SURPLUS
 from pandahybrid.engine.state import Plant
 
 _HOURS_A_MONTH = 730.0
@@ -23,13 +24,16 @@ def forecast_of(job: Job) -> Forecast:
     month = np.cumsum(np.append(0, job.inputs[:-1, inputs.MONTH_ENDS] > 0))
     caps = np.zeros(steps, np.int64)
     # A step under several demand charges is held to the cap of the dearest.
-    for position, meter in sorted(enumerate(plant.grid.meters), key=lambda each: np.max(each[1].price_per_mw)):
-        caps = np.where(job.inputs[:, meter.column] > 0, 1 + position + len(plant.grid.meters) * (month % 2), caps)
+    meters = plant.grid.meters
+    cheapest_first = np.argsort([np.max(meter.price_per_mw) for meter in meters], kind="stable")
+    for position in cheapest_first:
+        caps = np.where(job.inputs[:, meters[position].column] > 0, 1 + position + len(meters) * (month % 2), caps)
     seen_hours = (count - 1) * width * job.step_hours
     return Forecast(
         actual=np.require(job.inputs, requirements=["C", "W"]),
         table=table[by_slot].mean(axis=1),
         caps=caps[first],
+        dearest_first=cheapest_first[::-1].copy(),
         is_odd_month=(month % 2)[first],
         charge_share=np.minimum(seen_hours / (_RECURRING * _hours_left(job, month)), 1.0)[first],
         steps_per_slot=width,
@@ -46,9 +50,16 @@ def _hours_left(job: Job, month: np.ndarray) -> np.ndarray:
 
 def _with_cars_as_power(plant: Plant, table: np.ndarray, step_hours: float) -> np.ndarray:
     table = table.copy()
-    for car in (car for charger in plant.chargers.units for car in charger.cars):
-        asked_mwh, stays_on = table[:, car.column + inputs.ASKED_MWH], table[:, car.column + inputs.HOURS_AFTER] > 0
-        table[:, car.column] = (asked_mwh - stays_on * np.roll(asked_mwh, -1)).clip(0) / step_hours
+    for charger in plant.chargers.units:
+        for own in (table[:, car.column :] for car in charger.cars):
+            asked_mwh, after_h = own[:, inputs.ASKED_MWH], own[:, inputs.HOURS_AFTER]
+            later_mwh = (after_h > 0) * np.roll(asked_mwh, -1)
+            if charger.charging == ON_SURPLUS:  # with none, it waits for as long as it can
+                arrivals = np.flatnonzero((np.roll(after_h, 1) == 0) | after_h.all())
+                whole_mwh = asked_mwh[arrivals[np.searchsorted(arrivals, np.arange(len(own)), "right") - 1]]
+                later_mwh = np.minimum(whole_mwh, np.max(charger.rating_mw) * after_h)
+                asked_mwh = np.minimum(whole_mwh, np.max(charger.rating_mw) * (after_h + own[:, inputs.PLUGGED_HOURS]))
+            own[:, 0] = (asked_mwh - later_mwh).clip(0) / step_hours
     return table
 
 

@@ -1,6 +1,6 @@
 """The import to which each meter is held: as low as the stores allow, and as pays if the month goes on like this."""
 
-from pandahybrid.engine.foresight.worth import PRICELESS, coming, present, stored_mw, surplus_and_lack_mw
+from pandahybrid.engine.foresight.worth import PRICELESS, slot_at, stored_mw, surplus_and_lack_mw
 from pandahybrid.engine.foresight_state import Horizon, Slot
 from pandahybrid.engine.language import ENDLESS, anywhere, inlined, kernel, where
 from pandahybrid.engine.state import TINY_MW
@@ -8,11 +8,6 @@ from pandahybrid.engine.units import clip
 
 _HALVINGS_TO_FIT, _HALVINGS_TO_PAY = 14, 7
 _LEVELS = 6  # of worth, over the range of the grid's prices, and again up to the dearest supply's
-
-
-@inlined
-def _slot_at(horizon: Horizon, position: int) -> Slot:
-    return present(horizon) if position == 0 else coming(horizon, position - 1)
 
 
 @inlined
@@ -36,7 +31,7 @@ def _relief_mwh(horizon: Horizon, cap: int, worth: float) -> float:
     """
     stored_mwh, gained_mwh, relief_mwh = horizon.stored_mwh, 0.0 * worth, 0.0 * worth
     for position in range(len(horizon.slots)):
-        slot = _slot_at(horizon, position)
+        slot = slot_at(horizon, position)
         surplus_mw, lack_mw = surplus_and_lack_mw(horizon, slot, worth)
         stored_mwh = stored_mwh + slot.hours * (
             stored_mw(horizon, surplus_mw, lack_mw) - (horizon.loss_per_hour if position else 0.0 * worth) * stored_mwh

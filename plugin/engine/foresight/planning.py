@@ -9,18 +9,20 @@ from pandahybrid.engine.foresight.supplies import (
     CHP_FOR_LOAD,
     FOR_LOAD,
     FOR_STORES,
+    FREE,
     HEATERS,
     SPARE,
+    UNSOLD,
     expected_heat_mw,
     expected_heating_mw,
     expected_power_mw,
     lay_heat,
     lay_power,
 )
-from pandahybrid.engine.foresight.worth import coming, falls_short, plan_stores, present, taken_mw
+from pandahybrid.engine.foresight.worth import coming, falls_short, plan_stores, present, slot_at, stored_mw, taken_mw
 from pandahybrid.engine.foresight_state import Horizon, Slot
 from pandahybrid.engine.heat import heat_load_mw
-from pandahybrid.engine.language import ENDLESS, anywhere, inlined, kernel, where
+from pandahybrid.engine.language import ENDLESS, anywhere, inlined, kernel, round_up, where
 from pandahybrid.engine.power import load_before_heating_mw, net_load_mw
 from pandahybrid.engine.records import Stores
 from pandahybrid.engine.state import TINY_MW, Plant
@@ -35,6 +37,7 @@ class Forecast(NamedTuple):
     actual: np.ndarray  # the inputs themselves, by step
     table: np.ndarray  # as the inputs, but for a car's first column, which has its power
     caps: np.ndarray  # the position of each one's cap
+    dearest_first: np.ndarray  # the meters' positions
     is_odd_month: np.ndarray
     charge_share: np.ndarray  # of a demand charge: the horizon over what is left of the month
     steps_per_slot: int
@@ -91,11 +94,36 @@ def _hold_peaks(plant: Plant, forecast: Forecast, horizon: Horizon, stores: Stor
         horizon.caps[own + position].value = max(horizon.caps[own + position].value, meters[position].peak_mw)
     if not (is_due or anywhere(falls_short(horizon, stores, 0.0 * months))):
         return
-    for position in range(len(meters)):
+    # The dearest cap is chosen first, as if the others were open. To serve the load, the cheapest gives way first.
+    for position in range(len(meters) if is_due else 0):
+        horizon.caps[1 + position].value = horizon.caps[1 + len(meters) + position].value = ENDLESS
+    for turn in range(len(meters)):
+        position = forecast.dearest_first[turn if is_due else len(meters) - 1 - turn]
         cap, meter = horizon.caps[own + position], meters[position]
         choose_cap(horizon, own + position, meter.peak_mw if is_due else cap.value, meter.price_per_mw * months, is_due)
         if is_due:
             horizon.caps[2 + len(meters) - own + position].value = cap.value
+
+
+@kernel
+def _cannot_wait(plant: Plant, horizon: Horizon) -> bool:
+    """Whether the load would go short before generators that stand now have rested and ramped up."""
+    left_hours = 0.0 * horizon.wear
+    for unit in plant.gensets.units:
+        steps = where(unit.was_on > 0.0, unit.min_stop_steps, 0.0) + round_up(
+            share(unit.max_mw, unit.ramp_up_mw) - 1e-9
+        )
+        left_hours = max(left_hours, where(unit.max_mw > 0.0, steps * plant.step_hours, 0.0))
+    stored_mwh, lacks = horizon.stored_mwh, 0.0 * left_hours
+    for position in range(len(horizon.slots)):
+        slot = slot_at(horizon, position)
+        spare_mw = slot.supplies[FREE].mw + slot.supplies[UNSOLD].mw + plant.grid.max_import_mw - slot.need_mw
+        stored_mwh = min(stored_mwh + slot.hours * stored_mw(horizon, spare_mw, -spare_mw), horizon.room_mwh)
+        is_short = (stored_mwh < -TINY_MW) | (-spare_mw > horizon.discharge_mw + TINY_MW)
+        lacks, left_hours = where(is_short & (left_hours > TINY_MW), 1.0, lacks), left_hours - slot.hours
+        if not anywhere(left_hours > TINY_MW):
+            break
+    return lacks > 0.0
 
 
 @inlined
@@ -111,11 +139,13 @@ def _commit_gensets(plant: Plant, horizon: Horizon, price: float) -> None:
         taken_mw(horizon, FOR_LOAD, SPARE + 1) > 0.5 * (for_load.mw + where(is_whole, for_stores.mw, 0.0)) + TINY_MW
     )
     runs = is_wanted | falls_short(horizon, plant.batteries, for_load.mw + for_stores.mw + spare.mw)
+    if plant.gensets.has_timers:
+        runs = runs | _cannot_wait(plant, horizon)
     for_load.price = for_stores.price = for_load.storing_price = for_stores.storing_price = price
     for number in range(FOR_LOAD, SPARE + 1):
         present(horizon).supplies[number].mw = where(runs, present(horizon).supplies[number].mw, 0.0)
     plan_stores(horizon, plant.batteries)
-    horizon.machine_mw = taken_mw(horizon, FOR_LOAD, SPARE + 1)
+    horizon.machine_mw = max(taken_mw(horizon, FOR_LOAD, SPARE + 1), where(runs, 2.0 * TINY_MW, 0.0))
 
 
 @inlined

@@ -1,13 +1,13 @@
 """What a slot needs, and what it can have at which price."""
 
 from pandahybrid.engine import inputs
-from pandahybrid.engine.foresight_state import Slot, Supply
+from pandahybrid.engine.foresight_state import PricedSupply, Slot
 from pandahybrid.engine.heat_state import Collectors, Heat
 from pandahybrid.engine.heaters import heater_offer
 from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.language import ENDLESS, inlined, kernel, where
 from pandahybrid.engine.power import offered_mw, tariff_per_kwh
-from pandahybrid.engine.records import Machine, RunningCost
+from pandahybrid.engine.records import Heater, Machine, RunningCost
 from pandahybrid.engine.state import TINY_MW, Plant
 from pandahybrid.engine.units import clip, in_whole_units, share
 
@@ -21,7 +21,7 @@ _SCARCE_PRICE = 1e4  # of power on an island that has no generator
 
 
 @inlined
-def _set(supply: Supply, price: float, mw: float) -> None:
+def _set(supply: PricedSupply, price: float, mw: float) -> None:
     supply.price, supply.storing_price, supply.mw = price, price, mw
 
 
@@ -29,7 +29,9 @@ def _set(supply: Supply, price: float, mw: float) -> None:
 def _grid_prices(plant: Plant, row: Row) -> tuple[float, float]:
     """Selling is never worth more than buying, since one meter cannot do both."""
     bought, sold = tariff_per_kwh(plant.grid, row)
-    buying = 1000.0 * bought + plant.foresight.levy_per_mwh
+    foresight = plant.foresight
+    swing = row[foresight.levy_column] if foresight.levy_column else 0.0
+    buying = 1000.0 * bought + foresight.levy_per_mwh + swing * foresight.emissions_price_per_t
     return buying, min(1000.0 * sold, buying)
 
 
@@ -172,6 +174,32 @@ def _power_prices(plant: Plant, row: Row) -> tuple[float, float, float]:
     return price, 0.0 * price, most_mw
 
 
+@inlined
+def _heat_price(heater: Heater, row: Row) -> float:
+    """At full load, without its power."""
+    per_hour, per_mwh = _running_cost(heater.cost, row)
+    return per_mwh + share(per_hour, heater.rating_mw)
+
+
+@kernel
+def _with_heating_mw(plant: Plant, row: Row, load_mw: float, power_mw: float, buying: float) -> float:
+    """The CHP power at which none is bought, if electric heaters that beat the boilers give the other heat."""
+    boiler_price, heat_mw, drawn_mw = ENDLESS + 0.0 * buying, 0.0 * buying, 0.0 * buying
+    for number in range(plant.heat.heaters_to if len(plant.chps.units) else 0):
+        heater = plant.heaters.units[number]
+        if not heater.electric:
+            boiler_price = min(boiler_price, where(heater.rating_mw > 0.0, _heat_price(heater, row), ENDLESS))
+    for number in range(plant.heat.heaters_to if len(plant.chps.units) else 0):
+        heater = plant.heaters.units[number]
+        if heater.electric:
+            cop, can_mw = heater_offer(heater, row)
+            can_mw = where(_heat_price(heater, row) + buying / cop < boiler_price, can_mw, 0.0)
+            heat_mw, drawn_mw = heat_mw + can_mw, drawn_mw + can_mw / cop
+    per_heat = share(drawn_mw, heat_mw)
+    balanced_mw = (power_mw + per_heat * load_mw) / (1.0 + per_heat * plant.chps.heat_per_mw)
+    return clip(balanced_mw, power_mw, power_mw + drawn_mw)
+
+
 @kernel
 def lay_heat(
     plant: Plant,
@@ -188,7 +216,8 @@ def lay_heat(
     chp_mw = chp_cost = 0.0 * load_mw
     for unit in chps.units:
         chp_mw, chp_cost = chp_mw + unit.max_mw, chp_cost + unit.max_mw * _full_load_price(unit, row, is_starting)
-    price, used_mw, ratio = share(chp_cost, chp_mw), clip(power_mw, 0.0, chp_mw), max(chps.heat_per_mw, 1e-9)
+    price, ratio = share(chp_cost, chp_mw), max(chps.heat_per_mw, 1e-9)
+    used_mw = clip(_with_heating_mw(plant, row, load_mw - solar_mw, power_mw, buying), 0.0, chp_mw)
     sold_mw = where(selling > 0.0, min(chp_mw - used_mw, plant.grid.max_export_mw), chp_mw - used_mw)
     _set(slot.supplies[CHP_FOR_LOAD], (price - buying) / ratio, used_mw * ratio)
     _set(slot.supplies[CHP_FOR_SALE], (price - selling) / ratio, sold_mw * ratio)
@@ -199,8 +228,8 @@ def lay_heat(
     metered, base_mw, spare_mw = horizon.metered_from, max(power_mw, 0.0), max(-power_mw, 0.0)
     for number in range(plant.heat.heaters_to):
         heater, supply = plant.heaters.units[number], slot.supplies[HEATERS + number]
-        (cop, can_mw), (per_hour, own) = heater_offer(heater, row), _running_cost(heater.cost, row)
-        own, can_mw = own + share(per_hour, heater.rating_mw), heater.can_mw if is_present else can_mw
+        (cop, can_mw), own = heater_offer(heater, row), _heat_price(heater, row)
+        can_mw = heater.can_mw if is_present else can_mw
         _set(supply, own, can_mw)
         if heater.electric:
             _set(supply, own + selling / cop, min(can_mw, spare_mw * cop))

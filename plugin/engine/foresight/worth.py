@@ -26,6 +26,12 @@ def coming(horizon: Horizon, position: int) -> Slot:
 
 
 @inlined
+def slot_at(horizon: Horizon, position: int) -> Slot:
+    """The present step first."""
+    return present(horizon) if position == 0 else coming(horizon, position - 1)
+
+
+@inlined
 def within_cap_mw(horizon: Horizon, slot: Slot, number: int) -> float:
     supply = slot.supplies[number]
     if number < horizon.metered_from:
