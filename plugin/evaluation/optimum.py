@@ -237,7 +237,7 @@ def regret(
     if _is_beaten(Regret(by_rule, optimum)) and horizon_kind(options) == "auto":  # rolling windows miss a month's peak
         whole = _with_foresight(net, {**options, "horizon": "whole"}).simulate(shared, with_networks=on_the_net)
         optimum = whole if Regret(optimum, whole).per_year > 0 else optimum
-    is_fair = by_rule.kpis.get("violation_hours", 0.0) <= optimum.kpis.get("violation_hours", 0.0)
+    is_fair = not by_rule.kpis.get("violation_hours", 0.0) > optimum.kpis.get("violation_hours", 0.0)
     if not is_fair:
         warn("the rule breaks the net's limits for longer than the optimum does, and that costs nothing")
     for unserved, price in (

@@ -13,6 +13,8 @@ from pandahybrid.system.inventory import Values, shape_key
 from pandahybrid.system.system import System
 from pandahybrid.typedefs import Setting, Settings
 
+SHORTEST_MONTH_HOURS = 28 * 24
+
 
 def grid_terms(system: System, values: Values) -> Settings:
     return next((values[asset.name] for asset in system.in_role(Role.GRID)), {})
@@ -96,7 +98,7 @@ def _month_weights(system: System) -> np.ndarray:
     """At the last step of each calendar month, how many of a year's twelve months it stands for."""
     stamps = system.clock.wall
     ends = np.flatnonzero(np.diff(stamps.month, append=0))
-    if system.clock.hours < 28 * 24:  # every month holds all of it, wherever it was cut from
+    if system.clock.hours < SHORTEST_MONTH_HOURS:  # every month holds all of it, wherever it was cut from
         ends = ends[-1:]
     covered = np.diff(ends, prepend=-1) * system.clock.step_hours / (24 * stamps.days_in_month[ends].to_numpy())
     # Daylight saving and a cut leap day leave a month a little short or long; it is billed whole all the same.

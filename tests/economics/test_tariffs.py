@@ -203,6 +203,12 @@ def charges_by_pandas(import_kw, window_minutes):
     return 12 * np.average(monthly, weights=covered)
 
 
+@pytest.fixture
+def months_of_a_day(monkeypatch):
+    """So that two days can stand for two months, each with its own peaks."""
+    monkeypatch.setattr("pandahybrid.system.columns.SHORTEST_MONTH_HOURS", 24)
+
+
 def two_months(minutes, start="2023-05-31 00:00", window=15):
     load = 100 + 200 * np.random.default_rng(minutes).uniform(size=2880 // minutes) ** 6
     terms = {"demand_charge_per_kw_month": [*PEAK_PERIODS, {"price": 4, "on_top": True}]}
@@ -212,6 +218,7 @@ def two_months(minutes, start="2023-05-31 00:00", window=15):
 @pytest.mark.parametrize(
     ("minutes", "start", "window"), [(5, "00:05", 15), (10, "00:00", 15), (15, "00:15", 60), (7, "00:00", 30)]
 )
+@pytest.mark.usefixtures("months_of_a_day")
 def test_each_period_pays_for_its_own_monthly_peak(minutes, start, window):
     net = two_months(minutes, f"2023-05-31 {start}", window)
     expected = charges_by_pandas(ph.get_profiles(net).load, window)
@@ -249,6 +256,7 @@ def test_a_schedule_leaves_a_spike_that_the_window_hides_and_shaves_only_in_the_
 
 
 @pytest.mark.parametrize("horizon", [{}, {"window_hours": 25 / 6, "look_ahead_hours": 4}])
+@pytest.mark.usefixtures("months_of_a_day")
 def test_a_schedule_is_solved_for_the_bill_that_it_gets(horizon):
     net = two_months(10)
     by_rule = sum(bill(ph.simulate(net)))
