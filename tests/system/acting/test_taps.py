@@ -105,16 +105,26 @@ CASES += [parallel_under_one_controller, three_winding, three_winding_at_its_sta
 
 
 @pytest.mark.quick_every(4)
+@pytest.mark.usefixtures("scaled")
 @pytest.mark.parametrize("add", CASES)
 def test_taps_take_pandapowers_positions(add):
     net = stressed()
     add(net)
     year = check(net, STEPS)
     positions = pd.concat([year.res_trafo_tap_pos, year.res_trafo3w_tap_pos], axis=1)
-    moves, repeats = positions.diff().abs().sum().sum(), 8760 / STEPS
-    back = (positions.iloc[0] - positions.iloc[-1]).abs().sum()  # from each repetition to the next
-    # A continuous tap comes to rest anywhere within its tolerance, by where it came from.
-    assert moves > 3 and year.kpis["tap_changes"] == pytest.approx(moves * repeats + back * (repeats - 1), rel=1e-4)
+    moves = positions.diff().abs().sum().sum()
+    assert moves > 3 and year.kpis["tap_changes"] == pytest.approx(moves * 8760 / STEPS)
+
+
+def test_a_tap_also_moves_from_each_repetition_to_the_next():
+    def changes(days):
+        net = substation()
+        drive(net, "load", "q_mvar", net.load.index, np.tile(np.linspace(0.0, 2.0, 24), (len(net.load), days)).T)
+        regulate(net)
+        return simulated(net, 24 * days)
+
+    moves = changes(365).res_trafo_tap_pos.diff().abs().sum().sum()
+    assert moves > 365 and changes(1).kpis["tap_changes"] == pytest.approx(moves)
 
 
 @pytest.mark.parametrize("network", ["all", "reference"])
