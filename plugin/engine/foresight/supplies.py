@@ -124,8 +124,7 @@ def _lay_gensets(plant: Plant, slot: Slot, row: Row, lack_mw: float, is_starting
         spare_mw = spare_mw + (1.0 - used) * unit.max_mw
         spare_cost = spare_cost + (1.0 - used) * unit.max_mw * _full_load_price(unit, row, is_starting)
     price, load_mw = share(fuelling, set_mw), clip(lack_mw, 0.0, set_mw)
-    room_mw = min(horizon.charge_mw, horizon.room_mwh / (plant.step_hours * horizon.gained))
-    extra_mw = min(set_mw - load_mw, room_mw + min(plant.grid.max_import_mw, slot.need_mw))
+    extra_mw = min(set_mw - load_mw, horizon.charge_mw + min(plant.grid.max_import_mw, slot.need_mw))
     run_hours = clip(share(horizon.room_mwh, extra_mw), plant.step_hours, _LONGEST_RUN_HOURS)
     must_run = load_mw > min(horizon.discharge_mw, horizon.room_mwh / (plant.step_hours * horizon.drawn))
     idling = where(must_run, 0.0, idling + is_starting * starting / run_hours)
