@@ -1,7 +1,6 @@
 """What a rule that looks ahead needs: its horizons, what running and cycling cost, and the forecast."""
 
 from collections.abc import Iterator, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from pandahybrid.elements.assets import Asset
 from pandahybrid.elements.clock import HOURS_A_YEAR
 from pandahybrid.elements.dating import price_level
 from pandahybrid.elements.fuel import Use, burns_fuel, fuel_used, kinks_of, running_upkeep
-from pandahybrid.elements.prices import DEMAND_CHARGE, TIMED, is_timed
+from pandahybrid.elements.prices import DEMAND_CHARGE, is_timed
 from pandahybrid.elements.roles import BOTH, HEAT, POWER, Role
 from pandahybrid.elements.timeseries import get_profiles, set_profiles
 from pandahybrid.elements.wear import wear_price
@@ -24,7 +23,7 @@ from pandahybrid.errors import InputError, repeating
 from pandahybrid.system.columns import InputColumns
 from pandahybrid.system.inventory import Values
 from pandahybrid.system.merit import PARTING, set_running_cost
-from pandahybrid.system.pricing import swings
+from pandahybrid.system.pricing import swing_column, swings
 from pandahybrid.system.system import System, snapshot
 from pandahybrid.typedefs import Numbers, Settings
 
@@ -65,7 +64,7 @@ def add_foresight(
     for grid in system.in_role(Role.GRID):
         foresight.levy_per_mwh = foresight.emissions_price_per_t * values[grid.name]["emissions_kg_per_kwh"]
         for key, swing in swings(system, grid, values[grid.name]):
-            foresight.levy_column = columns.add((key, repr(values[grid.name][TIMED][key])), partial(np.array, swing))
+            foresight.levy_column = swing_column(columns, values[grid.name], key, swing)
     for asset in (*system.in_role(Role.MACHINE), *system.in_role(Role.CONVERTER)):
         _price_running(system, asset, values, records[asset.name], columns)
     heaters = plant.heaters.units[: plant.heat.heaters_to]
@@ -94,7 +93,7 @@ def _price_running(system: System, asset: Asset, values: Values, unit: Machine |
     cost.per_hour = cost.per_hour + wear_price(asset, own, economics).price
     for key, swing in swings(system, asset, own):
         if key.startswith("fuel_price"):
-            cost.column = columns.add((key, repr(own[TIMED][key])), partial(np.array, swing))
+            cost.column = swing_column(columns, own, key, swing)
             unbent = [0.0] * len(kinks_of(own))
             burnt = (fuel_used(own, Use(hours, mwh, unbent)) for hours, mwh in np.eye(2))
             cost.fuel_per_hour, cost.fuel_per_mwh = (

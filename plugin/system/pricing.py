@@ -57,7 +57,7 @@ def weigh_totals(
         sums = {"import_mwh": totals["import_mwh"].source} if asset.role is Role.GRID else {}
         sums |= {total: link for total, link in unit_sums(name, records.get(name)) if total != f"{name}.heat_mwh"}
         for key, swing in swings(system, asset, own):
-            column = columns.add((key, repr(own[TIMED][key])), partial(np.array, swing))
+            column = swing_column(columns, own, key, swing)
             for total, source in sums.items():
                 if isinstance(source, Link):
                     plant.books.weighted = [*plant.books.weighted, WeightedTally(source=source, column=column)]
@@ -70,3 +70,8 @@ def swings(system: Inventory, asset: Asset, own: Settings) -> Iterator[tuple[str
     """Each of its parameters that is held as a mean, with how far it is above that at each step."""
     for key, given in own.get(TIMED, {}).items():
         yield key, system.price_series(asset, key, given) - own[key]
+
+
+def swing_column(columns: InputColumns, own: Settings, key: str, swing: np.ndarray) -> int:
+    """The books and a rule that looks ahead read the same one."""
+    return columns.add((key, repr(own[TIMED][key])), partial(np.array, swing))
