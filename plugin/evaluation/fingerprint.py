@@ -62,8 +62,8 @@ def fingerprint_of(system: System) -> str:
 
 
 def is_corrected(system: System, keys: Collection[str], rules: Iterable[Rule], counts_starts: bool) -> bool:
-    """Whether releases that interpolated years and scaled horizons may have ranked the designs otherwise."""
-    if year_count(system, keys) > 1:
+    """Whether a release that interpolated years, scaled horizons and ran like units together may rank otherwise."""
+    if year_count(system, keys) > 1 or has_fleets(system, keys):
         return True
     given = {key.rpartition(".")[2] for key in keys}.union(*(asset.given for asset in system.assets.values()))
     recalls = any(rule.reads(field) for rule in rules if system.has_heat or not rule.heat for field in _RECALLED)
@@ -86,6 +86,5 @@ def _controls(system: System) -> Iterator[object]:
     for own in system.own_values.values():
         if own.get(DEMAND_CHARGE) and own["demand_window_minutes"] > system.clock.step_minutes:
             yield "peaks by the meter's window"
-    yield from ["fleets"] * has_fleets(system)
     yield from built_measures(system.power)
     yield from (asset.typed_mvar for asset in system.assets.values() if asset.typed_mvar)

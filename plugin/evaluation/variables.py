@@ -128,9 +128,6 @@ class DesignVariables:
         self._check_rule_parameters(designs)
         return [key for key in designs if Effect.SHAPE in self.declaration(key).effect or not is_numeric(designs[key])]
 
-    def is_of_a_fleet(self, key: str) -> bool:
-        return any(asset.name == split_key(key)[0] for group in IN_MERIT_ORDER for asset in self.system.in_role(*group))
-
     def sets_merit_order(self, key: str) -> bool:
         """Or the set of machines that runs."""
         name, field = split_key(key)

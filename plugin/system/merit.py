@@ -1,6 +1,6 @@
 """Which machines and heaters are used first, and what the engine needs to find the cheapest set of machines."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -83,13 +83,13 @@ def prepare_choice(fleet: Fleet, machines: Sequence[Settings], economics: Settin
         set_running_cost(unit, own, economics)
 
 
-def has_fleets(system: System) -> bool:
-    """Whether there is more to which units run than their order by fuel and upkeep."""
+def has_fleets(system: System, keys: Collection[str]) -> bool:
+    """Whether there is more to which units run than their order by fuel and upkeep, if these keys may vary."""
     values = system.values({})
     for role, carriers in IN_MERIT_ORDER:
-        units = [values[asset.name] for asset in system.in_role(role, carriers)]
-        has_order = len(units) > 1 and (role is Role.MACHINE or is_set(values["economics"]["emissions_price_per_t"]))
-        if has_order or any(np.max(own["count"]) > 1 for own in units):
+        names = [asset.name for asset in system.in_role(role, carriers)]
+        has_order = len(names) > 1 and (role is Role.MACHINE or is_set(values["economics"]["emissions_price_per_t"]))
+        if has_order or any(values[name]["count"] > 1 or f"{name}.count" in keys for name in names):
             return True
     return False
 

@@ -82,9 +82,7 @@ class SizingProblem:
         }
         factors = self.scenarios and {key: values.tolist() for key, values in self.scenarios.factors.items()}
         fixed = {key: _describe(value) for key, value in self.fixed.items()}
-        # A checkpoint in which like units all ran together must not be resumed.
-        fleets = [key for key in variables | fixed if key.endswith(".count") and self.model.is_of_a_fleet(key)]
-        return repr((self.model.fingerprint, variables, factors, fixed, *fleets))
+        return repr((self.model.fingerprint, variables, factors, fixed))
 
 
 def _describe(value: object) -> str:

@@ -52,7 +52,6 @@ class ReinforcedModel:
         self.MORE_IS_BETTER, self.NETWORK_KPIS = plain.MORE_IS_BETTER, plain.NETWORK_KPIS.union(guarded)
         self.has_cost, self.affects_dispatch, self.check = plain.has_cost, plain.affects_dispatch, plain.check
         self.work, self.chunk_size, self.require = plain.work, plain.chunk_size, plain.require
-        self.is_of_a_fleet = plain.is_of_a_fleet
         regulates = any(offer.action == "tap_changer" for offer in self.catalogue.offers)
         self._of_taps = [name for name, kpi in KPIS.items() if kpi.needs == "taps" and regulates]
         self.kpi_names = tuple(dict.fromkeys([*plain.kpi_names, *self._of_taps, *guarded]))
