@@ -107,7 +107,7 @@ def trace_step(packed: Packed, rules: tuple[Rule, Rule], signed: bytes) -> Trace
 
         answering = [partial(consult, rule) for rule in rules]
         plant = view_of(Plant, memory)
-        if max(plant.gensets.sets, plant.chps.sets) > _MOST_SETS:
+        if max(fleet.sets for fleet in (plant.gensets, plant.chps, *plant.boilers)) > _MOST_SETS:
             raise ValueError("there are too many sets of machines to write each one out")
         copier.copy(run_step)(plant, 0, _Inputs(graph), answering, None, None, None)
         return memory.written, answered

@@ -18,6 +18,8 @@ class Heat(Record):
     heaters_from: int  # its part of the plant's heaters
     heaters_to: int
     turns: list[Turn]
+    fleet: int  # its place among the plant's fleets of boilers, counted from 1; 0 if it has none
+    fleet_from: int  # the first heater that this stands for
     factor: float
     max_dump_mw: float
 

@@ -3,12 +3,14 @@
 from pandahybrid.engine.heat_state import Collectors, Heat, Turn
 from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.language import inlined, kernel, where
+from pandahybrid.engine.machines import choose_cheapest, commit, cost_per_hour
 from pandahybrid.engine.records import Heater, Stores
 from pandahybrid.engine.state import TINY_MW, Plant
 from pandahybrid.engine.units import (
     above_noise,
     advance_stores,
     clip,
+    cost_in_step,
     in_whole_units,
     noise_mw,
     share,
@@ -48,6 +50,11 @@ def offer_heaters(plant: Plant, heat: Heat, now: Row) -> None:
         if heater.rank_column:
             heater.rank = now[heater.rank_column]
         heat.can_mw += heater.can_mw
+    if heat.fleet and plant.has.foresight:
+        units = plant.boilers[heat.fleet - 1].units
+        for number in range(len(units)):
+            cost = units[number].cost
+            cost.per_hour, cost.per_mwh = cost_in_step(plant.heaters.units[heat.fleet_from + number].cost, now)
 
 
 @inlined
@@ -125,6 +132,26 @@ def power_heaters(plant: Plant, heat: Heat, power_mw: float) -> None:
             surplus_mw -= in_turn(turn, heater, extra_mw, 0.0)
 
 
+@kernel
+def _choose_boilers(plant: Plant, heat: Heat) -> None:
+    """The heat that the boilers without a priority make goes to their cheapest set, as a load does among machines."""
+    fleet = plant.boilers[heat.fleet - 1]
+    heat_mw = present_cost = 0.0 * fleet.chooses
+    for number in range(len(fleet.units)):
+        unit, boiler = fleet.units[number], plant.heaters.units[heat.fleet_from + number]
+        unit.high_mw, heat_mw = boiler.can_mw, heat_mw + boiler.heat_mw
+        unit.held = unit.on if plant.pipes.solutions > 1 else 0.0 * heat_mw  # lest the pipes' losses make it chatter
+        present_cost += running_share(plant, boiler) * unit.cost.per_hour + boiler.heat_mw * unit.cost.per_mwh
+    commit(fleet, heat_mw)
+    choose_cheapest(fleet, heat_mw, heat_mw)
+    cost, takes_over = cost_per_hour(fleet, heat_mw), fleet.chooses > 0.0
+    if plant.has.foresight:  # which loads them by the step's prices, where a fleet goes by their mean
+        takes_over = takes_over & (cost < present_cost)
+    for number in range(len(fleet.units)):
+        boiler = plant.heaters.units[heat.fleet_from + number]
+        boiler.heat_mw = where(takes_over, fleet.units[number].made_mw, boiler.heat_mw)
+
+
 @inlined
 def close_heat(
     plant: Plant, heat: Heat, stores: Stores, gaps_mw: tuple[float, float, float], optional_mw: float
@@ -145,6 +172,8 @@ def close_heat(
         if not heater.electric:
             heater.heat_mw = clip(heater.own_heat_mw + gap_mw, 0.0, heater.can_mw)
             gap_mw -= heater.heat_mw - heater.own_heat_mw
+    if heat.fleet:
+        _choose_boilers(plant, heat)
     settled_mw = clip(storage_mw - gap_mw, -stores.can_discharge_mw, stores.can_charge_mw)
     gap_mw += settled_mw - storage_mw + open_mw
     share_among_stores(stores, settled_mw)

@@ -143,7 +143,8 @@ def above_kink_mw(unit: Machine, kink: Kink) -> float:
 
 
 @inlined
-def _cost_per_hour(fleet: Fleet, load_mw: float) -> float:
+def cost_per_hour(fleet: Fleet, load_mw: float) -> float:
+    """Of those that run, which it leaves loaded."""
     note_ranges(fleet)
     load_in_merit_order(fleet, load_mw)
     cost = 0.0 * load_mw
@@ -159,7 +160,7 @@ def _cost_per_hour(fleet: Fleet, load_mw: float) -> float:
 def choose_cheapest(fleet: Fleet, load_mw: float, needed_mw: float) -> None:
     """Once committed: try every set that can give as much of `needed_mw`, and run the cheapest at this load."""
     may_choose = (fleet.chooses > 0.0) & (needed_mw > TINY_MW)
-    enough_mw, least_cost = min(needed_mw, fleet.high_mw) - TINY_MW, _cost_per_hour(fleet, load_mw)
+    enough_mw, least_cost = min(needed_mw, fleet.high_mw) - TINY_MW, cost_per_hour(fleet, load_mw)
     for unit in fleet.units:
         unit.best_on = unit.on
     for number in range(fleet.sets):
@@ -168,7 +169,7 @@ def choose_cheapest(fleet: Fleet, load_mw: float, needed_mw: float) -> None:
             if unit.choices:
                 on = clip(1.0 * (digits % unit.choices) / unit.count, unit.held, unit.most_on)
                 unit.on, digits = where(unit.high_mw > 0.0, on, 0.0), digits // unit.choices
-        cost = _cost_per_hour(fleet, load_mw)
+        cost = cost_per_hour(fleet, load_mw)
         is_best = may_choose & (fleet.high_mw >= enough_mw) & (cost < least_cost - 1e-9 * abs(least_cost))
         least_cost = where(is_best, cost, least_cost)
         for unit in fleet.units:

@@ -75,7 +75,7 @@ def offer_pipes(plant: Plant, now: Row) -> None:
             0.0,
         )
         for site in water.sites:
-            site.asked_mw = site.mw = site.pump_mw = 0.0
+            site.asked_mw = site.mw = site.pump_mw = site.was_limited = 0.0
         for unit in plant.chps.units:
             unit.high_mw, unit.withheld_mw = min(unit.high_mw + unit.withheld_mw, unit.max_mw), 0.0
     if pipes.idle_column:
@@ -195,7 +195,7 @@ def follow_pipes(plant: Plant, solve: Any, net: Any) -> bool:
     take_state(plant, pipes.losses_mw + pace * error_mw)
     is_limited = 0.0 * apart_mw
     for site in water.sites:
-        is_limited = max(is_limited, site.is_limited)
+        is_limited, site.was_limited = max(is_limited, site.is_limited), max(site.was_limited, site.is_limited)
     if anywhere(is_limited > 0.0):
         pipes.is_limited = max(pipes.is_limited, is_limited)
         _hold_back(plant)

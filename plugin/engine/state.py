@@ -306,6 +306,7 @@ class Plant(Record):
     heat: Heat  # the main node, to which the CHP units, these stores and collectors, and the pipes belong
     chps: Fleet
     heaters: Heaters
+    boilers: list[Fleet]  # stand-ins for those of each node that choose their set
     heat_stores: Stores
     collectors: Collectors
     pipes: Pipes

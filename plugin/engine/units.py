@@ -2,8 +2,9 @@
 
 from math import sqrt
 
+from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.language import inlined, round_up, where
-from pandahybrid.engine.records import Heater, Machine, Source, Stores
+from pandahybrid.engine.records import Heater, Machine, RunningCost, Source, Stores
 from pandahybrid.engine.state import SOLVER_NOISE_MW, TINY_MW, Plant
 
 
@@ -29,6 +30,13 @@ def room_in_circle(sn_mva: float, taken: float) -> float:
 def in_whole_units(unit: Machine | Heater, part: float) -> float:
     """The least share of its like units that is at least this part of them."""
     return round_up(clip(part, 0.0, 1.0) * unit.count) / unit.count
+
+
+@inlined
+def cost_in_step(cost: RunningCost, row: Row) -> tuple[float, float]:
+    """For an hour, and for a MWh."""
+    swing = row[cost.column] if cost.column else 0.0
+    return cost.per_hour + swing * cost.fuel_per_hour, cost.per_mwh + swing * cost.fuel_per_mwh
 
 
 @inlined

@@ -45,6 +45,7 @@ class HeatSite(Record):
     wanted_kg_per_s: float
     drawn_bar: float  # by which what it draws lowers its own pressure difference
     is_limited: float  # 1 if the pipes cannot carry what is asked
+    was_limited: float  # in any solution of this step
 
 
 class PipeState(Record):

@@ -16,6 +16,7 @@ from pandahybrid.elements.nets import Net
 from pandahybrid.errors import InputError, SimulationError
 from pandahybrid.evaluation import workload
 from pandahybrid.evaluation.ageing import year_count
+from pandahybrid.evaluation.corrections import corrections_of
 from pandahybrid.evaluation.design_notes import design_notes
 from pandahybrid.evaluation.designs import is_numeric, plain_value
 from pandahybrid.evaluation.failures import failure_notes
@@ -86,6 +87,8 @@ class Evaluator(DesignVariables):
         digest = self._digest
         if is_corrected(self.system, self._keys, self._rules, self._counts_starts):
             digest = digest_of(digest, "every year, and every repetition")
+        for correction in corrections_of(self.system, self._keys):
+            digest = digest_of(digest, correction)
         if not (self._solves_gas and self.system.gas):
             return digest
         return digest_of(digest, [(cell, values.tobytes()) for cell, values in self.system.gas.courses.items()])

@@ -12,6 +12,7 @@ from pandahybrid.engine.water.layout import FREEZING_K
 from pandahybrid.engine.water_state import PipeState
 from pandahybrid.evaluation.designs import net_with
 from pandahybrid.pipes.stock import StockPoint
+from pandahybrid.system.books import LIMITED_HOURS
 from pandahybrid.system.piping import Piping
 from pandahybrid.system.recording import site_column
 from pandahybrid.system.system import System, find_dispatcher
@@ -120,7 +121,12 @@ def pipe_notes(totals: Totals) -> list[str]:
             "flow. The temperatures in that loop are then uncertain."
         )
     if hours := totals.get("limited_site_hours"):
-        notes.append(f"For {hours:,.0f} hours a year, the pipes cannot carry all that a site would give or take.")
+        ending = f".{LIMITED_HOURS}"
+        limited = {key.removesuffix(ending): own for key, own in totals.items() if key.endswith(ending) and own}
+        where = ", ".join(f"that of {name!r} for {own:,.0f}" for name, own in limited.items())
+        notes.append(
+            f"For {hours:,.0f} hours a year, the pipes cannot carry all that a site would give or take: {where}."
+        )
     if totals.get("unsettled_heat_mwh", 0.0) > 0.002 * totals["heat_demand_mwh"] > 0:
         notes.append(
             f"The dispatch and the pipes do not agree on {totals['unsettled_heat_mwh']:.3g} MWh of heat a year."

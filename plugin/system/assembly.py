@@ -29,7 +29,7 @@ from pandahybrid.engine.rules import Rule
 from pandahybrid.engine.state import Fleet, Plant
 from pandahybrid.errors import InputError, SimulationError
 from pandahybrid.pipes.model import HeatModel
-from pandahybrid.system.books import Entry, open_books
+from pandahybrid.system.books import Entry, count_limited_sites, open_books
 from pandahybrid.system.columns import InputColumns, grid_prices, grid_terms
 from pandahybrid.system.controls import Controls
 from pandahybrid.system.factoring import OrderedNet
@@ -160,7 +160,7 @@ class _Assembler:
             self.records[a.name] for a in system.in_role(Role.STORE) if self.values[a.name]["soc_percent"] is None
         ]
         cars = [car for charger in plant.chargers.units for car in charger.cars if car.stays_on]
-        totals = open_books(plant)
+        totals = open_books(plant) | count_limited_sites(plant, self.records)
         totals |= weigh_totals(system, self.values, plant, self.columns, self.records, totals)
         inputs, signed = self.columns.table()
         return Assembly(

@@ -1,7 +1,7 @@
 """Have the engine keep the totals that the key figures declare."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from pandahybrid.engine.language import Link, Record
@@ -10,6 +10,8 @@ from pandahybrid.engine.state import Plant, Tally
 from pandahybrid.kpis.catalogue import declared_totals
 from pandahybrid.kpis.declaration import Over
 from pandahybrid.typedefs import Numbers
+
+LIMITED_HOURS = "limited_hours"  # of an asset at a site of the heat net
 
 _OF_UNITS: dict[type, dict[str, str]] = {
     Store: {"flow_mwh": "flow_sum"},
@@ -59,3 +61,11 @@ def open_books(plant: Plant) -> dict[str, Entry]:
                 books.highs.append(tally)
         entries[name] = Entry(Link(tally, "total"), total.over in (Over.ENERGY, Over.HOURS))
     return entries
+
+
+def count_limited_sites(plant: Plant, records: Mapping[str, Record]) -> dict[str, Entry]:
+    """For each asset at a site, the hours in which the pipes cannot carry all of that site's heat."""
+    tallies = [Tally(source=Link(site, "was_limited")) for site in plant.pipes.water.sites]
+    plant.books.counts += tallies
+    sites = {name: getattr(record, "site", 0) for name, record in records.items()}
+    return {f"{name}.{LIMITED_HOURS}": Entry(Link(tallies[n - 1], "total"), True) for name, n in sites.items() if n}

@@ -11,9 +11,10 @@ from pandahybrid.elements.assets import Asset
 from pandahybrid.elements.roles import HEAT, Role
 from pandahybrid.engine.heat_state import Heat, LocalNode, Turn
 from pandahybrid.engine.records import Heater, Store
-from pandahybrid.engine.state import Plant
+from pandahybrid.engine.state import Fleet, Plant
 from pandahybrid.system.columns import InputColumns, heat_demand_mw
 from pandahybrid.system.inventory import Values, shape_key
+from pandahybrid.system.merit import boiler_fleet, is_free_boiler
 from pandahybrid.system.system import System
 from pandahybrid.typedefs import Numbers, Settings
 
@@ -25,6 +26,7 @@ class HeatNodes:
         self._system, self._values, self._columns, self._records = system, values, columns, records
         self._position = {name: position for position, name in enumerate(records)}
         self._heaters: list[Heater] = []
+        self._fleets: list[Fleet] = []
 
     def add_to(self, plant: Plant) -> dict[str, LocalNode]:
         """Returns the nodes but for the main one, by name."""
@@ -32,7 +34,7 @@ class HeatNodes:
         main = self._node(by_node.pop(None))
         plant.heat, plant.heat_stores, plant.collectors = main.heat, main.stores, main.collectors
         nodes = {str(name): self._local_node(assets) for name, assets in by_node.items()}
-        plant.nodes.units, plant.heaters.units = list(nodes.values()), self._heaters
+        plant.nodes.units, plant.heaters.units, plant.boilers = list(nodes.values()), self._heaters, self._fleets
         return nodes
 
     def _node(self, assets: list[Asset]) -> LocalNode:
@@ -42,6 +44,7 @@ class HeatNodes:
         node.collectors.units = [self._records[a.name] for a in assets if a.role is Role.SOURCE]
         heaters = sorted((a for a in assets if a.role is Role.CONVERTER), key=lambda a: self._position[a.name])
         self._add_heaters(node.heat, heaters)
+        self._add_fleet(node.heat, heaters)
         node.is_led_by_pumps = bool(heaters) and heaters[0].kind.lifts_heat
         node.burns_fuel = not all(self._records[asset.name].electric for asset in heaters)
         return node
@@ -64,6 +67,17 @@ class HeatNodes:
             heat.turns += [Turn(heater=len(self._heaters) + n, rank=rank) for rank, n in sorted(self._ranks(alike))]
             self._heaters += [self._records[asset.name] for asset in alike]
         heat.heaters_to = len(self._heaters)
+
+    def _add_fleet(self, heat: Heat, assets: list[Asset]) -> None:
+        """The boilers without a priority follow one another in the merit order."""
+        values = self._values
+        names = [asset.name for asset in assets if is_free_boiler(values[asset.name])]
+        if len(names) < 2 or values["dispatch"]["rule"].is_plan:
+            return
+        heaters = [self._records[name] for name in names]
+        if fleet := boiler_fleet(heaters, [values[name] for name in names], values["economics"]):
+            self._fleets.append(fleet)
+            heat.fleet, heat.fleet_from = len(self._fleets), self._heaters.index(heaters[0])
 
     def _ranks(self, pumps: list[Asset]) -> Iterator[tuple[int, int]]:
         """Each rank by COP that a pump takes at some step, with its position. One that takes several gets a column."""

@@ -9,6 +9,8 @@ from systems import one_bus
 
 import pandahybrid as ph
 from pandahybrid.controllers import Dispatch
+from pandahybrid.evaluation.corrections import corrections_of
+from pandahybrid.evaluation.evaluator import Evaluator
 
 slow = pytest.mark.slow
 DIESEL = {"fuel_price_per_l": 1.0, "fuel_l_per_kw_hour": 0.08, "fuel_l_per_kwh": 0.25, "min_load_percent": 30}
@@ -179,13 +181,67 @@ def test_like_boilers_start_one_by_one():
         np.testing.assert_allclose(year.timeseries["b.fuel_mw"], [0.35, 1.25, 0], atol=1e-6)
 
 
-def test_boilers_whose_idling_could_change_the_set_draw_a_note():
-    net = one_bus([0.0] * 2)
-    ph.create_heat_load(net, 0.04)
-    for heat_mw in (1.0, 0.06):
-        ph.create_boiler(net, heat_mw, fuel_price_per_kwh=0.05, fuel_kwh_per_kw_hour=0.05)
-    Dispatch(net, "grid_first")
-    assert any("another set may be cheaper" in note for note in ph.simulate(net).notes)
+def boiler_house(loads_mw, *boilers, node=None, **options):
+    net = one_bus([0.0] * len(loads_mw), heat=loads_mw)
+    ph.create_heat_load(net, 1.0, profile="heat", node=node)
+    for number, own in enumerate(boilers):
+        ph.create_boiler(net, name=f"b{number}", node=node, **own)
+    Dispatch(net, "grid_first", **options)
+    return net
+
+
+GAS = {"fuel_price_per_kwh": 0.05, "fuel_kwh_per_kw_hour": 0.05, "efficiency": 0.9}
+
+
+@pytest.mark.parametrize(
+    ("priority", "options", "idling_mw"),
+    [(None, {}, 0.06), (None, {"node": "house"}, 0.06), (None, {"heat_rule": "look_ahead"}, 0.06), (0, {}, 1.0)],
+)
+def test_the_small_boiler_carries_a_small_load_unless_the_large_one_has_priority(priority, options, idling_mw):
+    net = boiler_house([0.04] * 2, GAS | {"heat_mw": 1.0, "priority": priority}, GAS | {"heat_mw": 0.06}, **options)
+    year = ph.simulate(net)
+    assert year.kpis["fuel_mwh"] == pytest.approx(8760 * (0.04 / 0.9 + 0.05 * idling_mw))
+    assert year.kpis["heat_unserved_mwh"] == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_set_of_boilers_that_runs_is_the_cheapest(seed):
+    rng = np.random.default_rng(seed)
+    units = [own | {"min_load_percent": 0} for own in random_gensets(rng)]
+    loads_mw = rng.uniform(0.01, 1.0, 12) * sum(own["sn_mva"] * own["count"] for own in units)
+    fuels = ({key: own[key] for key in own if key.startswith(("fuel", "count"))} for own in units)
+    net = boiler_house(loads_mw, *(fuel | {"heat_mw": own["sn_mva"]} for own, fuel in zip(units, fuels, strict=True)))
+    assert ph.simulate(net).kpis["annual_operating_cost"] == pytest.approx(
+        730 * sum(cheapest_per_hour(units, mw, mw) for mw in loads_mw)
+    )
+
+
+def test_each_design_has_its_own_set_of_boilers():
+    net = boiler_house([0.04] * 2, GAS | {"heat_mw": 1.0}, GAS | {"heat_mw": 0.06, "capex_per_kw": 1})
+    found = ph.size(net, {"b1.heat_mw": [0.0, 0.03, 0.06, 2.0]}).designs.sort_values("b1.heat_mw")
+    np.testing.assert_allclose(found.fuel_mwh, 8760 * (0.04 / 0.9 + 0.05 * np.array([1, 1, 0.06, 1])))
+
+
+def test_looking_ahead_chooses_boilers_by_the_prices_of_the_step():
+    """In the first hour both run, and the one that is dearer on the mean is filled first."""
+    net = boiler_house([1.5, 0.5], *(GAS | {"heat_mw": 1.0},) * 2, heat_rule="look_ahead")
+    ph.set_profiles(net, ph.get_profiles(net).assign(gas=[0.02, 0.2]))
+    steps = ph.simulate(net, {"b0.fuel_price_per_kwh": "gas"}).timeseries
+    np.testing.assert_allclose(steps[["b0.heat_mw", "b1.heat_mw"]], [[1.0, 0.5], [0.0, 0.5]])
+
+
+def test_checkpoints_from_before_boilers_chose_their_set_are_kept_apart():
+    idle, plain = (
+        Evaluator(boiler_house([0.04] * 2, *[GAS | {"heat_mw": 1.0, "fuel_kwh_per_kw_hour": own}] * 2)).system
+        for own in (0.05, 0.0)
+    )
+    assert list(corrections_of(idle, ())) and list(corrections_of(plain, ["b0.om_per_kw_hour"]))
+    assert not list(corrections_of(plain, ["b0.heat_mw"]))
+
+
+def test_too_many_sets_of_boilers_draw_a_note():
+    net = boiler_house([0.04] * 2, *(GAS | {"heat_mw": 0.1 * number} for number in range(1, 11)))
+    assert any("The boilers form more than 512 sets" in note for note in ph.simulate(net).notes)
 
 
 @slow

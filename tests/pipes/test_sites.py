@@ -148,7 +148,8 @@ def test_a_site_gives_no_more_than_its_pipe_can_take(kind):
     assert step.site_4_5_heat_mw == pytest.approx(2.0 * np.pi / 4 * 0.025**2 * 972 * 4190 * 35 / 1e6, rel=0.01)
     assert step["far.heat_mw"] - step.heat_dumped_mw == pytest.approx(step.site_4_5_heat_mw, rel=1e-3)
     assert step["central.heat_mw"] == pytest.approx(step.plant_heat_mw, rel=1e-3)
-    assert any("cannot carry all" in note for note in year.notes)
+    (note,) = (note for note in year.notes if "cannot carry all" in note)
+    assert note.endswith("give or take: that of 'far' for 8,760.")
 
 
 def test_an_asset_at_a_second_pump_takes_its_place():

@@ -7,9 +7,9 @@ from pandahybrid.engine.heaters import heater_offer
 from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.language import ENDLESS, inlined, kernel, where
 from pandahybrid.engine.power import offered_mw, tariff_per_kwh
-from pandahybrid.engine.records import Heater, Machine, RunningCost
+from pandahybrid.engine.records import Heater, Machine
 from pandahybrid.engine.state import TINY_MW, Plant
-from pandahybrid.engine.units import clip, in_whole_units, share
+from pandahybrid.engine.units import clip, cost_in_step, in_whole_units, share
 
 # Of power. Generators have three: for the load, for the stores, and those to spare. Imports come last.
 FREE, UNSOLD, FOR_LOAD, FOR_STORES, SPARE = range(5)
@@ -36,15 +36,8 @@ def _grid_prices(plant: Plant, row: Row) -> tuple[float, float]:
 
 
 @inlined
-def _running_cost(cost: RunningCost, row: Row) -> tuple[float, float]:
-    """For an hour, and for a MWh."""
-    swing = row[cost.column] if cost.column else 0.0
-    return cost.per_hour + swing * cost.fuel_per_hour, cost.per_mwh + swing * cost.fuel_per_mwh
-
-
-@inlined
 def _full_load_price(unit: Machine, row: Row, is_starting: float) -> float:
-    per_hour, per_mwh = _running_cost(unit.cost, row)
+    per_hour, per_mwh = cost_in_step(unit.cost, row)
     return per_mwh + share(per_hour + is_starting * unit.cost.per_start * unit.per_run_hours, unit.max_mw)
 
 
@@ -118,7 +111,7 @@ def _lay_gensets(plant: Plant, slot: Slot, row: Row, lack_mw: float, is_starting
     for unit in plant.gensets.units:
         rest_mw = max(max(lack_mw, 2.0 * TINY_MW) - set_mw - TINY_MW, 0.0)
         used = where(unit.max_mw > 0.0, in_whole_units(unit, share(rest_mw, unit.max_mw)), 0.0)
-        per_hour, per_mwh = _running_cost(unit.cost, row)
+        per_hour, per_mwh = cost_in_step(unit.cost, row)
         set_mw, fuelling = set_mw + used * unit.max_mw, fuelling + used * unit.max_mw * per_mwh
         idling, starting = idling + used * per_hour, starting + used * unit.cost.per_start
         spare_mw = spare_mw + (1.0 - used) * unit.max_mw
@@ -176,7 +169,7 @@ def _power_prices(plant: Plant, row: Row) -> tuple[float, float, float]:
 @inlined
 def _heat_price(heater: Heater, row: Row) -> float:
     """At full load, without its power."""
-    per_hour, per_mwh = _running_cost(heater.cost, row)
+    per_hour, per_mwh = cost_in_step(heater.cost, row)
     return per_mwh + share(per_hour, heater.rating_mw)
 
 
