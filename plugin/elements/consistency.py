@@ -13,6 +13,7 @@ from pandahybrid.typedefs import Numbers, Setting
 DIESEL_KG_PER_L = 2.68
 GAS_KG_PER_KWH = 0.2
 MOST_CONDENSING = 1.3  # the higher heating value over the lower, of the wettest wood chips
+TYPICAL_USE = "typical_use"  # among a unit's values: in words, a use of fuel that its price made us assume
 _LITRE_CURVE = ("fuel_l_per_kw_hour", "fuel_l_per_kwh")
 _NEED_THE_SUN = {"sky_model": "isotropic", "tracker": "none", "reflection": "none"}  # unless they are these
 _DAILY_STAY = ("arrive_hour", "leave_hour", "energy_mwh")
@@ -132,10 +133,14 @@ def typical_fuel(
         per_litre = _given(values, "fuel_price_per_l", "emissions_kg_per_l")
         per_kwh = _given(values, "fuel_price_per_kwh", "emissions_kg_per_kwh_fuel", "fuel_kwh_per_kw_hour")
         if not _given(values, "efficiency", *_LITRE_CURVE):
-            if per_litre or (liquid and not per_kwh):
+            takes_litres = bool(per_litre or (liquid and not per_kwh))
+            if takes_litres:
                 values.update(zip(_LITRE_CURVE, litres, strict=True))
             else:
                 values["efficiency"] = efficiency
+            if takes_litres != liquid:  # and so not what its kind burns by default
+                assumed = " and ".join(f"{key}={values[key]:g}" for key in _given(values, "efficiency", *_LITRE_CURVE))
+                values[TYPICAL_USE] = f"it has {(per_litre or per_kwh)[0]} but no use of fuel, so it gets {assumed}"
         in_litres, as_energy = bool(_given(values, *_LITRE_CURVE)), values["efficiency"] is not None
         _require(in_litres or not per_litre, owner, f"{' and '.join(per_litre)} needs fuel_l_per_kwh", *per_litre)
         _require(as_energy or not per_kwh, owner, f"{' and '.join(per_kwh)} needs an efficiency", *per_kwh)

@@ -6,6 +6,7 @@ from itertools import chain
 import pandas as pd
 
 from pandahybrid.elements.assets import Asset
+from pandahybrid.elements.consistency import TYPICAL_USE
 from pandahybrid.elements.fuel import burns_fuel
 from pandahybrid.elements.groups import Part
 from pandahybrid.elements.parameters import is_set
@@ -67,6 +68,8 @@ def _of_economics(system: System, values: Values) -> Iterator[Caution]:
 
 
 def _of_fuel(own: Settings) -> Iterator[Caution]:
+    if TYPICAL_USE in own:
+        yield f"{own[TYPICAL_USE]}.", False
     if burns_fuel(own) and own["fuel_price_per_l"] and not (own["fuel_l_per_kwh"] or own["fuel_l_per_kw_hour"]):
         yield "fuel_price_per_l does not count, since fuel_l_per_kwh and fuel_l_per_kw_hour are 0.", True
 

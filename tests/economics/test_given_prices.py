@@ -182,6 +182,25 @@ def test_a_price_that_a_setting_leaves_idle_is_told_of(design, said, warns):
     assert any(said in str(warning.message) for warning in caught) == warns
 
 
+@pytest.mark.parametrize(
+    ("given", "cost_per_hour", "said"),
+    [
+        ({"fuel_price_per_kwh": 0.07}, 500 / 0.35 * 0.07, "no use of fuel, so it gets efficiency=0.35."),
+        ({"fuel_price_per_kwh": 0.07, "efficiency": 0.35}, 100, None),
+        ({"fuel_price_per_l": 2.0}, 2 * (80 + 125), None),
+    ],
+)
+def test_a_generator_priced_by_energy_is_told_of_the_efficiency_that_it_gets(given, cost_per_hour, said):
+    net = one_bus([0.5])
+    ph.create_genset(net, 0, 1.0, **given)
+    Dispatch(net, "load_following", islanded=True)
+    run = ph.simulate(net)
+    assert run.kpis["annual_cost"] == pytest.approx(8760 * cost_per_hour)
+    assert [note.endswith(said) for note in run.notes if "use of fuel" in note] == [True] * bool(said)
+    with pytest.raises(ph.InputError, match="fuel_price_per_kwh needs an efficiency"):
+        ph.create_genset(net, 0, 1.0, fuel_price_per_kwh=0.07, fuel_l_per_kwh=0.3)
+
+
 def test_a_typical_week_pays_its_peak_in_every_month_wherever_it_was_cut():
     net = one_bus([1.0] * 168)
     load = pd.DataFrame({"load": 1.0 + (np.arange(168) == 12)}, pd.date_range("2023-01-31", periods=168, freq="h"))
