@@ -8,6 +8,7 @@ from pandahybrid.elements.lives import renewals_of
 from pandahybrid.elements.purchases import (
     annuity_years,
     capital_of,
+    depreciation,
     first_price,
     present_value,
     real_rate_of,
@@ -43,7 +44,7 @@ def cash_flows(ledger: Ledger, economics: Settings) -> tuple[pd.DataFrame, pd.Da
     for purchase in ledger.purchases:
         renewals, price = renewals_of(purchase.life, years), _one(purchase.replacement_price)
         if economics["annualise"] == "straight_line":
-            pay_yearly(purchase.asset, "depreciation", first_price(purchase) * renewals.used)
+            pay_yearly(purchase.asset, "depreciation", depreciation(purchase, renewals, economics))
             continue
         payments.append((0, purchase.asset, "purchase", _one(first_price(purchase))))
         for start, interval, count in (map(_one, spell) for spell in renewals.spells):

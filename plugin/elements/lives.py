@@ -95,6 +95,13 @@ class WearingPart:
         return Spell(self._years_gone - 1 + due - span, span, purchases)
 
 
+def spent_at_first(life: Life) -> Numbers:
+    """The share of its life that a part has behind it as the project begins."""
+    return np.minimum(
+        life.age_years / _span_years(life.calendar_years, None if life.wear is None else life.wear[0]), 1.0
+    )
+
+
 def renewals_of(life: Life, years: Numbers) -> Renewals:
     """Over a project of these years. A part that is older than its life is bought again at once."""
     if life.wear is None or len(life.wear) == 1:
@@ -105,6 +112,5 @@ def renewals_of(life: Life, years: Numbers) -> Renewals:
     for year, wear in enumerate(life.wear, 1):
         spells.append(part.pass_year(wear, is_last=year == years))
         spent.append(1 - part.left)
-    at_first = np.minimum(life.age_years / _span_years(life.calendar_years, life.wear[0]), 1.0)
-    used = np.diff(np.broadcast_arrays(at_first, *spent), axis=0) + [spell.purchases for spell in spells]
+    used = np.diff(np.broadcast_arrays(spent_at_first(life), *spent), axis=0) + [spell.purchases for spell in spells]
     return Renewals([spell for spell in spells if spell.purchases.any()], part.left, used)

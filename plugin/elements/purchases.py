@@ -7,8 +7,10 @@ import numpy as np
 from pandahybrid.elements.assets import Asset
 from pandahybrid.elements.finance import real_rate, replacements, series_value
 from pandahybrid.elements.groups import Part
-from pandahybrid.elements.lives import Life, Renewals, renewals_of
+from pandahybrid.elements.lives import Life, Renewals, renewals_of, spent_at_first
 from pandahybrid.typedefs import Numbers, Settings
+
+_ROUNDING_LIVES = 1e-9
 
 
 @dataclass(frozen=True)
@@ -87,10 +89,21 @@ def salvage_of(purchase: Purchase, renewals: Renewals, economics: Settings) -> N
     return paid * renewals.left * economics["salvage"]
 
 
+def depreciation(purchase: Purchase, renewals: Renewals, economics: Settings) -> Numbers:
+    """A year's, with a row for each if they differ. What is left of an existing part's first life is free."""
+    if not np.any(purchase.existing):
+        return purchase.price * renewals.used
+    used = np.atleast_2d(renewals.used)
+    so_far = np.cumsum(np.broadcast_to(used, (int(np.max(economics["years"])), used.shape[1])), axis=0)
+    bought = so_far - purchase.existing * (1 - spent_at_first(purchase.life))
+    return purchase.price * np.diff(np.where(bought > _ROUNDING_LIVES, bought, 0.0), axis=0, prepend=0.0)
+
+
 def capital_of(purchase: Purchase, economics: Settings, rate: Numbers) -> Numbers:
     renewals = renewals_of(purchase.life, economics["years"])
     if economics["annualise"] == "straight_line":
-        return first_price(purchase) * present_value(renewals.used, economics)
+        value = present_value(depreciation(purchase, renewals, economics), economics)
+        return value.item() if np.shape(value) == (1,) else value  # which stands for all designs
     renewed = sum(
         series_value(rate, interval, count) * (1.0 if is_zero(start) else (1 + rate) ** -start)
         for start, interval, count in renewals.spells

@@ -10,3 +10,7 @@ def corrections_of(system: System, keys: Collection[str]) -> Iterator[str]:
     """Those that can bear on this system, if these keys may vary."""
     if boilers_may_choose(system, keys):
         yield "the cheapest set of boilers"
+    values = system.values({})
+    is_straight = values["economics"]["annualise"] == "straight_line" or "economics.annualise" in keys
+    if is_straight and any(values[name]["existing"] or f"{name}.existing" in keys for name in system.assets):
+        yield "existing assets are written off once they are replaced"

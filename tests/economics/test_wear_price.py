@@ -29,7 +29,7 @@ def battery(economics, **more):
         ({"salvage": False}, {"life_years": None}, 600, 50),
         ({"capital_weight": 2, "operating_weight": 0.5}, {}, 800, 200),
         ({}, {"life_years": 40, "existing": True, "age_years": 10}, 400, 75),
-        ({"annualise": "straight_line"}, {"existing": True}, 800, 0),
+        ({"annualise": "straight_line"}, {"existing": True}, 800, 50),
         ({}, {"life_cycles": None}, 0, 0),
     ],
 )

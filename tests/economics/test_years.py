@@ -180,6 +180,27 @@ def test_straight_line_charges_the_life_that_each_year_uses():
     assert ph.simulate(net).kpis["npc"] == pytest.approx(discounted(1e5 * shares))
 
 
+@pytest.mark.parametrize(
+    ("own", "growth", "shares"),
+    [
+        ({"life_years": 4, "age_years": 1.5}, 0, [0, 0, 0.125] + [0.25] * 7),
+        ({"life_years": 4, "age_years": 9}, 0, [0.25] * 10),
+        ({"life_hours": 21_900}, 0, [0, 0, 0.2] + [0.4] * 7),
+        ({"life_hours": 21_900, "age_years": 1}, 1, [0, 0.2] + [0.4] * 8),
+        ({"life_years": 10}, 0, [0] * 10),
+        ({}, 0, [0] * 10),
+    ],
+)
+def test_straight_line_charges_an_existing_asset_from_its_first_replacement(own, growth, shares):
+    net = island(annualise="straight_line", load_growth_percent_per_year=growth)
+    ph.create_genset(net, 0, 2.0, capex_per_kw=50, existing=True, **own)
+    found, paid = ph.simulate(net), 1e5 * np.array(shares)
+    assert found.kpis["npc"] == pytest.approx(discounted(paid), abs=0, rel=1e-9)
+    np.testing.assert_allclose(found.cash_flow.sum(axis=1)[1:], paid, atol=1e-6)
+    both = Evaluator(net).evaluate({"genset.capex_per_kw": np.array([50.0, 100.0])}, False)
+    np.testing.assert_allclose(both["npc"], [discounted(paid), 2 * discounted(paid)])
+
+
 @pytest.mark.parametrize("rule", ["load_following", "self_consumption"])
 def test_escalation_that_steers_nothing_takes_one_year_to_simulate(rule):
     net = island(islanded=False, rule=rule, inflation_rate=0.02, discount_rate=1.02 * (1 + RATE) - 1)
