@@ -6,6 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
+
 from pandahybrid.elements.assets import read_assets
 from pandahybrid.elements.measures import Works, built_measures, measure_table
 from pandahybrid.errors import SimulationError, about
@@ -14,10 +17,11 @@ from pandahybrid.sizing.best_design import size_call
 from pandahybrid.sizing.comparison import comparison_call
 from pandahybrid.sizing.fronts import front_call
 from pandahybrid.sizing.options import OPTION_NAMES, SearchOptions
+from pandahybrid.sizing.problem.criteria import Goal, ranked
 from pandahybrid.sizing.problem.model import snapshot
 from pandahybrid.sizing.problem.space import label
 from pandahybrid.sizing.problem.variables import Variables
-from pandahybrid.sizing.results.sizing import with_works, works_of
+from pandahybrid.sizing.results.sizing import designs_tried, with_works, works_of
 from pandahybrid.sizing.searching.plan import CheckedCall, prepare
 from pandahybrid.sizing.sweeps import sweep_call
 from pandahybrid.study.cases import REINFORCE
@@ -33,6 +37,8 @@ from pandahybrid.typedefs import Design
 
 _RUN_KEYS = ("executor", "checkpoint")  # they belong to a run, and not to its study
 _MOST_ROWS_SHOWN = 12
+#: Of designs.csv. An enumeration is a map of the designs, but most of what an optimiser tries is of no further use.
+MOST_ENUMERATED, MOST_SEARCHED = 100_000, 10_000
 _SEARCH_KEYS = tuple(name for name in OPTION_NAMES if name not in _RUN_KEYS)
 
 
@@ -40,6 +46,18 @@ def _own_keywords(function: Callable[..., object]) -> Table:
     """Those that it has beside the search options, with their defaults."""
     parameters = inspect.signature(function).parameters.values()
     return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY and p.name not in OPTION_NAMES}
+
+
+def _designs_to_write(found: Sizing) -> tuple[pd.DataFrame, list[str]]:
+    """The best, in the order in which they were tried; and a note, if those are not all."""
+    most, count = MOST_ENUMERATED if found.optimizer == "enumerate" else MOST_SEARCHED, len(found.designs)
+    if count <= most:
+        return found.designs, []
+    tried = designs_tried(found)
+    order = ranked(np.arange(count), Goal(found.objective).cost(tried.kpis), tried.violation)
+    rows = np.union1d(order[order != found.best_row][: most - 1], found.best_row)
+    note = f"designs.csv has the best {most:,} of the {count:,} designs tried. In Python, `designs` of ph.size has all."
+    return found.designs.iloc[rows], [note]
 
 
 class _Calls(NamedTuple):
@@ -152,7 +170,8 @@ class Searches:
         return outcome
 
     def _outcome(self, found: Sizing) -> Outcome:
-        tables, notes = {"designs.csv": found.designs}, list(found.notes)
+        designs, left_out = _designs_to_write(found)
+        tables, notes = {"designs.csv": designs}, [*found.notes, *left_out]
         try:
             tables["timeseries.csv"] = found.simulation.timeseries.reset_index()
             notes += [note for note in found.simulation.notes if note not in notes]

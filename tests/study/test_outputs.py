@@ -44,6 +44,17 @@ def test_the_five_outputs_agree_with_the_python_call(project):
     assert f"{found.kpis['npc']:,.0f}" in project.said
 
 
+def test_of_too_many_designs_the_best_are_written_and_a_note_says_so(project, monkeypatch):
+    case = read_study(project.write())[""]
+    every = ph.size(case.net, case.variables, case.limits).designs
+    monkeypatch.setattr("pandahybrid.study.searching.MOST_ENUMERATED", 4)
+    assert project.run("--threads", "1") == 0
+    written = pd.read_csv(project.out / "designs.csv", float_precision="round_trip")
+    assert written.npc.tolist() == every[every.feasible].nsmallest(4, "npc").sort_index().npc.tolist()
+    assert project.summary()["evaluations"] == 12
+    assert "the best 4 of the 12 designs" in project.said and "the best 4 of" in " ".join(project.summary()["notes"])
+
+
 @pytest.mark.slow
 def test_the_saved_net_replays_in_a_new_process_without_its_rule_file(project):
     (project.folder / "mine.py").write_text(OWN_RULE)
