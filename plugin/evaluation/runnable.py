@@ -5,7 +5,7 @@ import pandas as pd
 
 from pandahybrid.controllers import GridFirst
 from pandahybrid.elements import kinds
-from pandahybrid.elements.assets import KIND_COLUMN, add_asset, read_assets
+from pandahybrid.elements.assets import KIND_COLUMN, Asset, add_asset, read_assets
 from pandahybrid.elements.nets import Net, members, power_net
 from pandahybrid.elements.piped import pipe_net
 from pandahybrid.elements.roles import HEAT, SUPPLYING, Role
@@ -14,6 +14,12 @@ from pandahybrid.system.system import find_dispatcher, snapshot
 
 #: Stands in for whatever heats a net that has no heat assets. It is larger than any heat net.
 _OWN_PLANT = {"heat_mw": 1e5, "efficiency": 1.0, "emissions_kg_per_kwh_fuel": 0.0, "existing": True}
+_OWN_NAME = "unlimited own plant"
+
+
+def is_stand_in(asset: Asset) -> bool:
+    """For the plant of a bare heat net. Its rating means nothing."""
+    return asset.name.rstrip("'") == _OWN_NAME and asset.given.get("heat_mw") == _OWN_PLANT["heat_mw"]
 
 
 def runnable(net: Net) -> tuple[Net, list[str]]:
@@ -39,7 +45,7 @@ def _add_dispatch(net: Net) -> list[str]:
         if any(asset.in_service and asset.values().get("node") is None for asset in makers):
             heat = "its heat assets run in merit order"
         else:
-            name = "unlimited own plant"
+            name = _OWN_NAME
             while name in {asset.name for asset in assets}:
                 name += "'"
             add_asset(net, kinds.BOILER, name, True, dict(_OWN_PLANT))

@@ -11,6 +11,7 @@ from pandahybrid.elements.roles import PLANT, Role
 from pandahybrid.errors import InputError, SimulationError
 from pandahybrid.evaluation import Evaluator
 from pandahybrid.evaluation.baseline import is_built, is_size
+from pandahybrid.evaluation.runnable import is_stand_in
 from pandahybrid.evaluation.simulation import Simulation, setup_of
 from pandahybrid.plots.words import asset_name
 from pandahybrid.scheduling.hubs.result import HubSchedule
@@ -94,7 +95,8 @@ class Inputs:
     def given(self, name: str) -> dict[str, Setting]:
         """What the user set for an asset, with the design's values in place."""
         changed = {split_key(key)[1]: value for key, value in self.design.items() if split_key(key)[0] == name}
-        return self.assets[name].given | changed
+        given = self.assets[name].given | changed
+        return {k: v for k, v in given.items() if k != "heat_mw"} if is_stand_in(self.assets[name]) else given
 
     def heat_network(self) -> dict[str, Setting]:
         return dict(self._system.piping.settings(self.values)) if self._system.piping else {}

@@ -1,7 +1,5 @@
 """A study's cases side by side, from the table of cases.csv."""
 
-import json
-from contextlib import suppress
 from urllib.parse import quote
 
 import pandas as pd
@@ -10,7 +8,7 @@ from pandahybrid.checks import is_number
 from pandahybrid.kpis.catalogue import FAILED_STEP
 from pandahybrid.plots.costs import cost_by_case
 from pandahybrid.plots.measures import cost_above_cheapest
-from pandahybrid.plots.schedules import schedule_by_case
+from pandahybrid.plots.schedules import hours_of, schedule_by_case
 from pandahybrid.plots.words import NO_VALUE
 from pandahybrid.report import markup as m
 from pandahybrid.report.charts import chart
@@ -38,7 +36,7 @@ def is_cases(table: object) -> bool:
 
 def side_by_side(cases: pd.DataFrame) -> Section:
     cases = cases.reset_index(drop=True)
-    schedules = {key: list(map(_hours, cases[key])) for key in cases if str(key).endswith(".schedule")}
+    schedules = {key: list(map(hours_of, cases[key])) for key in cases if str(key).endswith(".schedule")}
     drawn = [
         chart(schedule_by_case(column_term(key).name, by_case), "A white hour is a stop.")
         for key, hours in schedules.items()
@@ -68,14 +66,6 @@ def side_by_side(cases: pd.DataFrame) -> Section:
     if minor:
         blocks.append(m.folded("All other figures", _table(cases, minor)))
     return Section("The cases", blocks)
-
-
-def _hours(cell: object) -> list[float]:
-    """A schedule's values, which cases.csv holds as text. Empty for anything else, such as a profile's name."""
-    if isinstance(cell, str):
-        with suppress(ValueError):
-            cell = json.loads(cell)
-    return list(cell) if isinstance(cell, list | tuple) and all(map(is_number, cell)) else []
 
 
 def _cheapest_first(cases: pd.DataFrame) -> pd.DataFrame:

@@ -10,9 +10,11 @@ from pandahybrid.plots import theme
 from pandahybrid.plots.baseline import unserved, unserved_in_words
 from pandahybrid.plots.designs import objective_of
 from pandahybrid.plots.network import element_name
+from pandahybrid.plots.schedules import hours_of, schedule_by_case
 from pandahybrid.plots.snapshot import Inputs, at_top_of_range, is_uncertain, offers_of
 from pandahybrid.plots.words import asset_name, counted, in_sentence, listing, number, plain, rounded, term
 from pandahybrid.report import markup as m
+from pandahybrid.report.charts import chart
 from pandahybrid.report.markup import Html, Section
 from pandahybrid.report.measures import in_brief
 from pandahybrid.report.subject import Subject
@@ -204,13 +206,16 @@ def _plant(inputs: Inputs) -> Html:
 
 def _other_choices(subject: Subject) -> Html:
     """The variables that the plant's cards do not show."""
-    inputs, chosen = subject.inputs, []
+    inputs, chosen, drawn = subject.inputs, [], []
     for key, value in subject.result.design.items():
         name, parameter = split_key(key)
-        if not (name in inputs.plant and parameter in ("bus", "junction", "count", *inputs.sizes(name))):
+        if parameter == "schedule" and (hours := hours_of(value)):
+            drawn.append(chart(schedule_by_case(term(key).name, {"": hours}), "A white hour is a stop."))
+        elif not (name in inputs.plant and parameter in ("bus", "junction", "count", *inputs.sizes(name))):
             own = term(key)._replace(digits=4)
             chosen.append((own.name, plain(value, 2) if isinstance(value, list) else own.say(value)))
-    return m.panel("Also chosen" if subject.sizing else "Also set", m.facts(chosen)) if chosen else m.NOTHING
+    listed = m.panel("Also chosen" if subject.sizing else "Also set", m.facts(chosen)) if chosen else m.NOTHING
+    return m.joined([listed, *drawn])
 
 
 def key_figures(subject: Subject) -> Section:

@@ -8,6 +8,7 @@ import pytest
 from heat_nets import ZERO_C, coupled, solved, street
 
 import pandahybrid as ph
+from pandahybrid.evaluation.runnable import runnable
 from pandahybrid.report import render
 
 
@@ -89,3 +90,8 @@ def test_a_reinforced_pipe_is_listed_by_its_name():
     found = ph.size(net, {}, limits, reinforce=[{"element": "pipe", "action": "parallel", "cost_per_km": 1000}])
     listed = render("Pipes", found).split("<h2>Reinforcement")[1].split("</table>")[0]
     assert "Pipe 0 (out)" in listed and "Pipe 1 (back)" in listed
+
+
+def test_the_stand_in_for_a_bare_nets_plant_shows_no_rating():
+    page = render("Bare", ph.simulate(runnable(street())[0]))
+    assert "<b>No limit</b>" in page and "100,000" not in page[: page.find("<footer>")]

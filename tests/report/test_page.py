@@ -212,3 +212,13 @@ def test_a_missing_folder_or_path_is_named(tmp_path, sizing):
         ph.write_report(tmp_path / "missing" / "report.html", sizing)
     with pytest.raises(ph.InputError, match="the path first"):
         ph.write_report(sizing, tmp_path / "report.html")
+
+
+def test_the_schedule_of_one_design_is_drawn_too():
+    net = one_bus([1.0] * 24)
+    ph.create_heat_load(net, 1.0)
+    ph.create_chp(net, 0, 0.5, schedule=[1.0])
+    SelfConsumption(net, heat_rule="scheduled")
+    page = render("One", ph.simulate(net, {"chp.schedule": [0.0, 0.75] * 12}))
+    assert f'"z":{[[0.0, 0.75] * 12]}'.replace(" ", "") in page
+    assert "0.75" not in words(page).partition("Key figures")[0]
