@@ -169,6 +169,9 @@ RUNNING = (
     Parameter("priority", "Place in the merit order, lowest first; by default by cost", low=-math.inf),
 )
 
+#: With any of these, what a machine can do depends on what it has done.
+TIMERS = ("min_run_hours", "min_stop_hours", "ramp_up_mw_per_hour", "ramp_down_mw_per_hour")
+
 MACHINE = (
     percent("min_load_percent", "Least output while it runs", 0.0),
     Parameter("min_run_hours", "Once started, it runs for this long", 0.0),

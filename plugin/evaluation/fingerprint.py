@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pandahybrid.digests import digest_of
+from pandahybrid.elements.groups import TIMERS
 from pandahybrid.elements.measures import built_measures
 from pandahybrid.elements.nets import members, read_entry
 from pandahybrid.elements.prices import DEMAND_CHARGE
@@ -15,19 +16,11 @@ from pandahybrid.engine.functions import digest_of_function
 from pandahybrid.engine.rules import Rule
 from pandahybrid.evaluation.ageing import year_count
 from pandahybrid.system.merit import has_fleets
-from pandahybrid.system.repeating import repeats_of
+from pandahybrid.system.repeating import RECALLED, repeats_of
 from pandahybrid.system.system import System, find_dispatcher
 
 _LEFT_OUT = ("res_", "_", "controller", "output_writer")
-_CARRYING = (
-    "start_cost",
-    "min_load_percent",
-    "min_run_hours",
-    "min_stop_hours",
-    "ramp_up_mw_per_hour",
-    "ramp_down_mw_per_hour",
-)
-_RECALLED = ("memory", "gensets_running", "chps_running")
+_CARRYING = ("start_cost", "min_load_percent", *TIMERS)
 
 
 def fingerprint_of(system: System) -> str:
@@ -66,7 +59,7 @@ def is_corrected(system: System, keys: Collection[str], rules: Iterable[Rule], c
     if year_count(system, keys) > 1 or has_fleets(system, keys):
         return True
     given = {key.rpartition(".")[2] for key in keys}.union(*(asset.given for asset in system.assets.values()))
-    recalls = any(rule.reads(field) for rule in rules if system.has_heat or not rule.heat for field in _RECALLED)
+    recalls = any(rule.reads(field) for rule in rules if system.has_heat or not rule.heat for field in RECALLED)
     return repeats_of(system.clock) > 1 and (
         recalls or counts_starts or not given.isdisjoint(("soc_percent", *_CARRYING))
     )

@@ -359,11 +359,17 @@ class Simulation:
         if self._system.frozen and self.network == "all":
             notes.append(f"Frozen in the compiled power flow: {', '.join(self._system.frozen)}.")
         own, repeated = self._shown.own_totals or {}, self._shown.totals
-        if not all(np.isclose(own[name], repeated[name], 1e-3, 1e-4, equal_nan=True) for name in own):
+        telling = (name for name in own if not name.endswith(".starts"))  # all machines are off before the first step
+        if not all(np.isclose(own[name], repeated[name], 1e-3, 1e-4, equal_nan=True) for name in telling):
             notes.append(
                 "The horizon does not end as it begins. The yearly figures are those of repeating it, each time from "
                 "where it ended; the tables show the first time."
             )
+        notes += [
+            f"Under this rule, no charge of {name!r} was found at which the year ends as it begins. So it begins low, "
+            f"and ends with {mwh:.3g} MWh more, which are paid for and not used. A soc_percent states another start."
+            for name, mwh in self._shown.left_over_mwh.items()
+        ]
         if self.kpis["blackout_hours"]:
             notes.append(
                 f"The net is without power for {self.kpis['blackout_hours']:,.0f} hours a year. "

@@ -3,9 +3,11 @@
 import numpy as np
 
 from pandahybrid.compiler.layout import LANES
+from pandahybrid.elements.roles import POWER, Role
 from pandahybrid.evaluation.ageing import year_count
 from pandahybrid.evaluation.failures import adequacy_names
 from pandahybrid.system.foresight import looks_ahead
+from pandahybrid.system.repeating import RECALLED, repeats_of
 from pandahybrid.system.system import System
 
 BLOCK_BYTES = 8e6  # of packed designs for a thread at a time
@@ -14,6 +16,7 @@ ADEQUACY_SECONDS = 1e-6
 GAS_SECONDS = 0.5  # a design, whose year is run in detail, and then solved by pandapipes at some steps
 _PIPE_NANOSECONDS = 50.0  # for each pipe, in a step in which a site works
 _AHEAD_NANOSECONDS = 400.0  # a step, for each rule that looks ahead
+_SETTLING_RUNS = 3.0  # of a short horizon, until its stores end as they begin
 _READ_SECONDS, _READ_BUS_SECONDS = 0.08, 1e-3
 _READ_PIPE_SECONDS, _IDLE_PIPE_SECONDS = 1e-3, 3e-7  # to lay one out, and to solve a step of it with idle sites
 
@@ -26,6 +29,16 @@ def _bus_count(system: System, with_networks: bool) -> int:
 
 def _pipe_count(system: System) -> int:
     return len(system.piping.net.get("pipe", ())) if system.piping else 0
+
+
+def _runs_of_horizon(system: System) -> float:
+    """Where generators switch on and off around a battery, some design of a batch never repeats itself."""
+    if (repeats := repeats_of(system.clock)) == 1 or not system.in_role(Role.STORE):
+        return 1.0
+    values, gensets = system.values({}), system.in_role(Role.MACHINE, POWER)
+    has_minimum = any(values[asset.name]["min_load_percent"] for asset in gensets)
+    switches = has_minimum or any(map(values["dispatch"]["rule"].reads, RECALLED))
+    return repeats if switches and gensets and system.in_role(Role.STORE, POWER) else min(repeats, _SETTLING_RUNS)
 
 
 def seconds_to_read(system: System) -> float:
@@ -43,6 +56,7 @@ def seconds_per_design(system: System, with_networks: bool, schedules: bool, mov
     # With the plant alone, all designs share one solution of the pipes.
     if with_networks and system.piping and (moves_assets or system.piping.sites(system.own_values)):
         nanoseconds += _PIPE_NANOSECONDS * _pipe_count(system)
+    nanoseconds *= 1.0 if schedules else _runs_of_horizon(system)
     nanoseconds += 1e9 * (SCHEDULE_SECONDS * schedules + ADEQUACY_SECONDS * bool(adequacy_names(system)))
     return 1e-9 * (nanoseconds * system.clock.steps + 2000) * year_count(system, ())
 

@@ -1,7 +1,7 @@
 """One design over one year, step by step: on the compiled path, or on pandapower's own."""
 
 from collections.abc import Callable, Iterator, Sequence, Sized
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -45,6 +45,7 @@ class Year:
     #: Those of the time series alone, scaled to a year. `totals` are those of its repetition, if that is different.
     own_totals: Totals | None = None
     moves_energy: bool = False  # so that later repetitions have other time series
+    left_over_mwh: dict[str, float] = field(default_factory=dict)  # in the stores that found no start that repeats
 
     def rows(self, rows: slice) -> "Year":
         results = {name: table.iloc[rows] for name, table in self.results.items()}
@@ -104,7 +105,7 @@ def compiled_year(system: System, design: Design, networks: Networks, year: int)
     run = YearRun(job)
     found = watched_year(job, run.watch, lambda: read_totals(job, run.packed))
     if not run.repeat():
-        return found
+        return replace(found, left_over_mwh=run.left_over_mwh())
     totals = _plain(read_totals(job, run.packed))
     if totals["failed_step"] >= 0:
         culprit = run.packed.read([Link(job.plant.flow, "culprit")])[0, 0]

@@ -9,6 +9,7 @@ from pandahybrid.elements.assets import Asset
 from pandahybrid.elements.clock import HOURS_A_YEAR
 from pandahybrid.elements.dating import price_level
 from pandahybrid.elements.fuel import Use, burns_fuel, fuel_used, kinks_of, running_upkeep
+from pandahybrid.elements.groups import TIMERS
 from pandahybrid.elements.prices import DEMAND_CHARGE, is_timed
 from pandahybrid.elements.roles import BOTH, HEAT, POWER, Role
 from pandahybrid.elements.timeseries import get_profiles, set_profiles
@@ -189,9 +190,7 @@ def _roughly_seen(system: System, values: Values, for_power: bool, for_heat: boo
         if len({_character(asset, own, values) for asset, own in stores if own["max_e_mwh"] * own["count"]}) > 1:
             yield "stores that differ in their hours of power or their wear, which count as one"
         for own in (values[asset.name] for asset in system.in_role(Role.MACHINE, made)):
-            if any(
-                own[key] for key in ("min_run_hours", "min_stop_hours", "ramp_up_mw_per_hour", "ramp_down_mw_per_hour")
-            ):
+            if any(own[key] for key in TIMERS):
                 yield "the machines' timers and ramps"
     heaters = [values[asset.name] for asset in system.in_role(Role.CONVERTER, BOTH)] * for_heat
     if any(own.get(key) for own in heaters for key in PARTING):

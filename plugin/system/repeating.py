@@ -20,6 +20,8 @@ from pandahybrid.system.assembly import Assembly
 #: The fields, of any record, by which a step hands on to the next. The solvers' first guesses are none of them.
 HANDED_ON = ("energy_mwh", "was_on", "last_mw", "steps", "memory", "position", "has_run", "window_mw", "allowed_mwh")
 _OF_THE_LAST_STEP = ("min_vm_pu", "max_vm_pu", "max_loading_percent")  # and these, if a rule reads them
+#: What a rule may read of its earlier answers.
+RECALLED = ("memory", "gensets_running", "chps_running")
 _NEARLY_A_YEAR = 1.005
 _UNBALANCED = 1e-3  # of a store's yearly flow
 MONTHS = 12
@@ -72,7 +74,7 @@ class YearRun(Run):
 
     def __init__(self, job: Assembly, may_trace: bool = True) -> None:
         super().__init__(job, may_trace)
-        self.repeats = repeats_of(job.system.clock)
+        self.repeats, self._records = repeats_of(job.system.clock), job.records
         #: Of the first design: how many of the year's repetitions each one that was run stands for.
         self.weights = [self.repeats]
         #: And whether any of them ends with other energy in a store than it began with.
@@ -92,6 +94,13 @@ class YearRun(Run):
         if not course.seeks_cycle and (stores := self._cyclic_stores):
             self._balance(stores)
         return True
+
+    def left_over_mwh(self) -> dict[str, float]:
+        """By name, what the first design's stores end with beyond the start that was found for them."""
+        gained = self.packed.memory[0, self._energy_slots, 0] - self._starts[0, :, 0]
+        by_store = dict(zip(self.job.cyclic, gained.tolist(), strict=True))
+        stores = {name: unit for name, unit in self._records.items() if isinstance(unit, Store) and unit in by_store}
+        return {name: by_store[s] for name, s in stores.items() if by_store[s] > _UNBALANCED * np.max(s.capacity_mwh)}
 
     def _balance(self, stores: list[Store]) -> None:
         """Beside a store with a stated start, the first repetition is no guide to where the others end the year."""

@@ -149,6 +149,35 @@ def test_a_design_has_the_same_year_in_any_batch(stated):
         assert {kpi: together[kpi][row] for kpi in alone} == pytest.approx(alone, rel=1e-9, abs=1e-9, nan_ok=True)
 
 
+def lone_generator(steps, rule, max_e_mwh=0.0):
+    net = one_bus([0.3] * steps)
+    ph.create_genset(net, 0, 1.0)
+    if max_e_mwh:
+        ph.create_battery(net, 0, max_e_mwh, charge_efficiency=1.0, discharge_efficiency=1.0)
+    Dispatch(net, rule, islanded=True)
+    return net
+
+
+def test_only_a_difference_beyond_the_first_start_is_told_of():
+    alone, cycling = (ph.simulate(lone_generator(24, "cycle_charging", mwh)) for mwh in (0.0, 20.0))
+    assert alone.kpis["genset_starts"] == pytest.approx(1)
+    assert [any("does not end as it begins" in note for note in run.notes) for run in (alone, cycling)] == [False, True]
+
+
+@pytest.mark.parametrize(("rule", "is_told"), [("cycle_charging", True), ("load_following", False)])
+def test_energy_that_a_whole_year_leaves_over_is_told_of(rule, is_told):
+    year = ph.simulate(lone_generator(8760, rule, 30.0))
+    left_mwh = year.timeseries["genset.p_mw"].sum() - 0.3 * 8760
+    assert (left_mwh > 1) == is_told == any(f"ends with {left_mwh:.3g} MWh more" in note for note in year.notes)
+    assert is_told == any("MWh more" in note for note in year.notes)
+
+
+def test_the_work_in_a_design_counts_the_repetitions():
+    day, year = (Evaluator(lone_generator(steps, "cycle_charging", 2.0)).work(False) for steps in (24, 8760))
+    assert day == pytest.approx(year)
+    assert Evaluator(lone_generator(24, "load_following", 2.0)).work(False) < year / 10
+
+
 def test_all_that_a_step_hands_on_is_known():
     """A new field of the state would otherwise go unseen, and end the repetitions too early."""
     net = site(4, "once", (True, True))
