@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import TypeAlias
 
+import numpy as np
+
 Row: TypeAlias = Sequence[float]
 
 # Every system has these. The units' own columns follow them.
@@ -31,3 +33,8 @@ WINDOW_SHARE, WINDOW_GOES_ON, NEXT_WINDOW_SHARE, WINDOW_QUANTITIES = range(4)
 # for how long it is plugged in during the step; for how long after it; and what may wait until after the horizon.
 # In a stay that runs on at the horizon's start, for how long it does so.
 ASKED_MWH, PLUGGED_HOURS, HOURS_AFTER, BEYOND_MWH, BEYOND_HOURS, STAY_QUANTITIES = range(6)
+
+
+def month_numbers(table: np.ndarray) -> np.ndarray:
+    """Of each step, counted from 0."""
+    return np.cumsum(np.append(0, table[:-1, MONTH_ENDS] > 0))

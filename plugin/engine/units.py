@@ -7,6 +7,8 @@ from pandahybrid.engine.language import inlined, round_up, where
 from pandahybrid.engine.records import Heater, Machine, RunningCost, Source, Stores
 from pandahybrid.engine.state import SOLVER_NOISE_MW, TINY_MW, Plant
 
+LEAST_WEAR_PER_MWH = 1e-3  # keeps a plan from cycling a store where that neither gains nor loses
+
 
 @inlined
 def clip(value: float, low: float, high: float) -> float:

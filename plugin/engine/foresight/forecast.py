@@ -21,7 +21,7 @@ def forecast_of(job: Job) -> Forecast:
     count = max(len(plant.foresight.power.slots), len(plant.foresight.heat.slots)) - 1
     by_slot = np.arange(-(-steps // width) * width).reshape(-1, width) % steps
     first, table = by_slot[:, 0], _with_cars_as_power(plant, job.foreseen.inputs, job.step_hours)
-    month = np.cumsum(np.append(0, job.inputs[:-1, inputs.MONTH_ENDS] > 0))
+    month = inputs.month_numbers(job.inputs)
     caps = np.zeros(steps, np.int64)
     # A step under several demand charges is held to the cap of the dearest.
     meters = plant.grid.meters

@@ -26,9 +26,7 @@ from pandahybrid.engine.language import ENDLESS, anywhere, inlined, kernel, roun
 from pandahybrid.engine.power import load_before_heating_mw, net_load_mw
 from pandahybrid.engine.records import Stores
 from pandahybrid.engine.state import TINY_MW, Plant
-from pandahybrid.engine.units import clip, share
-
-LEAST_WEAR = 1e-3  # for a MWh; it keeps a store from cycling where that neither gains nor loses
+from pandahybrid.engine.units import LEAST_WEAR_PER_MWH, clip, share
 
 
 class Forecast(NamedTuple):
@@ -71,7 +69,7 @@ def _move_on(plant: Plant, forecast: Forecast, horizon: Horizon, stores: Stores)
     # Cycles cost nothing while the stores would die of old age first.
     horizon.allowed_mwh += horizon.free_mw * plant.step_hours
     behind = share(max(horizon.allowed_mwh - flow_mwh, 0.0), horizon.pace_mwh)
-    horizon.wear = LEAST_WEAR + horizon.full_wear * clip(1.0 - behind, 0.0, 1.0)
+    horizon.wear = LEAST_WEAR_PER_MWH + horizon.full_wear * clip(1.0 - behind, 0.0, 1.0)
     for position in range(0 if has_jumped else count if gone else count - 1, count):
         _foresee(plant, forecast, coming(horizon, position), number + position)
     coming(horizon, 0).hours = (forecast.steps_per_slot - gone - 1) * plant.step_hours

@@ -11,6 +11,7 @@ from pandahybrid.engine.inputs import PLUGGED_HOURS
 from pandahybrid.engine.language import Link
 from pandahybrid.engine.records import Charger, Machine, Store
 from pandahybrid.engine.state import SOLVER_NOISE_MW
+from pandahybrid.engine.units import LEAST_WEAR_PER_MWH
 from pandahybrid.scheduling.model.checks import UNSERVED
 from pandahybrid.scheduling.model.problem import FlowLimit, Problem, Supply
 from pandahybrid.scheduling.nets.planning import LOSSES_COLUMN, SHEDDING_MARKUP, cut_columns, dearest_mwh
@@ -18,7 +19,6 @@ from pandahybrid.scheduling.nets.translation import (
     GRID,
     POWER,
     RENEWABLES,
-    WEAR_PER_MWH,
     Translation,
     car_label,
     heat_carrier,
@@ -31,7 +31,7 @@ from pandahybrid.system.assembly import Assembly
 LOSSES, SHED, LAST_RESORT = "network losses", "shed load", "further shed load"
 
 # Where nothing else tells plans apart: curtail no more than is needed, and foresee no more losses than there are.
-CURTAILING_PER_MWH, LOSING_PER_MWH = WEAR_PER_MWH, 3 * WEAR_PER_MWH
+CURTAILING_PER_MWH, LOSING_PER_MWH = LEAST_WEAR_PER_MWH, 3 * LEAST_WEAR_PER_MWH
 # Cars and heat go without before a limit is broken, and that before any load is shed.
 BREAKING_MARKUP, FLOOR_MARKUP, LAST_RESORT_MARKUP = 100.0, 30.0, 100.0
 

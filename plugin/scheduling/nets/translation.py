@@ -29,11 +29,13 @@ from pandahybrid.engine.inputs import (
     WINDOW_GOES_ON,
     WINDOW_QUANTITIES,
     WINDOW_SHARE,
+    month_numbers,
 )
 from pandahybrid.engine.language import ENDLESS, Link
 from pandahybrid.engine.power import firm_load_mw
 from pandahybrid.engine.state import Plant
 from pandahybrid.engine.step import begin_step
+from pandahybrid.engine.units import LEAST_WEAR_PER_MWH
 from pandahybrid.scheduling.model.problem import (
     Carrier,
     Converter,
@@ -57,7 +59,6 @@ POWER, HEAT = "power", "heat"
 SHAFT, MONEY = "machine power", "running cost"
 GRID, RENEWABLES, SOLAR_HEAT = "grid", "renewables", "solar heat"
 
-WEAR_PER_MWH = 1e-3  # keeps a battery from cycling where that neither gains nor loses
 DELAY_PER_MWH = 1e-3  # has a car charge early where that costs no more, which leaves time to make up for a cut
 CAR_SHARE = 0.9999  # of the price of unserved energy, so that a car goes without before the load does
 
@@ -167,7 +168,7 @@ class Translation:
             converters += map(self._heater, self._sized("rating_mw", Role.CONVERTER))
         stores = [*map(self._store, self._sized("capacity_mwh", Role.STORE))]
         demands = [demand for asset in self._sized("scale", Role.FLEXIBLE_DEMAND) for demand in self._cars(asset)]
-        month = np.cumsum(np.append(0, job.inputs[:-1, MONTH_ENDS] > 0))
+        month = month_numbers(job.inputs)
         parts, worn = (carriers, supplies, converters, stores, demands), [*wears(job, converters, stores)]
         return Problem(len(job.inputs), *parts, step_h=job.step_hours, month=month, wears=worn)
 
@@ -311,7 +312,7 @@ class Translation:
             charge_efficiency=min(float(unit.mwh_per_mw_in / step_h), 1.0),
             discharge_efficiency=min(float(step_h / unit.mwh_per_mw_out), 1.0),
             loss_per_h=float(1 - unit.kept_share ** (1 / step_h)),
-            discharge_cost_per_mwh=WEAR_PER_MWH * battery,
+            discharge_cost_per_mwh=LEAST_WEAR_PER_MWH * battery,
             start_mwh=None if own["soc_percent"] is None else float(unit.energy_mwh),
         )
 
