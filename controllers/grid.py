@@ -46,12 +46,23 @@ def peak_shaving(step: Step, threshold_mw: float) -> Setpoints:
     return _with_backup(step, threshold_mw - (step.load_mw - step.renewable_mw), math.inf)
 
 
-def look_ahead(step: Step) -> Setpoints:
+def _look_ahead(step: Step) -> Setpoints:
     """Storage and generators do what is cheapest over the coming hours, with demand charges, starts and wear."""
     beyond_grid = step.load_mw - step.renewable_mw - step.can_import_mw
     storage = min(step.planned_storage_mw, step.genset_max_mw - beyond_grid)  # timers may hold generators back
     genset = max(step.planned_genset_mw, beyond_grid + max(storage, -step.can_discharge_mw))
     return Setpoints(storage_mw=storage, genset_mw=genset, max_export_mw=_sellable_mw(step, 0.0))
+
+
+def look_ahead(step: Step) -> Setpoints:
+    """Storage and generators do what is cheapest over the coming hours, with demand charges, starts and wear."""
+    plain = _look_ahead(step)
+    return Setpoints(
+        plain.storage_mw, plain.genset_mw, max_export_mw=plain.max_export_mw, curtail_mw=step.planned_curtail_mw
+    )
+
+
+look_ahead.in_checkpoints = _look_ahead  # type: ignore[attr-defined]  # they hold wherever nothing is curtailed
 
 
 def voltage_support(step: Step, low_vm_pu: float = 0.96, high_vm_pu: float = 1.04, band_pu: float = 0.1) -> Setpoints:

@@ -16,6 +16,7 @@ class _Setpoints(NamedTuple):
     q_mvar: float
     max_export_mw: float
     memory: float
+    curtail_mw: float
 
 
 class _HeatSetpoints(NamedTuple):
@@ -33,6 +34,7 @@ def _compiled_setpoints(*args: object, **kwargs: object) -> Callable[..., tuple[
         q_mvar: float = 0.0,
         max_export_mw: float = math.inf,
         memory: float = 0.0,
+        curtail_mw: float = 0.0,
     ) -> _Setpoints:
         return _Setpoints(
             float(storage_mw),
@@ -41,6 +43,7 @@ def _compiled_setpoints(*args: object, **kwargs: object) -> Callable[..., tuple[
             float(q_mvar),
             float(max_export_mw),
             float(memory),
+            float(curtail_mw),
         )
 
     return build

@@ -59,3 +59,4 @@ class Foresight(Record):
     levy_per_mwh: float  # on imports, for their mean emissions
     emissions_price_per_t: float
     is_for_heat: int  # the plan that is asked for
+    curtail_mw: float

@@ -64,6 +64,8 @@ class Step(NamedTuple):
     """The batteries' power that is cheapest over the coming hours. It is worked out only for a rule that names it."""
     planned_genset_mw: float = 0.0
     """The generators' power in that plan."""
+    planned_curtail_mw: float = 0.0
+    """The renewable power that the plan gives up, since imports are paid for."""
 
 
 @with_field_help
@@ -83,6 +85,8 @@ class Setpoints:
     """A tighter limit on exports for this step."""
     memory: float = 0.0
     """One number for the next step."""
+    curtail_mw: float = 0.0
+    """Renewable power to give up, as far as the grid or the other set-points replace it."""
 
 
 @with_field_help
@@ -184,6 +188,7 @@ def observe(plant: Plant) -> Step:
         capacity_mwh=plant.batteries.capacity_mwh,
         planned_storage_mw=plant.foresight.power.storage_mw,
         planned_genset_mw=plant.foresight.power.machine_mw,
+        planned_curtail_mw=plant.foresight.curtail_mw,
     )
 
 
@@ -199,7 +204,10 @@ def accept(plant: Plant, answer: Setpoints) -> bool:
     plant.batteries.wanted_mw, plant.gensets.wanted_mw = answer.storage_mw, answer.genset_mw
     plant.gensets.target_mw, plant.kvar.wanted_mvar = answer.genset_target_mw, answer.q_mvar
     plant.grid.wanted_export_mw, plant.rule.next_memory = answer.max_export_mw, answer.memory
+    if not plant.has.plan:  # which sets this itself
+        plant.surplus.wanted_mw = max(min(answer.curtail_mw, plant.sources.available_mw), 0.0)
     powers = _are_numbers(plant, answer.storage_mw, answer.genset_mw, answer.genset_target_mw)
+    powers = powers & _are_numbers(plant, answer.curtail_mw, 0.0, 0.0)
     return powers & _are_numbers(plant, answer.q_mvar, answer.max_export_mw, answer.memory)
 
 

@@ -49,7 +49,7 @@ class Rule:
 
     @property
     def looks_ahead(self) -> bool:
-        return not self._words.isdisjoint({"planned_storage_mw", "planned_genset_mw", "planned_chp_mw"})
+        return not self._words.isdisjoint(f"planned_{of}_mw" for of in ("storage", "genset", "curtail", "chp"))
 
     def reads(self, field: str) -> bool:
         """Whether the rule, or a function that it calls, names this field of the step or of its answer."""

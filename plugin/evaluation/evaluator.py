@@ -31,6 +31,7 @@ from pandahybrid.evaluation.variables import DesignVariables, one_entry
 from pandahybrid.kpis.catalogue import FAILED_STEP, GAS_PRESSURE, KPIS
 from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.assembly import Networks, assemble
+from pandahybrid.system.foresight import is_replanned
 from pandahybrid.system.inventory import Values
 from pandahybrid.system.left_out import left_out_notes
 from pandahybrid.system.system import System, find_dispatcher, snapshot, split_key
@@ -87,6 +88,8 @@ class Evaluator(DesignVariables):
         digest = self._digest
         if is_corrected(self.system, self._keys, self._rules, self._counts_starts):
             digest = digest_of(digest, "every year, and every repetition")
+        if is_replanned(self.system, self._keys, self._rules):
+            digest = digest_of(digest, "planned anew")
         for correction in corrections_of(self.system, self._keys):
             digest = digest_of(digest, correction)
         if not (self._solves_gas and self.system.gas):

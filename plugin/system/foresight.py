@@ -1,6 +1,6 @@
 """What a rule that looks ahead needs: its horizons, what running and cycling cost, and the forecast."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from pandahybrid.engine.foresight.supplies import HEATERS, SPARE, UNSOLD
 from pandahybrid.engine.foresight_state import Horizon, PricedSupply, Slot
 from pandahybrid.engine.language import ENDLESS
 from pandahybrid.engine.records import Heater, Machine, Value
+from pandahybrid.engine.rules import Rule
 from pandahybrid.engine.state import Plant
 from pandahybrid.errors import InputError, repeating
 from pandahybrid.system.columns import InputColumns
@@ -29,6 +30,7 @@ from pandahybrid.system.system import System, snapshot
 from pandahybrid.typedefs import Numbers, Settings
 
 PERFECT, YESTERDAY = "perfect", "yesterday"
+IMPORT_PRICE = "import_price_per_kwh"
 _USUAL_HOURS, _DAY_HOURS, _SLOT_MINUTES = 48.0, 24.0, 15
 _PACE_HOURS = 168.0  # of free cycling, that must be in hand before wear is left out altogether
 
@@ -37,6 +39,19 @@ def looks_ahead(system: System, dispatch: Settings) -> tuple[bool, bool]:
     """On the electric side, and on the heat side. A schedule asks neither rule."""
     is_ruled = not dispatch["rule"].is_plan
     return dispatch["rule"].looks_ahead, is_ruled and system.has_heat and dispatch["heat_rule"].looks_ahead
+
+
+def is_replanned(system: System, keys: Collection[str], rules: Iterable[Rule]) -> bool:
+    """Whether the first release that looked ahead may have planned otherwise. `keys` are the design variables."""
+    if not any(rule.looks_ahead for rule in rules):
+        return False
+    for grid in system.in_role(Role.GRID):
+        own = system.own_values[grid.name]
+        price = own[IMPORT_PRICE]
+        least = np.min(system.price_series(grid, IMPORT_PRICE, price) if is_timed(price) else price)
+        if least < 0 or f"{grid.name}.{IMPORT_PRICE}" in keys:
+            return True
+    return False
 
 
 def forecast_kind(dispatch: Settings) -> str:
@@ -199,10 +214,6 @@ def _roughly_seen(system: System, values: Values, for_power: bool, for_heat: boo
         own = values[grid.name]
         if isinstance(own[DEMAND_CHARGE], list) and len(own[DEMAND_CHARGE]) > 1:
             yield "how several demand charges trade off"
-        price = own["import_price_per_kwh"]
-        is_paid = np.min(system.price_series(grid, "import_price_per_kwh", price) if is_timed(price) else price) < 0
-        if is_paid and system.in_role(Role.SOURCE, POWER):
-            yield "import prices below zero, for which it curtails no plant"
 
 
 def _character(asset: Asset, own: Settings, values: Values) -> tuple[float, float]:

@@ -92,6 +92,28 @@ def test_it_heeds_priced_emissions_that_vary():
     assert_near_the_optimum(net, 1e-4)
 
 
+def test_it_curtails_to_import_where_that_pays_more_than_the_sale():
+    net = one_bus([1.0] * 4, sun=[0.125, 0.375, 0.75, 0.375], price=[-0.1, -0.1, -0.1, 0.1])
+    ph.create_pv(net, 0, 4.0, profile="sun")
+    ph.create_grid(net, import_price_per_kwh="price", export_price_per_kwh=0.05, max_import_mw=0.8)
+    LookAhead(net)
+    steps = ph.simulate(net).timeseries  # imports earn 80 an hour, and sales 0, 25, 100 and 25
+    np.testing.assert_allclose(
+        steps[["grid_mw", "curtailed_mw"]].T, [[0.8, 0.8, -2, -0.5], [0.3, 1.3, 0, 0]], atol=1e-9
+    )
+
+
+def test_at_prices_below_zero_it_is_all_but_the_optimum():
+    profiles = weather(72).reset_index(drop=True)
+    price = 0.2 - 0.5 * profiles.sun
+    net = one_bus(profiles.demand, sun=profiles.sun, price=price, sold=price - 0.02)
+    ph.create_pv(net, 0, 2.0, profile="sun")
+    ph.create_battery(net, 0, 1.0, sn_mva=0.3, **LOSSLESS)
+    ph.create_grid(net, import_price_per_kwh="price", export_price_per_kwh="sold")
+    LookAhead(net)
+    assert_near_the_optimum(net, 1e-3)
+
+
 def test_it_foresees_a_car_that_waits_for_a_surplus():
     net = one_bus([0.2] * 48)
     ph.create_battery(net, 0, 1.0, sn_mva=0.5)

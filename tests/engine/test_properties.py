@@ -16,7 +16,9 @@ from pandahybrid.system.totals import read_totals
 
 def reckless(step):
     wild = (step.hour * 7.3) % 5 - 2.5
-    return Setpoints(storage_mw=wild, genset_mw=wild * wild - 2, genset_target_mw=-wild, q_mvar=9 * wild)
+    return Setpoints(
+        storage_mw=wild, genset_mw=wild * wild - 2, genset_target_mw=-wild, q_mvar=9 * wild, curtail_mw=wild
+    )
 
 
 def reckless_heat(step):

@@ -147,6 +147,18 @@ def _commit_gensets(plant: Plant, horizon: Horizon, price: float) -> None:
 
 
 @inlined
+def _curtailed_mw(plant: Plant, horizon: Horizon) -> float:
+    """To make way for imports that are paid for. One meter cannot also sell, so they must beat the surplus's sale."""
+    now, grid, metered = present(horizon), plant.grid, horizon.metered_from
+    price, renewable_mw = now.supplies[metered].price, now.supplies[FREE].mw
+    if not anywhere(price < 0.0):
+        return 0.0 * price
+    surplus_mw = clip(renewable_mw - net_load_mw(plant) - horizon.storage_mw, 0.0, grid.max_export_mw)
+    pays = price * taken_mw(horizon, metered, metered + 1) + 1000.0 * max(grid.export_price, 0.0) * surplus_mw < 0.0
+    return where(pays, renewable_mw - taken_mw(horizon, FREE, FREE + 1), 0.0)
+
+
+@inlined
 def _set_heaters(plant: Plant, horizon: Horizon) -> None:
     metered, plant.heat.own_heat_mw = horizon.metered_from, 0.0
     for number in range(plant.heat.heaters_to):
@@ -181,6 +193,8 @@ def plan_ahead(plant: Plant, forecast: Forecast) -> bool:
     if for_heat:
         horizon.machine_mw = share(taken_mw(horizon, CHP_FOR_LOAD, HEATERS), plant.chps.heat_per_mw)
         _set_heaters(plant, horizon)
-    elif len(plant.gensets.units):
-        _commit_gensets(plant, horizon, price)
+    else:
+        if len(plant.gensets.units):
+            _commit_gensets(plant, horizon, price)
+        plant.foresight.curtail_mw = _curtailed_mw(plant, horizon)
     return True
