@@ -49,7 +49,11 @@ def is_replanned(system: System, keys: Collection[str], rules: Iterable[Rule]) -
         own = system.own_values[grid.name]
         price = own[IMPORT_PRICE]
         least = np.min(system.price_series(grid, IMPORT_PRICE, price) if is_timed(price) else price)
-        if least < 0 or f"{grid.name}.{IMPORT_PRICE}" in keys:
+        if (
+            least < 0
+            or own[DEMAND_CHARGE]
+            or any(f"{grid.name}.{key}" in keys for key in (IMPORT_PRICE, DEMAND_CHARGE))
+        ):
             return True
     return False
 

@@ -8,6 +8,7 @@ from systems import meshed, one_bus, weather
 
 import pandahybrid as ph
 from pandahybrid.controllers import Dispatch, LookAhead
+from pandahybrid.evaluation import Evaluator
 
 pytestmark = pytest.mark.slow
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}
@@ -216,6 +217,21 @@ def test_a_price_as_a_design_variable_changes_the_dispatch():
     cheap, dear = designs[COST]
     assert cheap == pytest.approx(4380 * 250)
     assert 0 < 4380 * 300 - dear <= 2 * 100  # its years allow for two cycles in each
+
+
+def test_a_design_alone_is_as_in_a_mixed_batch():
+    rng = np.random.default_rng(3)
+    load_mw = weather(96, 3).demand.to_numpy() * np.linspace(0.5, 1.5, 96) + (rng.random(96) < 0.08) * rng.random(96)
+    net = one_bus(load_mw, price=rng.uniform(0.05, 0.3, 96))
+    ph.create_battery(net, 0, 1.0, sn_mva=0.3, soc_percent=50, name="battery")
+    ph.create_ev_charger(net, 0, 0.1, arrive_hour=18, leave_hour=7, energy_mwh=0.2, charging="surplus", name="car")
+    ph.create_grid(net, import_price_per_kwh="price", demand_charge_per_kw_month=20, name="grid")
+    LookAhead(net, horizon_hours=24)
+    highest = {"battery.max_e_mwh": 4, "battery.sn_mva": 1, "grid.demand_charge_per_kw_month": 40}
+    designs = {key: rng.uniform(0, high, 8) for key, high in highest.items()} | {"car.p_mw": np.tile([0.05, 0.1], 4)}
+    evaluate = Evaluator(net).evaluate
+    alone = [evaluate({key: column[[row]] for key, column in designs.items()}, False)[COST][0] for row in range(8)]
+    np.testing.assert_allclose(evaluate(designs, False)[COST], alone, rtol=1e-12)
 
 
 @pytest.mark.parametrize("islanded", [False, True])

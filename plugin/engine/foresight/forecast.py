@@ -23,9 +23,9 @@ def forecast_of(job: Job) -> Forecast:
     first, table = by_slot[:, 0], _with_cars_as_power(plant, job.foreseen.inputs, job.step_hours)
     month = inputs.month_numbers(job.inputs)
     caps = np.zeros(steps, np.int64)
-    # A step under several demand charges is held to the cap of the dearest.
+    # A step under several demand charges is held to the cap of the dearest. Only a lone one may differ by design.
     meters = plant.grid.meters
-    cheapest_first = np.argsort([np.max(meter.price_per_mw) for meter in meters], kind="stable")
+    cheapest_first = np.array(sorted(range(len(meters)), key=lambda number: meters[number].price_per_mw), np.int64)
     for position in cheapest_first:
         caps = np.where(job.inputs[:, meters[position].column] > 0, 1 + position + len(meters) * (month % 2), caps)
     seen_hours = (count - 1) * width * job.step_hours
@@ -57,8 +57,8 @@ def _with_cars_as_power(plant: Plant, table: np.ndarray, step_hours: float) -> n
             if charger.charging == ON_SURPLUS:  # with none, it waits for as long as it can
                 arrivals = np.flatnonzero((np.roll(after_h, 1) == 0) | after_h.all())
                 whole_mwh = asked_mwh[arrivals[np.searchsorted(arrivals, np.arange(len(own)), "right") - 1]]
-                later_mwh = np.minimum(whole_mwh, np.max(charger.rating_mw) * after_h)
-                asked_mwh = np.minimum(whole_mwh, np.max(charger.rating_mw) * (after_h + own[:, inputs.PLUGGED_HOURS]))
+                later_mwh = np.minimum(whole_mwh, charger.rating_mw * after_h)  # which a job's designs share
+                asked_mwh = np.minimum(whole_mwh, charger.rating_mw * (after_h + own[:, inputs.PLUGGED_HOURS]))
             own[:, 0] = (asked_mwh - later_mwh).clip(0) / step_hours
     return table
 

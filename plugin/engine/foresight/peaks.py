@@ -71,7 +71,7 @@ def _extent(horizon: Horizon, cap: int) -> tuple[float, float, float, float]:
 @kernel
 def _saving(horizon: Horizon, cap: int, low: float, high: float) -> float:
     """Over these worths, from a MW more of the cap."""
-    width, total = (high - low) * (1.0 / _LEVELS), 0.0 * low
+    width, total = max(high - low, 0.0) * (1.0 / _LEVELS), 0.0 * low
     for level in range(_LEVELS if anywhere(high > low) else 0):
         total = total + width * _relief_mwh(horizon, cap, low + (level + 0.5) * width)
     return total

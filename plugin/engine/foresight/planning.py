@@ -90,7 +90,8 @@ def _hold_peaks(plant: Plant, forecast: Forecast, horizon: Horizon, stores: Stor
     months = forecast.charge_share[number] * plant.grid.price_level
     for position in range(len(meters)):
         horizon.caps[own + position].value = max(horizon.caps[own + position].value, meters[position].peak_mw)
-    if not (is_due or anywhere(falls_short(horizon, stores, 0.0 * months))):
+    moves = 1.0 + 0.0 * months if is_due else where(falls_short(horizon, stores, 0.0 * months), 1.0, 0.0)
+    if not anywhere(moves > 0.0):
         return
     # The dearest cap is chosen first, as if the others were open. To serve the load, the cheapest gives way first.
     for position in range(len(meters) if is_due else 0):
@@ -98,7 +99,9 @@ def _hold_peaks(plant: Plant, forecast: Forecast, horizon: Horizon, stores: Stor
     for turn in range(len(meters)):
         position = forecast.dearest_first[turn if is_due else len(meters) - 1 - turn]
         cap, meter = horizon.caps[own + position], meters[position]
-        choose_cap(horizon, own + position, meter.peak_mw if is_due else cap.value, meter.price_per_mw * months, is_due)
+        before_mw = cap.value
+        choose_cap(horizon, own + position, meter.peak_mw if is_due else before_mw, meter.price_per_mw * months, is_due)
+        cap.value = where(moves > 0.0, cap.value, before_mw)  # not for another design's sake
         if is_due:
             horizon.caps[2 + len(meters) - own + position].value = cap.value
 
