@@ -494,7 +494,7 @@ def create_genset(
     failures_per_year: float = 0.0,
     repairs_per_year: float | None = None,
 ) -> int:
-    """A fuelled generator. With no fuel use given, it burns 0.08 l per kW and hour plus 0.25 l per kWh.
+    """A generator. By default it burns 0.08 l/kW an hour plus 0.25 l/kWh, or is 0.35 efficient if priced per kWh.
 
     Returns the index of its row.
 

@@ -128,7 +128,7 @@ BATTERY = Kind(
 
 GENSET = Kind(
     "genset",
-    "A fuelled generator. With no fuel use given, it burns 0.08 l per kW and hour plus 0.25 l per kWh.",
+    "A generator. By default it burns 0.08 l/kW an hour plus 0.25 l/kWh, or is 0.35 efficient if priced per kWh.",
     Role.MACHINE,
     POWER,
     (g.BUS, g.size("sn_mva", "Rating"), g.efficiency("power_factor", "Rated kW over rated kVA", 1.0), *g.MACHINE),
