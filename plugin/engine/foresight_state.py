@@ -25,30 +25,48 @@ class Slot(Record):
     firm_price: float  # of serving more load
 
 
-class Horizon(Record):
-    """Of power or of heat. Its stores count as one."""
+class Pool(Record):
+    """Stores that count as one."""
 
-    slots: list[Slot]  # a ring, and last the present step; none if its rule does not look ahead
-    caps: list[Value]  # on imports: none, and then one for each meter in even months, and in odd ones
-    metered_from: int  # of a slot's supplies
+    holds: list[Value]  # for each store, 1 if it is among them
     room_mwh: float
     charge_mw: float
     discharge_mw: float
     gained: float  # the energy stored for a MWh taken
     drawn: float  # and spent for a MWh given
+    round_trip: float
     loss_per_hour: float
     full_wear: float  # for a MWh given
     free_mw: float  # the mean flow in and out that the stores' years allow for, so that it wears nothing
     pace_mwh: float  # of flow behind that, over which wear fades
 
-    steps_seen: int  # one more than the last
-    first: int  # of the ring
     stored_mwh: float  # above the lowest charge
+    can_charge_mw: float
+    can_discharge_mw: float
     allowed_mwh: float  # of flow, so far
     wear: float
     end_worth: float  # of stored energy, beyond the horizon
 
+    least_mw: float  # of one of a pair: its power at the horizon's `high_price`
+    most_mw: float  # and at the `low_price`
     storage_mw: float
+
+
+class Horizon(Pool):
+    """Of power or of heat, with all its stores."""
+
+    slots: list[Slot]  # a ring, and last the present step; none if its rule does not look ahead
+    caps: list[Value]  # on imports: none, and then one for each meter in even months, and in odd ones
+    metered_from: int  # of a slot's supplies
+    pair: list[Pool]  # the stores as two kinds, if they differ in any design
+    pair_leaks: bool
+    is_split: float  # 1 if they do in this one
+
+    steps_seen: int  # one more than the last
+    first: int  # of the ring
+    low_price: float  # the bounds on the present step's price, while a pair is planned
+    high_price: float
+
     machine_mw: float
 
 

@@ -82,6 +82,7 @@ class Store(Unit):
 class Stores(Record):
     units: list[Store]
     capacity_mwh: float
+    are_steered: bool  # a rule sets their sum, and its look ahead each one's `own_mw`
 
     can_charge_mw: float
     can_discharge_mw: float

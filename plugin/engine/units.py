@@ -77,11 +77,26 @@ def offer_stores(stores: Stores) -> None:
 
 
 @inlined
+def _yield_to_sum(stores: Stores, total_mw: float) -> None:
+    """If less is asked than was planned, all do less, so that none feeds another."""
+    planned_mw = own_mw = 0.0
+    for store in stores.units:
+        planned_mw += store.own_mw
+    kept = clip((total_mw * planned_mw + 1e-12) / (planned_mw * planned_mw + 1e-12), 0.0, 1.0)
+    for store in stores.units:
+        store.own_mw = clip(kept * store.own_mw, -store.can_discharge_mw, store.can_charge_mw)
+        own_mw += store.own_mw
+    stores.own_mw = own_mw
+
+
+@inlined
 def share_among_stores(stores: Stores, total_mw: float) -> None:
     """Beyond its own set-point, each store takes or gives the same share of what it could."""
     if len(stores.units) == 1:  # spares the division
         stores.units[0].p_mw = total_mw
     elif len(stores.units) > 1:
+        if stores.are_steered:
+            _yield_to_sum(stores, total_mw)
         rest_mw = total_mw - stores.own_mw
         charging = rest_mw > 0.0
         room_mw = where(charging, stores.can_charge_mw - stores.own_mw, stores.can_discharge_mw + stores.own_mw)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from pandahybrid.compiler.layout import LANES
-from pandahybrid.elements.roles import POWER, Role
+from pandahybrid.elements.roles import HEAT, POWER, Role
 from pandahybrid.evaluation.ageing import year_count
 from pandahybrid.evaluation.failures import adequacy_names
-from pandahybrid.system.foresight import looks_ahead
+from pandahybrid.system.foresight import looks_ahead, two_kinds
 from pandahybrid.system.repeating import RECALLED, repeats_of
 from pandahybrid.system.system import System
 
@@ -16,6 +16,7 @@ ADEQUACY_SECONDS = 1e-6
 GAS_SECONDS = 0.5  # a design, whose year is run in detail, and then solved by pandapipes at some steps
 _PIPE_NANOSECONDS = 50.0  # for each pipe, in a step in which a site works
 _AHEAD_NANOSECONDS = 400.0  # a step, for each rule that looks ahead
+_PAIR_NANOSECONDS = 8000.0  # the same, with two kinds of store
 _SETTLING_RUNS = 3.0  # of a short horizon, until its stores end as they begin
 _READ_SECONDS, _READ_BUS_SECONDS = 0.08, 1e-3
 _READ_PIPE_SECONDS, _IDLE_PIPE_SECONDS = 1e-3, 3e-7  # to lay one out, and to solve a step of it with idle sites
@@ -52,7 +53,9 @@ def seconds_per_design(system: System, with_networks: bool, schedules: bool, mov
     nanoseconds = 2.0 * len(system.assets) * (2 if system.has_heat else 1)
     if buses := _bus_count(system, with_networks):
         nanoseconds = 10 * nanoseconds + 6 * buses
-    nanoseconds += _AHEAD_NANOSECONDS * sum(looks_ahead(system, system.values({})["dispatch"]))
+    for is_planned, carriers in zip(looks_ahead(system, system.values({})["dispatch"]), (POWER, HEAT), strict=True):
+        if is_planned:
+            nanoseconds += _PAIR_NANOSECONDS if two_kinds(system, system.values({}), carriers) else _AHEAD_NANOSECONDS
     # With the plant alone, all designs share one solution of the pipes.
     if with_networks and system.piping and (moves_assets or system.piping.sites(system.own_values)):
         nanoseconds += _PIPE_NANOSECONDS * _pipe_count(system)

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from pandahybrid.elements.assets import Asset
-from pandahybrid.elements.clock import HOURS_A_YEAR
+from pandahybrid.elements.building import Building, store
 from pandahybrid.elements.dating import price_level
 from pandahybrid.elements.fuel import Use, burns_fuel, fuel_used, kinks_of, running_upkeep
 from pandahybrid.elements.groups import TIMERS
 from pandahybrid.elements.prices import DEMAND_CHARGE, is_timed
-from pandahybrid.elements.roles import BOTH, HEAT, POWER, Role
+from pandahybrid.elements.roles import BOTH, HEAT, POWER, Carriers, Role
 from pandahybrid.elements.timeseries import get_profiles, set_profiles
-from pandahybrid.elements.wear import wear_price
+from pandahybrid.elements.wear import WearPrice, wear_price
 from pandahybrid.engine import inputs
 from pandahybrid.engine.foresight.supplies import HEATERS, SPARE, UNSOLD
-from pandahybrid.engine.foresight_state import Horizon, PricedSupply, Slot
+from pandahybrid.engine.foresight_state import PricedSupply, Slot
 from pandahybrid.engine.language import ENDLESS
 from pandahybrid.engine.records import Heater, Machine, Value
 from pandahybrid.engine.rules import Rule
@@ -25,14 +25,14 @@ from pandahybrid.errors import InputError, repeating
 from pandahybrid.system.columns import InputColumns
 from pandahybrid.system.inventory import Values
 from pandahybrid.system.merit import PARTING, set_running_cost
+from pandahybrid.system.pools import Sorting, pool_stores, sort_stores
 from pandahybrid.system.pricing import swing_column, swings
 from pandahybrid.system.system import System, snapshot
-from pandahybrid.typedefs import Numbers, Settings
+from pandahybrid.typedefs import Settings
 
 PERFECT, YESTERDAY = "perfect", "yesterday"
 IMPORT_PRICE = "import_price_per_kwh"
 _USUAL_HOURS, _DAY_HOURS, _SLOT_MINUTES = 48.0, 24.0, 15
-_PACE_HOURS = 168.0  # of free cycling, that must be in hand before wear is left out altogether
 
 
 def looks_ahead(system: System, dispatch: Settings) -> tuple[bool, bool]:
@@ -45,6 +45,8 @@ def is_replanned(system: System, keys: Collection[str], rules: Iterable[Rule]) -
     """Whether the first release that looked ahead may have planned otherwise. `keys` are the design variables."""
     if not any(rule.looks_ahead for rule in rules):
         return False
+    if any(len(system.in_role(Role.STORE, carriers)) > 1 for carriers in (POWER, HEAT)):
+        return True
     for grid in system.in_role(Role.GRID):
         own = system.own_values[grid.name]
         price = own[IMPORT_PRICE]
@@ -88,19 +90,29 @@ def add_foresight(
     for asset in (*system.in_role(Role.MACHINE), *system.in_role(Role.CONVERTER)):
         _price_running(system, asset, values, records[asset.name], columns)
     heaters = plant.heaters.units[: plant.heat.heaters_to]
+    asset_of = {records[asset.name]: asset for asset in system.in_role(Role.STORE)}
     sides = (
-        (for_power, foresight.power, POWER, 1 + (SPARE if plant.gensets.units else UNSOLD), 1),
-        (for_heat, foresight.heat, HEAT, HEATERS + len(heaters), sum(heater.electric for heater in heaters)),
+        (for_power, foresight.power, plant.batteries, 1 + (SPARE if plant.gensets.units else UNSOLD), 1),
+        (
+            for_heat,
+            foresight.heat,
+            plant.heat_stores,
+            HEATERS + len(heaters),
+            sum(heater.electric for heater in heaters),
+        ),
     )
-    for is_wanted, horizon, carriers, unmetered, metered in sides:
+    for is_wanted, horizon, stores, unmetered, metered in sides:
         if is_wanted:
             horizon.metered_from = unmetered
             horizon.slots = [
                 Slot(supplies=[PricedSupply() for _ in range(unmetered + metered)]) for _ in range(slots + 1)
             ]
             horizon.caps = [Value(value=ENDLESS), *(Value() for _ in range(2 * len(plant.grid.meters) * bool(metered)))]
-            stores = [a for a in system.in_role(Role.STORE, carriers) if values[a.name].get("node") is None]
-            _pool(horizon, stores, values, records, plant.step_hours)
+            pool_stores(horizon, stores, _wears([asset_of[unit] for unit in stores.units], values), plant.step_hours)
+
+
+def _wears(assets: list[Asset], values: Values) -> list[WearPrice]:
+    return [wear_price(asset, values[asset.name], values["economics"]) for asset in assets]
 
 
 def _price_running(system: System, asset: Asset, values: Values, unit: Machine | Heater, columns: InputColumns) -> None:
@@ -119,26 +131,6 @@ def _price_running(system: System, asset: Asset, values: Values, unit: Machine |
             cost.fuel_per_hour, cost.fuel_per_mwh = (
                 price_level(own) * (litres if key.endswith("_l") else 1000 * fuel_mwh) for litres, fuel_mwh in burnt
             )
-
-
-def _pool(horizon: Horizon, assets: list[Asset], values: Values, records: Mapping[str, Any], step_h: float) -> None:
-    """Several stores count as one, each by its room."""
-    stores = [records[asset.name] for asset in assets]
-    rooms = [store.max_mwh - store.min_mwh for store in stores]
-    horizon.room_mwh = room_mwh = sum(rooms) + 0.0
-
-    def mean(each: list[Numbers], otherwise: float = 0.0) -> Numbers:
-        return np.where(room_mwh > 0, sum(map(np.multiply, rooms, each)) / np.maximum(room_mwh, 1e-300), otherwise)
-
-    horizon.gained = mean([store.mwh_per_mw_in / step_h for store in stores], 1.0)
-    horizon.drawn = mean([store.mwh_per_mw_out / step_h for store in stores], 1.0)
-    horizon.loss_per_hour = mean([(1 - store.kept_share) / step_h for store in stores])
-    horizon.charge_mw = np.minimum(sum(store.charge_limit_mw for store in stores), room_mwh / (step_h * horizon.gained))
-    horizon.discharge_mw = np.minimum(sum(store.discharge_limit_mw for store in stores), room_mwh / step_h)
-    wear = [wear_price(asset, values[asset.name], values["economics"]) for asset in assets]
-    horizon.full_wear = mean([each.price for each in wear]) * (1 + horizon.drawn / horizon.gained)
-    horizon.free_mw = sum(each.free_use for each in wear) / HOURS_A_YEAR
-    horizon.pace_mwh = horizon.free_mw * _PACE_HOURS
 
 
 def as_yesterday(system: System, plant: Plant, table: np.ndarray) -> np.ndarray:
@@ -205,9 +197,12 @@ def _roughly_seen(system: System, values: Values, for_power: bool, for_heat: boo
     for is_planned, stored, made in ((for_power, POWER, POWER), (for_heat, HEAT, BOTH)):
         if not is_planned:
             continue
-        stores = [(a, values[a.name]) for a in system.in_role(Role.STORE, stored) if values[a.name].get("node") is None]
-        if len({_character(asset, own, values) for asset, own in stores if own["max_e_mwh"] * own["count"]}) > 1:
-            yield "stores that differ in their hours of power or their wear, which count as one"
+        if sorting := two_kinds(system, values, stored):
+            yield "what one kind of store would gain by charging the other"
+            if made == POWER and system.in_role(Role.MACHINE, POWER):
+                yield "with which of them generators had best take turns"
+            if sorting.is_rough.any():
+                yield "stores of more than two kinds by their hours of power, losses and wear, which count as two"
         for own in (values[asset.name] for asset in system.in_role(Role.MACHINE, made)):
             if any(own[key] for key in TIMERS):
                 yield "the machines' timers and ramps"
@@ -220,8 +215,12 @@ def _roughly_seen(system: System, values: Values, for_power: bool, for_heat: boo
             yield "how several demand charges trade off"
 
 
-def _character(asset: Asset, own: Settings, values: Values) -> tuple[float, float]:
-    """Its power over its energy, and its wear, to about a tenth."""
-    rate = (own.get("sn_mva") or own.get("max_heat_mw") or ENDLESS) / own["max_e_mwh"]
-    wear = float(wear_price(asset, own, values["economics"]).price)
-    return round(np.log(min(rate, 1e6)) / 0.1), round(np.log1p(wear) / 0.1)
+def two_kinds(system: System, values: Values, carriers: Carriers) -> Sorting | None:
+    """None if the design's stores count as one."""
+    assets = [asset for asset in system.in_role(Role.STORE, carriers) if values[asset.name].get("node") is None]
+    if len(assets) < 2:
+        return None
+    step_h, owns = system.clock.step_hours, [values[asset.name] for asset in assets]
+    stores = [store(own, Building(own["count"], 1.0, 1.0, step_h, np.empty(0), 0)) for own in owns]
+    sorting = sort_stores(stores, _wears(assets, values), step_h)
+    return sorting if sorting.is_split.any() else None

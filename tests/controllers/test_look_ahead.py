@@ -7,7 +7,7 @@ import pytest
 from systems import meshed, one_bus, weather
 
 import pandahybrid as ph
-from pandahybrid.controllers import Dispatch, LookAhead
+from pandahybrid.controllers import Dispatch, LookAhead, Setpoints
 from pandahybrid.evaluation import Evaluator
 
 pytestmark = pytest.mark.slow
@@ -134,11 +134,71 @@ def test_a_generator_stands_only_if_the_battery_can_bridge_its_rest(own):
     assert any("timers and ramps" in note for note in year.notes)
 
 
-def test_unlike_batteries_draw_a_note():
-    ph.create_battery(net := trader([0.1, 0.2]), 0, 2.0, sn_mva=1.0)
-    assert not any("roughly" in note for note in ph.simulate(net).notes)
-    ph.create_battery(net, 0, 6.0, sn_mva=0.2)
-    assert any("count as one" in note for note in ph.simulate(net).notes)
+def test_a_fast_battery_is_kept_for_the_peak_that_a_slow_one_cannot_meet():
+    net = one_bus([0.2] * 6 + [1.2])
+    ph.create_battery(net, 0, 6.0, sn_mva=0.2, soc_percent=100, name="slow", **LOSSLESS)
+    ph.create_battery(net, 0, 1.0, sn_mva=1.0, soc_percent=100, name="fast", **LOSSLESS)
+    LookAhead(net, islanded=True, horizon_hours=6)
+    steps = ph.simulate(net).timeseries[["slow.p_mw", "fast.p_mw", "unserved_mw"]]
+    np.testing.assert_allclose(steps, [[-0.2, 0, 0]] * 6 + [[-0.2, -1, 0]], atol=1e-9)
+
+
+def with_two_batteries(pv_mw, **first):
+    profiles, rng = weather(96).reset_index(drop=True), np.random.default_rng(0)
+    load_mw = 0.7 * profiles.demand + (rng.random(96) < 0.1) * rng.uniform(0.3, 0.8, 96)
+    net = one_bus(load_mw, sun=profiles.sun)
+    ph.create_pv(net, 0, pv_mw, profile="sun")
+    ph.create_battery(net, 0, **{"max_e_mwh": 5.0, "sn_mva": 0.2, "name": "a"} | first)
+    ph.create_battery(net, 0, 0.8, sn_mva=0.6, name="b")
+    ph.set_economics(net, unserved_price_per_kwh=5.0)
+    return net
+
+
+@pytest.mark.parametrize(
+    "first", [{}, {"sn_mva": 1.0, "charge_efficiency": 0.6}, {"sn_mva": 1.0, "self_discharge_percent_per_hour": 3}]
+)
+def test_unlike_batteries_shed_no_more_than_a_schedule(first):
+    LookAhead(net := with_two_batteries(3.5, **first), islanded=True)
+    assert ph.simulate(net).kpis["unserved_mwh"] == pytest.approx(ph.schedule(net).kpis["unserved_mwh"], rel=1e-3)
+
+
+def test_unlike_batteries_hold_a_peak_that_both_can_keep():
+    net = with_two_batteries(1.8)
+    ph.create_grid(net, import_price_per_kwh=[0.1] * 12 + [0.2] * 12, demand_charge_per_kw_month=18)
+    LookAhead(net)
+    assert_near_the_optimum(net, 0.02)  # the schedule may have the one charge the other
+
+
+def test_a_battery_that_is_dear_to_cycle_does_not_hold_back_the_other():
+    net = with_two_batteries(1.8, sn_mva=1.0, capex_per_kwh=2000, life_cycles=2000, life_years=1000)
+    ph.create_genset(net, 0, 1.5, fuel_price_per_l=1.0, min_load_percent=30, start_cost=20)
+    LookAhead(net, islanded=True)
+    evaluate, sizes = Evaluator(net).evaluate, np.array([0.0, 5.0])
+    alone, beside = evaluate({"a.max_e_mwh": sizes}, False)[COST]
+    assert beside < 1.01 * alone
+    assert evaluate({"a.max_e_mwh": sizes[:1]}, False)[COST][0] == pytest.approx(alone, rel=1e-12)
+
+
+def halving(step):
+    return Setpoints(storage_mw=0.5 * step.planned_storage_mw)
+
+
+def test_if_a_rule_asks_for_less_than_the_plan_no_battery_feeds_the_other():
+    net = trader([0.1, 0.2] * 2, soc_percent=50)
+    ph.create_battery(net, 0, 1.0, sn_mva=1.0, soc_percent=0, charge_efficiency=0.3, name="lossy")
+    Dispatch(net, halving)
+    steps = ph.simulate(net).timeseries
+    assert steps["battery.p_mw"].min() == pytest.approx(-0.25)
+    np.testing.assert_allclose(steps["lossy.p_mw"], 0, atol=1e-9)
+
+
+def test_the_note_tells_how_the_stores_are_seen():
+    net, said = trader([0.1, 0.2]), []
+    for max_e_mwh, sn_mva in ((2.0, 1.0), (6.0, 0.2), (0.5, 1.0)):
+        ph.create_battery(net, 0, max_e_mwh, sn_mva=sn_mva, **LOSSLESS)
+        notes = " ".join(ph.simulate(net).notes)
+        said.append(("charging the other" in notes, "count as two" in notes))
+    assert said == [(False, False), (True, False), (True, True)]
 
 
 def test_regret_solves_the_whole_horizon_where_windows_would_lose_to_the_rule():
@@ -164,6 +224,14 @@ def test_a_heat_pump_fills_the_store_for_a_peak_that_it_cannot_meet():
     ph.create_thermal_storage(net, 2.0, name="store", capex_per_kwh=10)
     found = ph.size(net, {"pump.heat_mw": [0.7, 1.0], "store.max_e_mwh": [0, 2]}, {"heat_unserved_mwh": 0})
     assert found.design == {"pump.heat_mw": 0.7, "store.max_e_mwh": 2}
+
+
+def test_unlike_thermal_stores_meet_a_peak_together():
+    net = heated([0.2] * 17 + [0.7] * 6 + [1.7])
+    ph.create_boiler(net, 0.5, fuel_price_per_kwh=0.05)
+    ph.create_thermal_storage(net, 6.0, max_heat_mw=0.2)
+    ph.create_thermal_storage(net, 1.1, max_heat_mw=1.0)
+    assert ph.simulate(net).kpis["heat_unserved_mwh"] == pytest.approx(0, abs=1e-6)
 
 
 def test_heat_comes_from_what_is_cheapest_in_the_step():

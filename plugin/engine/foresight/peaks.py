@@ -1,5 +1,6 @@
 """The import to which each meter is held: as low as the stores allow, and as pays if the month goes on like this."""
 
+from pandahybrid.engine.foresight.pairs import lacking_mwh
 from pandahybrid.engine.foresight.worth import PRICELESS, slot_at, stored_mw, surplus_and_lack_mw
 from pandahybrid.engine.foresight_state import Horizon, Slot
 from pandahybrid.engine.language import ENDLESS, anywhere, inlined, kernel, where
@@ -24,7 +25,7 @@ def _per_cap(horizon: Horizon, slot: Slot, price: float) -> float:
 
 
 @kernel
-def _relief_mwh(horizon: Horizon, cap: int, worth: float) -> float:
+def _pooled_relief_mwh(horizon: Horizon, cap: int, worth: float) -> float:
     """How much less energy would have to be had at more than `worth`, for a MW more of this cap.
 
     The horizon's cost is the integral of that energy over all worths.
@@ -32,7 +33,7 @@ def _relief_mwh(horizon: Horizon, cap: int, worth: float) -> float:
     stored_mwh, gained_mwh, relief_mwh = horizon.stored_mwh, 0.0 * worth, 0.0 * worth
     for position in range(len(horizon.slots)):
         slot = slot_at(horizon, position)
-        surplus_mw, lack_mw = surplus_and_lack_mw(horizon, slot, worth)
+        surplus_mw, lack_mw = surplus_and_lack_mw(horizon, horizon, slot, worth)
         stored_mwh = stored_mwh + slot.hours * (
             stored_mw(horizon, surplus_mw, lack_mw) - (horizon.loss_per_hour if position else 0.0 * worth) * stored_mwh
         )
@@ -53,6 +54,20 @@ def _relief_mwh(horizon: Horizon, cap: int, worth: float) -> float:
 
 
 @kernel
+def _relief_mwh(horizon: Horizon, cap: int, worth: float) -> float:
+    """For two kinds of store, it is found by a nudge of the cap."""
+    relief_mwh = _pooled_relief_mwh(horizon, cap, worth)
+    if not len(horizon.pair):
+        return relief_mwh
+    own, level = horizon.caps[cap], worth * horizon.drawn + horizon.wear
+    cap_mw, before_mwh = own.value, lacking_mwh(horizon, level, 0.0 * level)[1]
+    nudge_mw = 1e-7 * (cap_mw + horizon.discharge_mw) + 1e-12
+    own.value = cap_mw + nudge_mw
+    hours, own.value = (before_mwh - lacking_mwh(horizon, level, 0.0 * level)[1]) / nudge_mw, cap_mw
+    return where(horizon.is_split > 0.0, where(hours > 1e-3, hours * horizon.drawn, 0.0), relief_mwh)
+
+
+@kernel
 def _extent(horizon: Horizon, cap: int) -> tuple[float, float, float, float]:
     """The highest import that could be of use; and the worths at which the grid's cheapest power begins to count, and
     its dearest, and any."""
@@ -65,7 +80,12 @@ def _extent(horizon: Horizon, cap: int) -> tuple[float, float, float, float]:
                 least, grids = min(least, supply.price), max(grids, supply.price)
                 if slot.cap == cap:
                     most_mw = max(most_mw, supply.base_mw + supply.mw / supply.per_mw)
-    return most_mw, (least - horizon.wear) / horizon.drawn, grids / horizon.gained, max(dearest, grids) / horizon.gained
+    dearest = max(dearest, grids)
+    any_worth = dearest / horizon.gained
+    for pool in horizon.pair:
+        own_worth = (dearest / pool.round_trip + pool.wear - horizon.wear) / horizon.drawn
+        any_worth = where(horizon.is_split > 0.0, max(any_worth, own_worth), any_worth)
+    return most_mw, (least - horizon.wear) / horizon.drawn, grids / horizon.gained, any_worth
 
 
 @kernel

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pandahybrid.engine.foresight.pairs import lacking_mwh, plan_pair
 from pandahybrid.engine.foresight.peaks import choose_cap
 from pandahybrid.engine.foresight.supplies import (
     CHP_FOR_LOAD,
@@ -19,8 +20,17 @@ from pandahybrid.engine.foresight.supplies import (
     lay_heat,
     lay_power,
 )
-from pandahybrid.engine.foresight.worth import coming, falls_short, plan_stores, present, slot_at, stored_mw, taken_mw
-from pandahybrid.engine.foresight_state import Horizon, Slot
+from pandahybrid.engine.foresight.worth import (
+    PRICELESS,
+    coming,
+    falls_short,
+    plan_stores,
+    present,
+    slot_at,
+    stored_mw,
+    taken_mw,
+)
+from pandahybrid.engine.foresight_state import Horizon, Pool, Slot
 from pandahybrid.engine.heat import heat_load_mw
 from pandahybrid.engine.language import ENDLESS, anywhere, inlined, kernel, round_up, where
 from pandahybrid.engine.power import load_before_heating_mw, net_load_mw
@@ -56,28 +66,63 @@ def _foresee(plant: Plant, forecast: Forecast, slot: Slot, number: int) -> None:
     lay_power(plant, slot, row, load_mw, renewable_mw, starts)
 
 
+@inlined
+def _take_stock(plant: Plant, pool: Pool, stores: Stores) -> None:
+    pool.stored_mwh = flow_mwh = 0.0 * pool.wear
+    for number in range(len(stores.units)):
+        store, member = stores.units[number], pool.holds[number].value
+        pool.stored_mwh += member * (store.rested_mwh - store.min_mwh)
+        flow_mwh = flow_mwh + member * store.flow_sum * plant.step_hours
+    # Cycles cost nothing while the stores would die of old age first.
+    pool.allowed_mwh += pool.free_mw * plant.step_hours
+    behind = share(max(pool.allowed_mwh - flow_mwh, 0.0), pool.pace_mwh)
+    pool.wear = LEAST_WEAR_PER_MWH + pool.full_wear * clip(1.0 - behind, 0.0, 1.0)
+
+
+@inlined
+def _offer_pair(horizon: Horizon, stores: Stores) -> None:
+    for pool in horizon.pair:
+        pool.can_charge_mw = pool.can_discharge_mw = 0.0
+        for number in range(len(stores.units)):
+            pool.can_charge_mw += pool.holds[number].value * stores.units[number].can_charge_mw
+            pool.can_discharge_mw += pool.holds[number].value * stores.units[number].can_discharge_mw
+
+
+@inlined
+def _plan_stores(horizon: Horizon, stores: Stores) -> None:
+    plan_stores(horizon, stores)
+    if len(horizon.pair):
+        plan_pair(horizon, stores)
+
+
+@inlined
+def _falls_short(horizon: Horizon, stores: Stores, without_mw: float) -> bool:
+    is_short = falls_short(horizon, stores, without_mw)
+    if not len(horizon.pair):
+        return is_short
+    short_mwh = lacking_mwh(horizon, PRICELESS + 0.0 * without_mw, without_mw)[0]
+    return ((horizon.is_split > 0.0) & (short_mwh > 1e-9)) | ((horizon.is_split <= 0.0) & is_short)
+
+
 @kernel
 def _move_on(plant: Plant, forecast: Forecast, horizon: Horizon, stores: Stores) -> bool:
     """To a new step. Returns whether it is time to choose the caps."""
     step, count, has_jumped = plant.progress.step, len(horizon.slots) - 1, plant.progress.step != horizon.steps_seen
     number, gone = step // forecast.steps_per_slot, step % forecast.steps_per_slot
     has_jumped, horizon.steps_seen, horizon.first = has_jumped or step == 0, step + 1, number % count
-    horizon.stored_mwh = flow_mwh = 0.0 * horizon.wear
-    for store in stores.units:
-        horizon.stored_mwh += store.rested_mwh - store.min_mwh
-        flow_mwh = flow_mwh + store.flow_sum * plant.step_hours
-    # Cycles cost nothing while the stores would die of old age first.
-    horizon.allowed_mwh += horizon.free_mw * plant.step_hours
-    behind = share(max(horizon.allowed_mwh - flow_mwh, 0.0), horizon.pace_mwh)
-    horizon.wear = LEAST_WEAR_PER_MWH + horizon.full_wear * clip(1.0 - behind, 0.0, 1.0)
+    _take_stock(plant, horizon, stores)
+    for pool in horizon.pair:
+        _take_stock(plant, pool, stores)
     for position in range(0 if has_jumped else count if gone else count - 1, count):
         _foresee(plant, forecast, coming(horizon, position), number + position)
     coming(horizon, 0).hours = (forecast.steps_per_slot - gone - 1) * plant.step_hours
     present(horizon).cap, present(horizon).hours = forecast.caps[number], plant.step_hours
-    least_price = ENDLESS + 0.0 * flow_mwh
+    least_price = ENDLESS + 0.0 * horizon.wear
     for position in range(count):
         least_price = min(least_price, horizon.slots[position].firm_price)
     horizon.end_worth = (least_price - horizon.wear) / horizon.drawn
+    for pool in horizon.pair:
+        pool.end_worth = (least_price - pool.wear) / pool.drawn
     is_new_month = number > 0 and forecast.is_odd_month[number] != forecast.is_odd_month[number - 1]
     return has_jumped or (gone == 0 and (is_new_month or number % forecast.slots_per_plan == 0))
 
@@ -90,7 +135,7 @@ def _hold_peaks(plant: Plant, forecast: Forecast, horizon: Horizon, stores: Stor
     months = forecast.charge_share[number] * plant.grid.price_level
     for position in range(len(meters)):
         horizon.caps[own + position].value = max(horizon.caps[own + position].value, meters[position].peak_mw)
-    moves = 1.0 + 0.0 * months if is_due else where(falls_short(horizon, stores, 0.0 * months), 1.0, 0.0)
+    moves = 1.0 + 0.0 * months if is_due else where(_falls_short(horizon, stores, 0.0 * months), 1.0, 0.0)
     if not anywhere(moves > 0.0):
         return
     # The dearest cap is chosen first, as if the others were open. To serve the load, the cheapest gives way first.
@@ -107,20 +152,23 @@ def _hold_peaks(plant: Plant, forecast: Forecast, horizon: Horizon, stores: Stor
 
 
 @kernel
-def _cannot_wait(plant: Plant, horizon: Horizon) -> bool:
-    """Whether the load would go short before generators that stand now have rested and ramped up."""
+def _cannot_wait(plant: Plant, horizon: Horizon, pool: Pool, helped_mw: float) -> bool:
+    """Whether the load would go short before generators that stand now have rested and ramped up.
+
+    Stores outside the pool are taken to give `helped_mw` throughout.
+    """
     left_hours = 0.0 * horizon.wear
     for unit in plant.gensets.units:
         steps = where(unit.was_on > 0.0, unit.min_stop_steps, 0.0) + round_up(
             share(unit.max_mw, unit.ramp_up_mw) - 1e-9
         )
         left_hours = max(left_hours, where(unit.max_mw > 0.0, steps * plant.step_hours, 0.0))
-    stored_mwh, lacks = horizon.stored_mwh, 0.0 * left_hours
+    stored_mwh, lacks = pool.stored_mwh, 0.0 * left_hours
     for position in range(len(horizon.slots)):
         slot = slot_at(horizon, position)
         spare_mw = slot.supplies[FREE].mw + slot.supplies[UNSOLD].mw + plant.grid.max_import_mw - slot.need_mw
-        stored_mwh = min(stored_mwh + slot.hours * stored_mw(horizon, spare_mw, -spare_mw), horizon.room_mwh)
-        is_short = (stored_mwh < -TINY_MW) | (-spare_mw > horizon.discharge_mw + TINY_MW)
+        stored_mwh = min(stored_mwh + slot.hours * stored_mw(pool, spare_mw, -spare_mw - helped_mw), pool.room_mwh)
+        is_short = (stored_mwh < -TINY_MW) | (-spare_mw - helped_mw > pool.discharge_mw + TINY_MW)
         lacks, left_hours = where(is_short & (left_hours > TINY_MW), 1.0, lacks), left_hours - slot.hours
         if not anywhere(left_hours > TINY_MW):
             break
@@ -139,13 +187,16 @@ def _commit_gensets(plant: Plant, horizon: Horizon, price: float) -> None:
     is_wanted = (
         taken_mw(horizon, FOR_LOAD, SPARE + 1) > 0.5 * (for_load.mw + where(is_whole, for_stores.mw, 0.0)) + TINY_MW
     )
-    runs = is_wanted | falls_short(horizon, plant.batteries, for_load.mw + for_stores.mw + spare.mw)
+    runs = is_wanted | _falls_short(horizon, plant.batteries, for_load.mw + for_stores.mw + spare.mw)
     if plant.gensets.has_timers:
-        runs = runs | _cannot_wait(plant, horizon)
+        runs = runs | _cannot_wait(plant, horizon, horizon, 0.0 * price)
+        for number in range(len(horizon.pair)):
+            pool, other = horizon.pair[number], horizon.pair[1 - number]
+            runs = runs | ((horizon.is_split > 0.0) & _cannot_wait(plant, horizon, pool, other.discharge_mw))
     for_load.price = for_stores.price = for_load.storing_price = for_stores.storing_price = price
     for number in range(FOR_LOAD, SPARE + 1):
         present(horizon).supplies[number].mw = where(runs, present(horizon).supplies[number].mw, 0.0)
-    plan_stores(horizon, plant.batteries)
+    _plan_stores(horizon, plant.batteries)
     horizon.machine_mw = max(taken_mw(horizon, FOR_LOAD, SPARE + 1), where(runs, 2.0 * TINY_MW, 0.0))
 
 
@@ -190,9 +241,10 @@ def plan_ahead(plant: Plant, forecast: Forecast) -> bool:
         )
     else:
         price = lay_power(plant, present(horizon), row, net_load_mw(plant), plant.sources.available_mw, is_starting)
+    _offer_pair(horizon, stores)
     if len(horizon.caps) > 1:
         _hold_peaks(plant, forecast, horizon, stores, is_due)
-    plan_stores(horizon, stores)
+    _plan_stores(horizon, stores)
     if for_heat:
         horizon.machine_mw = share(taken_mw(horizon, CHP_FOR_LOAD, HEATERS), plant.chps.heat_per_mw)
         _set_heaters(plant, horizon)

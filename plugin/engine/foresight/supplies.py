@@ -1,7 +1,7 @@
 """What a slot needs, and what it can have at which price."""
 
 from pandahybrid.engine import inputs
-from pandahybrid.engine.foresight_state import PricedSupply, Slot
+from pandahybrid.engine.foresight_state import Horizon, Pool, PricedSupply, Slot
 from pandahybrid.engine.heat_state import Collectors, Heat
 from pandahybrid.engine.heaters import heater_offer
 from pandahybrid.engine.inputs import Row
@@ -17,6 +17,7 @@ FREE, UNSOLD, FOR_LOAD, FOR_STORES, SPARE = range(5)
 CHP_FOR_LOAD, CHP_FOR_SALE, HEATERS = range(1, 4)
 
 _LONGEST_RUN_HOURS = 6.0  # over which the cost of a start is spread
+_DEARER = 0.02  # the share of the generators' price by which a store must be, to count as such
 _SCARCE_PRICE = 1e4  # of power on an island that has no generator
 
 
@@ -100,6 +101,36 @@ def expected_heating_mw(plant: Plant, row: Row) -> float:
     return _heating_mw(plant, plant.heat, row, load_mw - solar_mw - chp_mw * plant.chps.heat_per_mw) - chp_mw
 
 
+@inlined
+def _cycling_cost(pool: Pool, price: float) -> float:
+    """Of a MWh given, over the price at which it was taken."""
+    return price / pool.round_trip - price + pool.wear
+
+
+@inlined
+def _spread_idling(
+    plant: Plant, pool: Pool, room_mw: float, sold_mw: float, load_mw: float, costs: tuple[float, float, float]
+) -> tuple[float, float, float]:
+    """The prices of serving and of storing, and the power beyond the load, if generators take turns with this pool."""
+    (price, idling, starting), extra_mw = costs, min(room_mw, pool.charge_mw + sold_mw)
+    run_hours = clip(share(pool.room_mwh, extra_mw), plant.step_hours, _LONGEST_RUN_HOURS)
+    must_run = load_mw > min(pool.discharge_mw, pool.room_mwh / (plant.step_hours * pool.drawn))
+    idling = where(must_run, 0.0, idling + starting / run_hours)
+    cost = idling + price * (load_mw + extra_mw) - pool.wear * load_mw
+    worth = share(cost, load_mw * pool.drawn + extra_mw * pool.gained)
+    alone = price + idling / max(load_mw, TINY_MW)
+    storing = max(price, worth * pool.gained)
+    serving = where(load_mw > 0.0, max(min(alone, worth * pool.drawn + pool.wear), storing), storing)
+    return serving, storing, extra_mw
+
+
+@inlined
+def _works_alone(horizon: Horizon, number: int, price: float, load_mw: float, idling: float) -> bool:
+    """Whether the other of a pair costs more to cycle than this one, and more than the idling that it would spare."""
+    own, others = _cycling_cost(horizon.pair[number], price), _cycling_cost(horizon.pair[1 - number], price)
+    return (horizon.is_split > 0.0) & (others > own + _DEARER * price) & (others * load_mw > idling)
+
+
 @kernel
 def _lay_gensets(plant: Plant, slot: Slot, row: Row, lack_mw: float, is_starting: float) -> float:
     """Either they stand, or they run as high as they can, so each MWh between bears a like share of their idling.
@@ -117,18 +148,17 @@ def _lay_gensets(plant: Plant, slot: Slot, row: Row, lack_mw: float, is_starting
         spare_mw = spare_mw + (1.0 - used) * unit.max_mw
         spare_cost = spare_cost + (1.0 - used) * unit.max_mw * _full_load_price(unit, row, is_starting)
     price, load_mw = share(fuelling, set_mw), clip(lack_mw, 0.0, set_mw)
-    extra_mw = min(set_mw - load_mw, horizon.charge_mw + min(plant.grid.max_import_mw, slot.need_mw))
-    run_hours = clip(share(horizon.room_mwh, extra_mw), plant.step_hours, _LONGEST_RUN_HOURS)
-    must_run = load_mw > min(horizon.discharge_mw, horizon.room_mwh / (plant.step_hours * horizon.drawn))
-    idling = where(must_run, 0.0, idling + is_starting * starting / run_hours)
-    cost = idling + price * (load_mw + extra_mw) - horizon.wear * load_mw
-    worth = share(cost, load_mw * horizon.drawn + extra_mw * horizon.gained)
-    alone = price + idling / max(load_mw, TINY_MW)
-    storing = max(price, worth * horizon.gained)
-    serving = where(load_mw > 0.0, max(min(alone, worth * horizon.drawn + horizon.wear), storing), storing)
+    sold_mw, costs = min(plant.grid.max_import_mw, slot.need_mw), (price, idling, is_starting * starting)
+    serving, storing, extra_mw = _spread_idling(plant, horizon, set_mw - load_mw, sold_mw, load_mw, costs)
+    spare_price, all_extra_mw = share(spare_cost, spare_mw), extra_mw
+    for number in range(len(horizon.pair)):
+        is_alone = _works_alone(horizon, number, price, load_mw, idling)
+        own = _spread_idling(plant, horizon.pair[number], set_mw - load_mw, sold_mw, load_mw, costs)
+        serving, storing = where(is_alone, own[0], serving), where(is_alone, own[1], storing)
+        extra_mw = where(is_alone, own[2], extra_mw)
     _set(slot.supplies[FOR_LOAD], serving, load_mw)
     _set(slot.supplies[FOR_STORES], serving, extra_mw)
-    _set(slot.supplies[SPARE], max(share(spare_cost, spare_mw), serving), spare_mw)
+    _set(slot.supplies[SPARE], max(spare_price, serving), spare_mw + (all_extra_mw - extra_mw))
     slot.supplies[FOR_LOAD].storing_price = slot.supplies[FOR_STORES].storing_price = storing
     return price
 

@@ -5,13 +5,13 @@ path that follows shows how much energy can be put to such use before the stores
 rise with the power are thereby minimised exactly, with no grid of states.
 """
 
-from pandahybrid.engine.foresight_state import Horizon, Slot
+from pandahybrid.engine.foresight_state import Horizon, Pool, Slot
 from pandahybrid.engine.language import anywhere, inlined, kernel, where
 from pandahybrid.engine.records import Stores
 from pandahybrid.engine.units import clip
 
 PRICELESS = 1e12
-_TIE = 1e-6  # Of two hours with one price, the present one is used.
+TIE = 1e-6  # Of two hours with one price, the present one is used.
 
 
 @inlined
@@ -40,9 +40,8 @@ def within_cap_mw(horizon: Horizon, slot: Slot, number: int) -> float:
 
 
 @inlined
-def surplus_and_lack_mw(horizon: Horizon, slot: Slot, worth: float) -> tuple[float, float]:
-    """What is worth storing, and what is worth taking from the stores. Either may be below zero."""
-    buying, selling = worth * horizon.gained, worth * horizon.drawn + horizon.wear
+def balance_mw(horizon: Horizon, slot: Slot, buying: float, selling: float) -> tuple[float, float]:
+    """What is left over below the one price, and what is lacking below the other. Either may be below zero."""
     surplus_mw, lack_mw = -slot.need_mw, slot.need_mw
     for number in range(len(slot.supplies)):
         supply, mw = slot.supplies[number], within_cap_mw(horizon, slot, number)
@@ -52,9 +51,15 @@ def surplus_and_lack_mw(horizon: Horizon, slot: Slot, worth: float) -> tuple[flo
 
 
 @inlined
-def stored_mw(horizon: Horizon, surplus_mw: float, lack_mw: float) -> float:
-    charged_mw, spent_mw = clip(surplus_mw, 0.0, horizon.charge_mw), clip(lack_mw, 0.0, horizon.discharge_mw)
-    return charged_mw * horizon.gained - spent_mw * horizon.drawn
+def surplus_and_lack_mw(horizon: Horizon, pool: Pool, slot: Slot, worth: float) -> tuple[float, float]:
+    """What is worth storing in the pool, and what is worth taking from it."""
+    return balance_mw(horizon, slot, worth * pool.gained, worth * pool.drawn + pool.wear)
+
+
+@inlined
+def stored_mw(pool: Pool, surplus_mw: float, lack_mw: float) -> float:
+    charged_mw, spent_mw = clip(surplus_mw, 0.0, pool.charge_mw), clip(lack_mw, 0.0, pool.discharge_mw)
+    return charged_mw * pool.gained - spent_mw * pool.drawn
 
 
 @kernel
@@ -64,7 +69,7 @@ def useful_mwh(horizon: Horizon, worth: float, low_mwh: float, high_mwh: float) 
     for position in range(len(horizon.slots) - 1):
         slot = coming(horizon, position)
         grown = grown + grown * horizon.loss_per_hour * slot.hours
-        surplus_mw, lack_mw = surplus_and_lack_mw(horizon, slot, worth * grown)
+        surplus_mw, lack_mw = surplus_and_lack_mw(horizon, horizon, slot, worth * grown)
         path_mwh = path_mwh + grown * slot.hours * stored_mw(horizon, surplus_mw, lack_mw)
         low_mwh, high_mwh = (
             clip(-path_mwh, low_mwh, high_mwh),
@@ -114,14 +119,14 @@ def plan_stores(horizon: Horizon, stores: Stores) -> None:
         to_mw = from_mw + within_cap_mw(horizon, now, number)
         storage_mw = storage_mw + _used_mw(
             horizon,
-            (price - horizon.wear) / horizon.drawn + _TIE,
+            (price - horizon.wear) / horizon.drawn + TIE,
             now.hours * horizon.drawn,
             clip(from_mw, least_mw, 0.0),
             clip(to_mw, least_mw, 0.0),
         )
         storage_mw = storage_mw + _used_mw(
             horizon,
-            now.supplies[number].storing_price / horizon.gained - _TIE,
+            now.supplies[number].storing_price / horizon.gained - TIE,
             now.hours * horizon.gained,
             clip(from_mw, 0.0, most_mw),
             clip(to_mw, 0.0, most_mw),
@@ -133,7 +138,7 @@ def plan_stores(horizon: Horizon, stores: Stores) -> None:
 def falls_short(horizon: Horizon, stores: Stores, without_mw: float) -> bool:
     """Whether the load could not be served, now or later, if the present step did without so much of its supplies."""
     now, noise_mwh = present(horizon), 1e-7 * horizon.room_mwh + 1e-9
-    surplus_mw = surplus_and_lack_mw(horizon, now, PRICELESS + 0.0 * without_mw)[0] - without_mw
+    surplus_mw = surplus_and_lack_mw(horizon, horizon, now, PRICELESS + 0.0 * without_mw)[0] - without_mw
     best_mwh = horizon.stored_mwh + now.hours * stored_mw(horizon, min(surplus_mw, stores.can_charge_mw), -surplus_mw)
     needed_mwh = useful_mwh(
         horizon, PRICELESS + 0.0 * without_mw, best_mwh, min(best_mwh + 2.0 * noise_mwh, horizon.room_mwh)
