@@ -18,7 +18,7 @@ from typing import Any
 import griffe
 
 RELEASED = Path(__file__).parents[1] / "tests" / "released" / "api.txt"
-PUBLIC = ("", ".controllers", ".networks", ".plots", ".reliability", ".scheduling", ".sizing", ".study")
+PUBLIC = ("", ".controllers", ".gym", ".networks", ".plots", ".reliability", ".scheduling", ".sizing", ".study")
 # Beside those: what the docs and saved nets name.
 NAMED = {
     ".bounds": "MAX_DESIGNS MAX_FILE_BYTES MAX_STEPS",

@@ -24,7 +24,9 @@ from pandahybrid.controllers.named import (
     VoltageSupport,
 )
 from pandahybrid.controllers.replay import Replay
+from pandahybrid.controllers.units import behind_the_meter, relieve_branch
 from pandahybrid.engine.interface import HeatSetpoints, HeatStep, Setpoints, Step
+from pandahybrid.engine.unit_interface import UnitSetpoints, UnitStep
 from pandahybrid.engine.units import clip
 
 __all__ = [
@@ -44,7 +46,10 @@ __all__ = [
     "SelfConsumption",
     "Setpoints",
     "Step",
+    "UnitSetpoints",
+    "UnitStep",
     "VoltageSupport",
+    "behind_the_meter",
     "clip",
     "cycle_charging",
     "cycle_charging_renewable_stop",
@@ -57,6 +62,7 @@ __all__ = [
     "look_ahead",
     "peak_shaving",
     "power_led",
+    "relieve_branch",
     "scheduled",
     "self_consumption",
     "voltage_support",

@@ -1,63 +1,73 @@
 """The pandapower controller that runs a rule."""
 
 import copy
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from numbers import Integral, Real
-from typing import Any
+from numbers import Integral
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
 from pandapower.control.basic_controller import Controller
 
-from pandahybrid.controllers.machinery.catalogue import RuleLike, find_rule, restored, stored_form
+from pandahybrid.controllers.machinery.catalogue import RuleLike, find_rule, find_unit_rules
+from pandahybrid.controllers.machinery.options import options_with_units
 from pandahybrid.controllers.machinery.others import bring_back
 from pandahybrid.controllers.machinery.session import Session
+from pandahybrid.controllers.machinery.storing import (
+    Stored,
+    restored,
+    restored_unit_rules,
+    stands_alone,
+    stored_form,
+    stored_unit_rules,
+)
 from pandahybrid.controllers.machinery.tables import Edits
 from pandahybrid.elements.assets import add_asset, read_assets
 from pandahybrid.elements.kinds import DUMP_LOAD
 from pandahybrid.elements.nets import FORMAT, Net, check_format, is_multinet, members, power_net
-from pandahybrid.elements.parameters import Form, Parameter, checked_values
+from pandahybrid.elements.parameters import checked_values
 from pandahybrid.elements.piped import pipe_net
 from pandahybrid.elements.roles import HEAT, POWER, Role
-from pandahybrid.elements.settings import DISPATCH, FORESIGHT, KEEPING, place_pump, place_site_pumps
-from pandahybrid.engine.rules import Rule
+from pandahybrid.elements.settings import DISPATCH, place_pump, place_site_pumps
+from pandahybrid.engine.rules import ELECTRIC, HEAT_SIDE, Rule
 from pandahybrid.errors import InputError
-from pandahybrid.scheduling.nets.options import OPTIONS, horizon_kind, is_optimal
+from pandahybrid.scheduling.nets.options import horizon_kind, is_optimal
 from pandahybrid.system.drivers import is_dispatcher
 from pandahybrid.system.system import DispatchSettings, System, find_dispatcher
 from pandahybrid.system.topology import reference_count
+from pandahybrid.system.unit_rules import NO_UNIT_RULES
 from pandahybrid.typedefs import Design, Setting, Settings
 
 DUMP_LOAD_NAME = "dump"
 
 
-def declared_options(*rules: Rule) -> dict[str, Parameter]:
-    """The dispatch's own options, and the parameters of these rules."""
-    form = Form.NUMBER | Form.PROFILE | Form.FLAG
-    own = {}
-    for rule in rules:
-        for name, default in rule.defaults.items():
-            if name in DISPATCH.keys() - KEEPING.keys() or name in ("rule", "heat_rule"):
-                raise InputError(f"rule {rule.name!r} may not call a parameter {name}: the dispatch has that option")
-            doc = f"a parameter of rule {rule.name!r}"
-            own[name] = Parameter(
-                name, doc, default, low=-math.inf, form=form if isinstance(default, bool) else form & ~Form.FLAG
-            )
-            if default is not None and not isinstance(default, Real | np.generic | str):
-                raise InputError(f"rule {rule.name!r}: {name} must be a number or a profile's name, not {default!r}")
-    own = (FORESIGHT if any(rule.looks_ahead for rule in rules) else {}) | own
-    return DISPATCH | (OPTIONS if any(map(is_optimal, rules)) else {}) | own
+class _Rules(NamedTuple):
+    electric: Rule
+    heat: Rule
+    of_units: dict[str, Rule]
+
+    def read_again(self) -> "_Rules":
+        """A global that a rule names may have changed."""
+        again = {rule: rule.read_again() for rule in self.distinct()}
+        return _Rules(
+            again[self.electric], again[self.heat], {name: again[rule] for name, rule in self.of_units.items()}
+        )
+
+    def distinct(self) -> list[Rule]:
+        return list(dict.fromkeys([self.electric, self.heat, *self.of_units.values()]))
 
 
 class Dispatch(Controller):
     """Dispatch the net's assets by `rule`, under `run_timeseries` and in `simulate` and `size`.
 
     `rule` and `heat_rule` are functions or the names of built-in rules. `parameters` are the rules'
-    own, each a number or the name of a profile. The rule "optimal" is the least-cost schedule, and takes
-    the options of `pandahybrid.schedule`.
+    own, each a number, the name of a profile, an array or an `Ahead`. The rule "optimal" is the least-cost
+    schedule, and takes the options of `pandahybrid.schedule`.
+
+    `unit_rules` gives units a rule of their own, by name, and `rule` has the others. "<name>.<parameter>" sets a
+    parameter for one of them. `watch`, such as "line 5" or "trafo 0", is the branch whose flow they see.
 
     With `islanded`, the external grid only holds the voltage. The operating reserve is the given shares of
     the load, the wind power and the PV power, each 0 by default. Unless `surplus_to_heat` is false, power
@@ -75,8 +85,10 @@ class Dispatch(Controller):
 
     data_source = None  # pandapower looks here when it is given no time steps, and then asks for them
 
+    unit_rules: Sequence[Stored] = ()
+
     # These do not outlive the process, and a controller that comes from a file starts without them.
-    _rules: tuple[Rule, Rule] | None = None
+    _rules: _Rules | None = None
     _session: Session | None = None
     _edits: Edits | None = None
     _run: object = None
@@ -90,6 +102,7 @@ class Dispatch(Controller):
         rule: RuleLike,
         heat_rule: RuleLike = "heat_led",
         *,
+        unit_rules: Mapping[str, RuleLike] | None = None,
         in_service: bool = True,
         order: float = 0,
         level: float | list[float] = 0,
@@ -107,7 +120,7 @@ class Dispatch(Controller):
         power = power_net(net)
         self.format = FORMAT
         self.net_names = _net_names(net)
-        self.configure(find_rule(rule), find_rule(heat_rule, for_heat=True), options)
+        self.configure(find_rule(rule), find_rule(heat_rule, HEAT_SIDE), options, find_unit_rules(unit_rules))
         if self.options.get("islanded"):
             self.equip_island(net)
         if pipe_net(net) is not None:
@@ -132,12 +145,22 @@ class Dispatch(Controller):
         """The nets of a multinet that pandapipes must solve again after each control step."""
         return self.net_names
 
-    def configure(self, rule: Rule, heat_rule: Rule, options: Settings) -> None:
-        checked = checked_values(declared_options(rule, heat_rule), options, "dispatch")
+    def configure(
+        self, rule: Rule, heat_rule: Rule, options: Settings, unit_rules: Mapping[str, Rule] | None = None
+    ) -> None:
+        rules = _Rules(rule, heat_rule, dict(unit_rules or {}))
+        checked = checked_values(options_with_units(*rules), options, "dispatch")
         if is_optimal(rule):
             horizon_kind(checked)
-        self.rule, self.heat_rule, self.options = stored_form(rule), stored_form(heat_rule), checked
-        self._rules = rule, heat_rule
+            if unit_rules:
+                raise InputError(NO_UNIT_RULES, keys=["unit_rules"])
+        self._store(rules)
+        self.options = checked
+
+    def _store(self, rules: _Rules) -> None:
+        self.rule, self.heat_rule, self._rules = stored_form(rules.electric), stored_form(rules.heat), rules
+        if rules.of_units or self.unit_rules:
+            self.unit_rules = stored_unit_rules(rules.of_units)
 
     def equip_island(self, net: Net) -> None:
         assets = [asset for asset in read_assets(net) if asset.in_service]
@@ -158,12 +181,11 @@ class Dispatch(Controller):
     def dispatch_settings(self) -> DispatchSettings:
         check_format(self.format, "the dispatch controller")
         if self._rules is None:
-            self._rules = restored(self.rule, False), restored(self.heat_rule, True)
-        # A rule is read anew, since a global that it names may have changed.
-        rule, heat_rule = (Rule(known.function, known.heat) for known in self._rules)
-        return DispatchSettings(
-            rule, heat_rule, checked_values(declared_options(rule, heat_rule), self.options, "dispatch")
-        )
+            main = restored(self.rule, ELECTRIC), restored(self.heat_rule, HEAT_SIDE)
+            self._rules = _Rules(*main, restored_unit_rules(list(self.unit_rules)))
+        rules = self._rules.read_again()
+        options = checked_values(options_with_units(*rules), self.options, "dispatch")
+        return DispatchSettings(rules.electric, rules.heat, options, rules.of_units)
 
     def watch(self, observer: Callable[[Session], None], conditions: Design, years_gone: int) -> None:
         """Run under these conditions, and show each finished step to `observer`."""
@@ -232,27 +254,38 @@ class Dispatch(Controller):
 
     def _store_changed_rules(self) -> None:
         """A global that a rule names may have changed, and a file must replay what runs now."""
-        if self._rules and any("source" in stored for stored in (self.rule, self.heat_rule)):
-            rule, heat_rule = (Rule(known.function, known.heat) for known in self._rules)
-            if [rule.digest, heat_rule.digest] != [known.digest for known in self._rules]:
-                self.rule, self.heat_rule, self._rules = stored_form(rule), stored_form(heat_rule), (rule, heat_rule)
+        if self._rules:
+            rules = self._rules.read_again()
+            pairs = zip(self._rules.distinct(), rules.distinct(), strict=True)
+            if any(
+                new.digest is None or new.digest != old.digest or new.given is not new.function for old, new in pairs
+            ):
+                self._store(rules)
 
     # A copy or a file that is made after a time series broke off must be able to undo that step too.
 
-    def to_dict(self) -> dict[str, Any]:
-        self._store_changed_rules()
+    def _state(self) -> dict[str, Any]:
         state = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         return state | ({"unfinished_edits": self._edits.stored()} if self._edits else {})
 
+    def to_dict(self) -> dict[str, Any]:
+        self._store_changed_rules()
+        return self._state()
+
     def __getstate__(self) -> dict[str, Any]:
-        # A rule that could not be stored as source has to travel as a function.
-        sourceless = any("module" in stored and "source" not in stored for stored in (self.rule, self.heat_rule))
-        rules = {"_rules": self._rules} if sourceless else {}
-        return copy.deepcopy(self.to_dict()) | rules
+        # A rule that could not be stored as source has to travel as it is.
+        state = copy.deepcopy(self.to_dict())
+        forms = self.rule, self.heat_rule, *(each["rule"] for each in self.unit_rules)
+        return state if all(map(stands_alone, forms)) else state | {"_rules": self._rules}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if type(rules := state.get("_rules")) is tuple:  # as format 1 pickled them
+            self._rules = _Rules(rules[0], rules[1], {})
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Dispatch":
         twin = object.__new__(type(self))
-        twin.__dict__.update(copy.deepcopy(self.to_dict(), memo), _rules=self._rules)
+        twin.__dict__.update(copy.deepcopy(self._state(), memo), _rules=self._rules)
         return twin
 
     def __eq__(self, other: object) -> bool:
@@ -262,6 +295,8 @@ class Dispatch(Controller):
 
     def __repr__(self) -> str:
         options = "".join(f", {name}={value!r}" for name, value in self.options.items())
+        if units := {unit: each["rule"]["name"] for each in self.unit_rules for unit in each["units"]}:
+            options = f", unit_rules={units}{options}"
         return f"Dispatch({self.rule['name']!r}, {self.heat_rule['name']!r}{options})"
 
 

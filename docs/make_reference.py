@@ -4,11 +4,13 @@ import inspect
 from collections.abc import Iterable
 from pathlib import Path
 
-from pandahybrid.controllers.machinery.catalogue import HEAT_RULES, RULES
+from pandahybrid import controllers, gym
+from pandahybrid.controllers.machinery.catalogue import HEAT_RULES, RULES, UNIT_RULES
 from pandahybrid.elements import groups, settings
 from pandahybrid.elements.inverters import INVERTER
 from pandahybrid.elements.kinds import KINDS
 from pandahybrid.elements.parameters import Form, Parameter
+from pandahybrid.engine.field_help import field_docs
 from pandahybrid.kpis.catalogue import GROUPS, KPIS
 
 PAGE = Path(__file__).with_name("reference.md")
@@ -20,6 +22,7 @@ SHARED = {
     "Running": groups.RUNNING,
     "Junctions": groups.JUNCTIONS,
 }
+SEEN_AND_SET = "Step", "Setpoints", "HeatStep", "HeatSetpoints", "UnitStep", "UnitSetpoints"
 INTRODUCTION = """# Reference
 
 Every parameter of every asset, setting and built-in rule, and every KPI. Parameters are the arguments of the
@@ -59,6 +62,13 @@ def rule_table(rules: dict) -> str:
     return "\n".join(rows)
 
 
+def fields_section(cls: type) -> str:
+    rows = (f"| `{name}` | {doc} |" for name, doc in field_docs(cls).items())
+    return "\n".join(
+        [f"### `{cls.__name__}`\n\n{inspect.getdoc(cls).splitlines()[0]}\n", "| Field | |", "|---|---|", *rows]
+    )
+
+
 def kpi_table(group: str) -> str:
     rows = ["| KPI | Meaning | Better |", "|---|---|---|"]
     for kpi in (kpi for kpi in KPIS.values() if kpi.group == group):
@@ -81,6 +91,10 @@ def page() -> str:
         "### Electric rules\n\nEach has a controller class too, such as `LoadFollowing`. The rule `optimal` is "
         f"under [Scheduling](scheduling.md).\n\n{rule_table(RULES)}",
         f"### Heat rules\n\nGiven as `heat_rule`; by default `heat_led`.\n\n{rule_table(HEAT_RULES)}",
+        f"### Unit rules\n\nGiven as `unit_rules`, for batteries.\n\n{rule_table(UNIT_RULES)}",
+        "## What rules see and set",
+        *(fields_section(getattr(controllers, name)) for name in SEEN_AND_SET),
+        fields_section(gym.Scene),
         "## Conditions\n\nAs `conditions.<parameter>`, in a sweep or a single simulation.\n\n"
         + table(settings.CONDITIONS.values()),
         "## KPIs\n\nPer year where that applies, and only where the system has the parts. Each is a column of "

@@ -3,6 +3,7 @@
 
 from . import (
     controllers as controllers,
+    gym as gym,
     networks as networks,
     plots as plots,
     reliability as reliability,
@@ -34,6 +35,7 @@ from .elements.timeseries import (
     get_profiles as get_profiles,
     set_profiles as set_profiles,
 )
+from .engine.callables import Ahead as Ahead
 from .errors import HybridWarning as HybridWarning, InputError as InputError, SimulationError as SimulationError
 from .evaluation import Simulation as Simulation, simulate as simulate
 from .evaluation.optimum import (
@@ -63,6 +65,7 @@ from .sizing import (
 
 __version__: str
 __all__ = [
+    "Ahead",
     "Choice",
     "Continuous",
     "HostingCapacity",
@@ -100,6 +103,7 @@ __all__ = [
     "create_wind",
     "front",
     "get_profiles",
+    "gym",
     "hosting_capacity",
     "networks",
     "plots",

@@ -75,9 +75,11 @@ def meshed(**options):
     return equip(net, (top, ring[2], ring[3], ring[4]), 0.2, **options)
 
 
-def stock_run(net, steps=168, **options):
+def stock_run(net, steps=168, also=(), **options):
     """What stock `run_timeseries` logs, by "table.column"."""
-    logged = [(table, column) for table, column in LOGGED if len(net[table.removeprefix("res_")])]
+    logged = [
+        (table, column) for table, column in dict.fromkeys([*LOGGED, *also]) if len(net[table.removeprefix("res_")])
+    ]
     writer = OutputWriter(net, output_path=None, log_variables=logged)
     run_timeseries(net, range(steps), verbose=False, numba=False, **options)
     return writer.output

@@ -64,7 +64,9 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
-@pytest.mark.parametrize("name", ["tutorial.md", "rules.md", "nets.md", "reinforcement.md"])
+@pytest.mark.parametrize(
+    "name", ["tutorial.md", "rules.md", "unit-rules.md", "learning.md", "nets.md", "reinforcement.md"]
+)
 @pytest.mark.slow
 def test_the_tutorials_run(name, tmp_path, monkeypatch):
     code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs" / name).read_text(encoding="utf-8"), re.DOTALL))

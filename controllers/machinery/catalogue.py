@@ -1,23 +1,14 @@
-"""Rules by name, and a form of any rule that a JSON file can hold."""
+"""Rules by name."""
 
-import ast
 import importlib
-import inspect
-import linecache
-import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
-from types import FunctionType, ModuleType
 from typing import Any
 
-import numpy as np
-
-from pandahybrid.controllers import generators, grid, heat
-from pandahybrid.digests import digest_of
-from pandahybrid.engine.functions import functions_of, outside_values
-from pandahybrid.engine.rules import Rule
+from pandahybrid.controllers import generators, grid, heat, units
+from pandahybrid.engine.rules import ELECTRIC, HEAT_SIDE, UNIT, Rule
 from pandahybrid.errors import InputError, unknown
-from pandahybrid.scheduling.nets.options import is_optimal, optimal
+from pandahybrid.scheduling.nets.options import optimal
 
 RuleLike = str | Callable[..., Any]
 
@@ -39,108 +30,42 @@ RULES = _by_name(
     grid.look_ahead,
 )
 HEAT_RULES = _by_name(heat.heat_led, heat.power_led, heat.heat_led_with_backup, heat.scheduled, heat.look_ahead)
+UNIT_RULES = _by_name(units.behind_the_meter, units.relieve_branch)
+BUILT_IN = {ELECTRIC: RULES | _by_name(optimal), HEAT_SIDE: HEAT_RULES, UNIT: UNIT_RULES}
+_CALLED = {ELECTRIC: "rule", HEAT_SIDE: "heat rule", UNIT: "unit rule"}
 
 
 @cache
-def _built_in(name: str, for_heat: bool) -> Rule:
-    known = HEAT_RULES if for_heat else RULES | _by_name(optimal)
-    if name not in known:
-        raise unknown("heat rule" if for_heat else "rule", name, known)
-    return Rule(known[name], for_heat)
+def _built_in(name: str, side: int) -> Rule:
+    if name not in BUILT_IN[side]:
+        raise unknown(_CALLED[side], name, BUILT_IN[side])
+    return Rule(BUILT_IN[side][name], side)
 
 
-def find_rule(rule: RuleLike | Rule, for_heat: bool = False) -> Rule:
-    """From a function, the name of a built-in rule, or "module:function"."""
+def find_rule(rule: RuleLike | Rule, side: int = ELECTRIC) -> Rule:
+    """From something to call, the name of a built-in rule, or "module:function"."""
     if isinstance(rule, Rule):
         return rule
-    if not isinstance(rule, str):
-        return Rule(rule, for_heat)
-    if ":" not in rule:
-        return _built_in(rule, for_heat)
-    module, _, name = rule.rpartition(":")
+    if isinstance(rule, str):
+        return Rule(imported(rule), side) if ":" in rule else _built_in(rule, side)
+    sides = {own: name for own, known in BUILT_IN.items() for name, function in known.items() if function is rule}
+    if sides and side not in sides:
+        raise InputError(f"{rule.__name__} is a {_CALLED[next(iter(sides))]}, and was given as a {_CALLED[side]}")
+    return _built_in(sides[side], side) if sides else Rule(rule, side)
+
+
+def find_unit_rules(given: Mapping[str, RuleLike | Rule | None] | None) -> dict[str, Rule]:
+    """What serves several units is read once."""
+    if not isinstance(given, Mapping | None):
+        raise InputError(f'unit_rules must be a dict such as {{"battery": "behind_the_meter"}}, not {given!r}')
+    given = {name: rule for name, rule in (given or {}).items() if rule is not None}
+    found = {key: find_rule(rule, UNIT) for key, rule in {id(rule): rule for rule in given.values()}.items()}
+    return {name: found[id(rule)] for name, rule in given.items()}
+
+
+def imported(path: str) -> Any:
+    module, _, name = path.rpartition(":")
     try:
-        return Rule(getattr(importlib.import_module(module), name), for_heat)
+        return getattr(importlib.import_module(module), name)
     except (ImportError, AttributeError) as error:
-        raise InputError(f"cannot import rule {rule!r}: {error}") from None
-
-
-def stored_form(rule: Rule) -> dict[str, str]:
-    """A built-in rule's name; for any other, where it came from and, if that can be had, its source."""
-    if (HEAT_RULES if rule.heat else RULES).get(rule.name) is rule.function or is_optimal(rule):
-        return {"name": rule.name}
-    stored = {"name": rule.name, "module": rule.function.__module__ or "__main__"}  # `exec` may give none
-    try:
-        return stored | {"source": _standalone_source(rule.function)}
-    except (OSError, ValueError, SyntaxError):
-        return stored
-
-
-def restored(stored: dict[str, str], for_heat: bool) -> Rule:
-    """The stored source wins over the module, so that a saved net replays as it was saved."""
-    name = stored["name"]
-    if "module" not in stored:
-        return find_rule(name, for_heat)
-    if "source" not in stored:
-        try:
-            return find_rule(f"{stored['module']}:{name}", for_heat)
-        except InputError as error:
-            raise InputError(f"{error}. The net was saved without its source; give it a new Dispatch") from None
-    source = stored["source"]
-    filename = f"<rule {digest_of(source)}>"
-    linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)
-    scope: dict[str, Any] = {"__name__": "stored_rule"}
-    exec(compile(source, filename, "exec"), scope)
-    return Rule(scope[name], for_heat)
-
-
-def _standalone_source(rule: FunctionType) -> str:
-    """The rule with the helpers, imports and constants that it names. Raises ValueError if they will not fit."""
-    own = [function for function in functions_of(rule) if not str(function.__module__).startswith("pandahybrid.")]
-    definitions = {function.__name__: _definition(function) for function in own}
-    aliases: dict[str, str] = {}
-    if len(definitions) < len(own) or rule.__name__ not in definitions:
-        raise ValueError("two helpers share a name")
-    for function in own:
-        for name, value in outside_values(function).items():
-            value = getattr(value, "py_func", value)
-            line = f"{name} = {value.__name__}" if any(value is member for member in own) else _binding(name, value)
-            if aliases.setdefault(name, line) != line:
-                raise ValueError(f"{name} means two things")
-    lines = [line for name, line in aliases.items() if line != f"{name} = {name}"]
-    return "\n".join([*definitions.values(), *lines]) + "\n"
-
-
-def _definition(function: FunctionType) -> str:
-    """Without annotations or decorators, and with its defaults as numbers: those may name anything."""
-    tree = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
-    if not isinstance(tree, ast.FunctionDef) or tree.name != function.__name__:
-        raise ValueError("not a def")
-    tree.decorator_list, tree.returns = [], None
-    for argument in (*tree.args.posonlyargs, *tree.args.args):
-        argument.annotation = None
-    tree.args.defaults = [ast.parse(_literal(value), mode="eval").body for value in function.__defaults__ or ()]
-    return ast.unparse(tree)
-
-
-def _binding(name: str, value: Any) -> str:
-    if isinstance(value, ModuleType):
-        return f"import {value.__name__} as {name}"
-    if isinstance(value, np.ndarray):
-        return f"import numpy\n{name} = numpy.array({_literal(value.tolist())})"
-    if callable(value):
-        import pandahybrid.controllers as public  # its names last; those of inner modules may move
-
-        label = getattr(value, "__name__", "")
-        module = public.__name__ if getattr(public, label, None) is value else getattr(value, "__module__", None)
-        if module in (None, "__main__") or getattr(importlib.import_module(module), label, None) is not value:
-            raise ValueError(f"{name} cannot be imported")
-        return f"from {module} import {label} as {name}"
-    return f"{name} = {_literal(value)}"
-
-
-def _literal(value: Any) -> str:
-    value = value.item() if isinstance(value, np.generic) else value
-    text = ast.unparse(ast.Constant(value)) if isinstance(value, float) else repr(value)
-    if ast.literal_eval(text) != value:
-        raise ValueError("not a literal")
-    return text
+        raise InputError(f"cannot import rule {path!r}: {error}") from None

@@ -124,6 +124,8 @@ class Session:
         flow.min_vm_pu, flow.max_vm_pu, flow.max_loading_percent, flow.violated = gauge.extremes(self.net)
         for tap, changer in zip(plant.taps.units, self.system.taps.changers, strict=True):
             tap.position = tap_positions(self.net, changer.table)[self.net[changer.table].index.get_loc(changer.index)]
+        if plant.has.steering:
+            self.stepper.sense(self.net, gauge)
         if self._observer:
             self._observer.book_units(gauge)
         if plant.has.varying_draw:

@@ -14,6 +14,7 @@ from pandahybrid.engine.foresight.forecast import planner_in_python
 from pandahybrid.engine.inverters import move_battery, move_source, reads_voltage
 from pandahybrid.engine.keeping.data import NO_OUTLOOK, Readiness
 from pandahybrid.engine.power import offer_power
+from pandahybrid.engine.steering import offer_steered
 from pandahybrid.engine.step import SETTLED, Aides, advance_with_pipes, begin_step, settle
 from pandahybrid.errors import InputError
 from pandahybrid.scheduling.nets.following import PlanRules
@@ -37,7 +38,7 @@ class Stepper:
     def __init__(self, job: Assembly, plan: PlanRules | None = None, outlook: Readiness = NO_OUTLOOK) -> None:
         self.job, self.plant, self._plan = job, job.plant, plan
         self.keeper = StockKeeper(job, outlook) if job.kept else None
-        self._rules = plan.rules if plan else (job.rule.ask, job.heat_rule.ask)
+        self._rules = plan.rules if plan else job.askers()
         self.plant.use_plain_floats()
         kinds = {name: job.system.assets[name].kind for name in job.records}
         self._units = [(job.records[name], kind.sign(POWER)) for name, kind in kinds.items() if POWER in kind.carriers]
@@ -97,6 +98,8 @@ class Stepper:
         shares = self.plant.load.shed_share, self.plant.sources.curtailed_share
         before = [(unit.p_mw, unit.q_mvar) for unit in self.job.bus_of]
         offer_power(self.plant, self._now)
+        if self.plant.has.steering:
+            offer_steered(self.plant, self._now)
         self.ask_afresh()
         stands = shares == (self.plant.load.shed_share, self.plant.sources.curtailed_share)
         return stands and before == [(unit.p_mw, unit.q_mvar) for unit in self.job.bus_of]
@@ -119,6 +122,14 @@ class Stepper:
         if self.plant.progress.iteration == MAX_ITERATIONS:
             blame_steepest(self.plant, True)
         return self._advance()
+
+    def sense(self, net: Net, gauge: Gauge) -> None:
+        """What the units that have their own rule will see of this step."""
+        job, vm_pu = self.job, dict(zip(gauge.bus_rows.index, gauge.vm_pu(net).tolist(), strict=True))
+        for name, seat in job.steered.items():
+            seat.vm_pu = vm_pu.get(job.bus_of[job.records[name]], 1.0)
+        for branch, watched in zip(self.plant.steering.branches, job.watched, strict=True):
+            branch.p_mw, branch.q_mvar, branch.loading_percent = gauge.flow_of(net, *watched)
 
     def keep_limits(self, net: Net, gauge: Gauge) -> bool:
         """For a flow that has settled. True if the set-points stand."""

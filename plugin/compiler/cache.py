@@ -5,6 +5,7 @@ sources goes into the function's name, so each version has cache files of its ow
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -16,6 +17,8 @@ from pandahybrid import engine
 from pandahybrid.compiler.lanes import JIT_OPTIONS
 from pandahybrid.compiler.layout import LANES
 from pandahybrid.digests import digest_of
+
+MOST_VERSIONS = 64  # of one function on disk, such as that which asks a rule
 
 
 @cache
@@ -42,8 +45,22 @@ def compile_cached(function: Callable[..., Any], digest: str | None, signature: 
         return numba.njit(cache=cached, nogil=True, **JIT_OPTIONS)(function)
 
     try:
-        return build(digest is not None)
+        compiled = build(digest is not None)
     except RuntimeError as error:
         if "cannot cache" not in str(error):
             raise
         return build(False)  # neither the install nor the user's cache folder can be written
+    if folder := getattr(getattr(compiled, "_cache", None), "cache_path", None):
+        _keep_newest(Path(folder), function.__name__, str(digest))
+    return compiled
+
+
+def _keep_newest(folder: Path, name: str, digest: str) -> None:
+    """Delete the versions that have gone unused for longest. One that another process misses is compiled again."""
+    with suppress(OSError):
+        for path in folder.glob(f"*.{name}_{digest}-*.nbi"):
+            path.touch()
+        indexes = sorted(folder.glob(f"*.{name}_*.nbi"), key=lambda path: path.stat().st_mtime)
+        for index in indexes[:-MOST_VERSIONS]:
+            for path in (index, *folder.glob(f"{index.stem}.*.nbc")):
+                path.unlink()

@@ -126,7 +126,7 @@ class Run:
             self._general.advance(batches, range(first, last), NOTHING_WATCHED, NO_ROWS)
         elif not self._fused.advance(self.packed.memory, batches, job.inputs[first:last]):
             Run(job, may_trace=False).complete()  # which names the step
-            raise InputError(f"rule {job.rule.name!r} or {job.heat_rule.name!r} returned NaN")
+            raise InputError(f"rule {job.rule.name!r}, or another of the net's, gave no numbers")
 
 
 def _secant(

@@ -6,6 +6,7 @@ It is straight-line vector code, which LLVM compiles in a few hundredths of a se
 import ctypes
 import logging
 import threading
+from collections.abc import Sequence
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -44,7 +45,7 @@ class FusedLoop:
         self._run = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 6)(self._engine.get_function_address("run"))
 
     def advance(self, memory: np.ndarray, batches: np.ndarray, inputs: np.ndarray) -> bool:
-        """Run these batches over all rows of `inputs`. False if a rule gave NaN."""
+        """Run these batches over all rows of `inputs`. False if a rule gave NaN, or would raise."""
         # One call for all, so that threads do not queue for the interpreter between batches.
         addresses = memory.ctypes.data + memory.strides[0] * batches.astype(np.int64)
         return bool(self._run(addresses.ctypes.data, len(batches), inputs.ctypes.data, *inputs.shape))
@@ -53,9 +54,9 @@ class FusedLoop:
         self.__dict__.pop("_engine", None)  # before its context
 
 
-def fused_loop(packed: Packed, rules: tuple[Rule, Rule], signed: bytes) -> FusedLoop | str:
+def fused_loop(packed: Packed, rules: Sequence[Rule], signed: bytes) -> FusedLoop | str:
     """The loop for plants of this form, or why their step cannot be traced."""
-    key = packed.form, signed, *(rule.digest or rule.function for rule in rules)
+    key = packed.form, signed, *(rule.digest for rule in rules)
     with _lock:
         if key not in _loops:
             if len(_loops) >= _MOST_LOOPS:

@@ -22,16 +22,29 @@ from numba.extending import (
     lower_getattr_generic,
     lower_setattr_generic,
     models,
+    overload,
     register_jitable,
     register_model,
 )
+from numba.np.arrayobj import populate_array
 
 from pandahybrid.compiler.layout import LANES, Cell, layout_of, member_type
 from pandahybrid.compiler.vectors import splat, vector_operation
-from pandahybrid.engine import interface, pipes, step  # noqa: F401 (importing them declares every kernel)
+from pandahybrid.engine import asking, pipes, step  # noqa: F401 (importing them declares every kernel)
 from pandahybrid.engine.foresight import planning  # noqa: F401
 from pandahybrid.engine.keeping import own_flow  # noqa: F401
-from pandahybrid.engine.language import KERNELS, Link, Record, anywhere, in_lane, round_up, where
+from pandahybrid.engine.language import (
+    KERNELS,
+    Link,
+    Record,
+    anywhere,
+    in_common,
+    in_lane,
+    leading,
+    round_up,
+    trailing,
+    where,
+)
 from pandahybrid.engine.state import Plant
 from pandahybrid.engine.water import solving  # noqa: F401
 from pandahybrid.engine.water_state import Water
@@ -98,7 +111,11 @@ class IteratorType(types.SimpleIteratorType):
         super().__init__(f"Iterator[{member}]", member)
 
 
-lanes, mask = LanesType("lanes"), MaskType("mask")
+class RowType(types.Type):
+    """Numbers that all lanes share, or that are spread: then each is followed by those of the other lanes."""
+
+
+lanes, mask, row = LanesType("lanes"), MaskType("mask"), RowType("row")
 
 
 def _primitive(numba_type: type, llvm_type: Any) -> None:
@@ -111,6 +128,7 @@ def _primitive(numba_type: type, llvm_type: Any) -> None:
 _primitive(LanesType, _VECTOR)
 _primitive(MaskType, _BITS)
 _primitive(RecordType, _POINTER)
+_primitive(RowType, ir.LiteralStructType([_POINTER, ir.IntType(1)]))
 _primitive(ListType, ir.LiteralStructType([_POINTER, _INT]))  # first member, count
 _primitive(IteratorType, ir.LiteralStructType([_POINTER, _INT]).as_pointer())  # next member, how many left
 
@@ -278,29 +296,104 @@ def _in_lane(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.gep(args[0], [args[1]], inbounds=True)
 
 
-def values_in_lane(count: int) -> Any:
-    """A compiled function that gives one lane of a list of `count` records as a tuple of their `value`s."""
+def _sublist(function: Callable[..., Any]) -> None:
+    @infer_global(function)
+    class Template(AbstractTemplate):
+        def generic(self, args: Any, kws: Any) -> Any:
+            return args[0](args[0], types.int64)
 
-    @intrinsic
-    def values_of(typing_context: Any, records: Any, lane: Any) -> Any:
-        result, layout = types.Tuple([types.float64] * count), layout_of(records.member.cls)
-
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            first = builder.gep(builder.extract_value(args[0], 0), [args[1]], inbounds=True)
-            slots = (position * layout.size + layout.slots["value"] for position in range(count))
-            loaded = [builder.load(builder.gep(first, [_INT(slot * LANES)], inbounds=True)) for slot in slots]
-            return context.make_tuple(builder, result, loaded)
-
-        return result(records, types.int64), emit
-
-    return values_of
+    @lower_builtin(function, ListType, types.Integer)
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first, length = cgutils.unpack_tuple(builder, args[0], 2)
+        rest = builder.sub(length, args[1])
+        later = _member(builder, signature.args[0].member, first, rest)
+        return cgutils.make_anonymous_struct(builder, [first, rest] if function is leading else [later, args[1]])
 
 
-def _call(builder: Any, address: Any, plant: Any, argument: Any = None) -> Any:
-    function = builder.inttoptr(address, ir.FunctionType(_INT, [_INT, _INT]).as_pointer())
-    return builder.call(function, [builder.ptrtoint(plant, _INT), _INT(LANES) if argument is None else argument])
+_sublist(leading)
+_sublist(trailing)
 
 
-_define(step.consult, types.int64(types.int64, RecordType(Plant)), _call)
+# Inputs
+
+
+@intrinsic
+def row_at(typing_context: Any, address: Any, is_spread: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return cgutils.make_anonymous_struct(builder, [builder.inttoptr(args[0], _POINTER), args[1]])
+
+    return row(address, types.boolean), emit
+
+
+@infer_global(operator.getitem)
+class _GetInput(AbstractTemplate):
+    def generic(self, args: Any, kws: Any) -> Any:
+        if args[0] == row and isinstance(args[1], types.Integer):
+            return lanes(row, types.int64)
+
+
+@lower_builtin(operator.getitem, RowType, types.Integer)
+def _get_input(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    first, is_spread = cgutils.unpack_tuple(builder, args[0], 2)
+    value = cgutils.alloca_once(builder, _VECTOR)
+    with builder.if_else(is_spread, likely=False) as (spread, shared):
+        with spread:
+            own = builder.gep(first, [builder.mul(args[1], _INT(LANES))], inbounds=True)
+            builder.store(builder.load(builder.bitcast(own, _VECTOR.as_pointer()), align=8), value)
+        with shared:
+            builder.store(splat(builder, _VECTOR, builder.load(builder.gep(first, [args[1]], inbounds=True))), value)
+    return builder.load(value)
+
+
+def _first_lane(builder: Any, inputs: Any, column: Any) -> Any:
+    first, is_spread = cgutils.unpack_tuple(builder, inputs, 2)
+    return builder.load(builder.gep(first, [builder.mul(column, builder.select(is_spread, _INT(LANES), _INT(1)))]))
+
+
+_define(in_common, types.float64(row, types.int64), _first_lane)
+
+
+@intrinsic
+def array_at(typing_context: Any, address: Any, shape: Any) -> Any:
+    """Of floats, and only to be read."""
+    result = types.Array(types.float64, len(shape), "C", readonly=True)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        extents, strides = cgutils.unpack_tuple(builder, args[1]), [_INT(8)]
+        for extent in extents[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], extent))
+        array = context.make_array(result)(context, builder)
+        populate_array(array, builder.inttoptr(args[0], _POINTER), extents, strides, _INT(8), None)
+        return array._getvalue()
+
+    return result(types.int64, shape), emit
+
+
+# Calls by address
+
+
+def _call(builder: Any, address: Any, plant: Any, *arguments: Any) -> Any:
+    function = builder.inttoptr(address, ir.FunctionType(_INT, [_INT] * (1 + len(arguments))).as_pointer())
+    return builder.call(function, [builder.ptrtoint(plant, _INT), *arguments])
+
+
+@intrinsic
+def _call_rule(typing_context: Any, address: Any, plant: Any, arrays: Any) -> Any:
+    return types.int64(address, plant, arrays), lambda _, builder, __, args: _call(
+        builder, *args[:2], _INT(LANES), args[2]
+    )
+
+
+@overload(step.consult, strict=False, jit_options=JIT_OPTIONS)
+def _consult(rules: Any, number: Any, plant: Any) -> Callable[..., bool]:
+    def consult(rules: Any, number: int, plant: Plant) -> bool:
+        """As a `RuleTable` has them."""
+        if rules[number, 0] and _call_rule(rules[number, 0], plant, rules[number, 2]):
+            return True
+        return _call_rule(rules[number, 1], plant, rules[number, 2]) != 0
+
+    return consult
+
+
 _define(step.consult_aide, types.int64(types.int64, RecordType(Plant), types.int64), _call)
 _define(pipes.consult_pipes, types.int64(types.int64, RecordType(Water), types.int64), _call)

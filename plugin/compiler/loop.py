@@ -2,20 +2,49 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from pandahybrid.compiler.cache import compile_cached, engine_digest
-from pandahybrid.compiler.lanes import record_at
+from pandahybrid.compiler.lanes import JIT_OPTIONS, record_at, row_at
+from pandahybrid.compiler.layout import LANES
 from pandahybrid.engine.acting import rewire
 from pandahybrid.engine.circuits import Acting
-from pandahybrid.engine.flow import Circuit
+from pandahybrid.engine.flow import Circuit, read_injections
 from pandahybrid.engine.state import Plant
-from pandahybrid.engine.step import run_step
+from pandahybrid.engine.step import begin_step, finish_step
 
 FINISHED = -1
+BEGIN, FINISH, WHOLE = 1, 2, 3  # the parts of a step
 
 _plant_at = record_at(Plant)
+
+
+class Shifts(NamedTuple):
+    """For batches, or lanes, that are each at a step of their own. After the last step comes the first."""
+
+    steps: np.ndarray  # by batch and lane: how far ahead it is. Empty if none is
+    inputs: np.ndarray  # room for a step's, by lane. Empty if all lanes go with the first
+    injected: np.ndarray
+
+
+IN_STEP = Shifts(np.zeros((0, LANES), np.int64), np.zeros((0, LANES)), np.zeros((0, LANES)))
+
+
+@register_jitable(no_cfunc_wrapper=True, **JIT_OPTIONS)
+def _spread(
+    shifts: Shifts, batch: int, step: int, inputs: np.ndarray, circuit: Circuit, injected: np.ndarray, parts: int
+) -> None:
+    for lane in range(LANES):
+        own = (step + shifts.steps[batch, lane]) % len(inputs)
+        for column in range(inputs.shape[1]):
+            shifts.inputs[column, lane] = inputs[own, column]
+        if parts & FINISH:
+            read_injections(circuit, own, injected)
+            for row in range(len(injected)):
+                shifts.injected[row, lane] = injected[row]
 
 
 @cache
@@ -27,22 +56,35 @@ def compiled_loop() -> Callable[..., int]:
         circuit: Circuit,
         acting: Acting | None,
         injected: np.ndarray,
-        rules: tuple,  # their addresses
+        rules: np.ndarray,  # their addresses
         aides: tuple[int, int, int, int, int, int],
         steps: tuple[int, int],
         watched: np.ndarray,
         rows: np.ndarray,
+        shifts: Shifts,
+        parts: int,
     ) -> int:
         """Advance the `batches` of `memory` over `steps`, copying the first design's `watched` slots to `rows`.
 
         Returns the batch in which a rule failed, or FINISHED.
         """
+        is_spread = len(shifts.inputs) > 0
+        given = row_at(shifts.injected.ctypes.data if is_spread else injected.ctypes.data, is_spread)
         for batch in batches:
             plant = _plant_at(memory.ctypes.data + batch * memory.strides[0])
-            if acting is not None:
-                rewire(plant, acting)
+            if acting is not None:  # noqa: SIM102 (numba drops the branch only if it stands alone)
+                if parts & FINISH:
+                    rewire(plant, acting)
             for step in range(steps[0], steps[1]):
-                if not run_step(plant, step, inputs[step], rules, circuit, acting, injected, aides):
+                own = (step + shifts.steps[batch, 0]) % len(inputs) if len(shifts.steps) else step
+                if is_spread:
+                    _spread(shifts, batch, step, inputs, circuit, injected, parts)
+                elif parts & FINISH:
+                    read_injections(circuit, own, injected)
+                now = row_at(shifts.inputs.ctypes.data if is_spread else inputs[own].ctypes.data, is_spread)
+                if parts & BEGIN:
+                    begin_step(plant, own, now)
+                if parts & FINISH and not finish_step(plant, now, rules, circuit, acting, given, aides):  # type: ignore[arg-type]
                     return batch
                 for column in range(len(watched)):
                     rows[step - steps[0], column] = memory[batch, watched[column], 0]

@@ -1,8 +1,10 @@
-"""A rule as a C function that answers for every lane of a batch: compiled if it can be, or else calling Python."""
+"""A rule as a C function that answers for every lane of a batch. Where that cannot be had or fails, Python is asked."""
 
 import ctypes
 import re
 import threading
+from collections import OrderedDict
+from collections.abc import Callable
 from itertools import pairwise
 from types import FunctionType
 from typing import Any, NamedTuple
@@ -12,114 +14,143 @@ import numpy as np
 from numba.core.errors import NumbaError
 from numba.extending import register_jitable
 
-import pandahybrid.compiler.answers  # noqa: F401
+from pandahybrid.compiler.answers import with_memory_of
 from pandahybrid.compiler.cache import compile_cached, engine_digest
-from pandahybrid.compiler.copying import Copier
-from pandahybrid.compiler.lanes import record_at, values_in_lane
-from pandahybrid.compiler.layout import LANES, layout_of
+from pandahybrid.compiler.guards import AS_PYTHON_WOULD
+from pandahybrid.compiler.lanes import array_at, record_at
+from pandahybrid.compiler.layout import LANES
+from pandahybrid.compiler.packing import Packed
 from pandahybrid.compiler.views import OneLane, view_of
 from pandahybrid.digests import digest_of
+from pandahybrid.engine.asking import SIDES
+from pandahybrid.engine.copying import Copier
 from pandahybrid.engine.functions import is_helper
+from pandahybrid.engine.interface import are_numbers
+from pandahybrid.engine.job import Asked, Job
 from pandahybrid.engine.language import in_lane
-from pandahybrid.engine.rules import SIDES, Rule
+from pandahybrid.engine.rules import HEAT_SIDE, Rule
 from pandahybrid.engine.state import Plant
 from pandahybrid.errors import warn
 
-_plant_at = record_at(Plant)
-_SIGNATURE = numba.int64(numba.int64, numba.int64)
-_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
-_FLOAT_SLOTS = np.array(layout_of(Plant).floats)
+_SIGNATURE = numba.int64(numba.int64, numba.int64, numba.int64)
+_CALLBACK = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 4)
+_MOST_KEPT = 128
+_LARGEST_FROZEN_BYTES = 10**6  # numba points at a larger array, which no file can
+_OFTEN = 1000  # that Python has had to answer for a compiled rule
+
+# A loop of unknown length over one design's scalars: LLVM vectorises it, and turns `if` into selects.
+_ASK_ALL = """
+def ask_all(address, lanes, arrays):
+    plant, answered = plant_at(address), True
+    for seat in seats(plant):
+        parameters, cells = seat.parameters, seat.cells
+        for lane in range(lanes):
+            design, own = in_lane(plant, lane), in_lane(seat, lane)
+            if design.flow.failed > 0.0:
+                continue
+            answer = function(observe(design, own, {memory}), {arguments})
+            {kept}, = answer.memory{comma}
+            answered &= accept(design, own, answer) & are_numbers(design, {kept_sum}, 0.0, 0.0)
+    return answered
+"""
 
 
-class EntryPoint(NamedTuple):
-    """`int64 f(int64 plant_address, int64 lanes)`, which returns 0 if the rule fails."""
+class Signature(NamedTuple):
+    """What a rule is compiled for."""
 
-    address: int
-    is_compiled: bool
-    owner: object  # keeps the code alive
+    dimensions: tuple[int, ...]  # of each parameter
+    cells: int
+    has_several: bool
 
 
-_entry_points: dict[object, EntryPoint] = {}
+def signature_of(asked: Asked) -> Signature:
+    seat = asked.seat
+    return Signature(tuple(len(argument.shape) for argument in seat.parameters), len(seat.cells), seat.has_several)
+
+
+_compiled: OrderedDict[object, tuple[Any, object]] = OrderedDict()  # each with what its key points at
 _lock = threading.Lock()
 
 
-def entry_point(rule: Rule) -> EntryPoint:
-    key = (rule.digest or rule.function, rule.heat)
+def compiled_rule(asked: Asked) -> Any:
+    """`int64 f(plant, lanes, arrays)` of addresses, which returns 0 if the rule fails. None if it needs Python."""
+    rule, form = asked.rule, signature_of(asked)
+    rule.check_unchanged()
+    key = rule.function.__code__ if rule.snapshot is None else (rule.code_key, rule.side, form)
     with _lock:
-        if key not in _entry_points:
-            try:
-                compiled = _compile(rule)
-                _entry_points[key] = EntryPoint(compiled.address, True, compiled)
-            except Exception as error:  # numba raises many kinds, and none of them stops the rule from running
-                warn(f"rule {rule.name!r} runs interpreted, which is slow. numba cannot compile it: {_cause(error)}")
-                _entry_points[key] = _interpreted(rule)
-        return _entry_points[key]
+        if key not in _compiled:
+            _compiled[key] = _compile_or_warn(rule, form), rule.snapshot and rule.reach.unknown
+            if len(_compiled) > _MOST_KEPT:
+                _compiled.popitem(last=False)
+        _compiled.move_to_end(key)
+        return _compiled[key][0]
 
 
-def _interpreted(rule: Rule) -> EntryPoint:
-    def interpret(address: int, lanes: int) -> int:
+def _compile_or_warn(rule: Rule, form: Signature) -> Any:
+    cause = f"it depends on {rule.reach.python_object}, which only Python can run"
+    if rule.snapshot is not None:
         try:
-            ask_each_lane(rule, address)
-        except Exception:  # the driver asks again, to raise this in its own thread
-            return 0
-        return 1
-
-    callback = _CALLBACK(interpret)
-    return EntryPoint(ctypes.cast(callback, ctypes.c_void_p).value or 0, False, callback)
+            return _compile(rule, form)
+        except Exception as error:  # numba raises many kinds, and none of them stops the rule from running
+            cause = _cause(error)
+    warn(f"rule {rule.name!r} runs interpreted, which is slow. numba cannot compile it: {cause}")
+    return None
 
 
-def ask_each_lane(rule: Rule, address: int) -> None:
-    """Ask the rule in Python for the packed plant at `address`."""
-    size = layout_of(Plant).size
-    slots = np.ctypeslib.as_array((ctypes.c_double * (size * LANES)).from_address(address)).reshape(size, LANES)
-    memory = OneLane(address, 0)
-    plant = view_of(Plant, memory)
-    flow, parameters = plant.flow, getattr(plant, SIDES[rule.heat].state).parameters
-    asked: dict[object, int] = {}
-    for lane in range(LANES):
-        memory.lane = lane
-        if flow.failed_step >= 0:
-            continue
-        key = slots[_FLOAT_SLOTS, lane].tobytes(), *(parameter.value for parameter in parameters)
-        if (twin := asked.setdefault(key, lane)) == lane:
-            rule.ask(plant)
-        else:  # spare lanes repeat a design
-            slots[_FLOAT_SLOTS, lane] = slots[_FLOAT_SLOTS, twin]
-
-
-def _compile(rule: Rule) -> Any:
-    # numba remembers a function's globals, so it gets a copy, in case they change.
-    function = Copier(is_helper, _jitable).copy(rule.function)
+def _compile(rule: Rule, form: Signature) -> Any:
+    side = SIDES[rule.side]
+    stand_ins = {side.answer: with_memory_of(side.answer, form.cells)} if form.has_several else {}
+    function = Copier(is_helper, rule.reach.words, _jitable, stand_ins).copy(rule.snapshot)
+    scope = side._asdict() | {"function": function, "plant_at": record_at(Plant), "__name__": __name__}
+    scope |= {"in_lane": in_lane, "array_at": array_at, "are_numbers": are_numbers}
+    exec(_source(form), scope)
     # numba keys its cache by a pickle of the closure, which differs from run to run. Globals stay out of it.
-    scope = globals() | SIDES[rule.heat]._asdict()
-    scope |= {"function": function, "heat": rule.heat, "values_of": values_in_lane(len(rule.defaults))}
-    digest = rule.digest and digest_of(engine_digest(), rule.digest, rule.heat)
-    return compile_cached(FunctionType(_ask_lanes.__code__, scope), digest, _SIGNATURE)
+    asking = FunctionType(
+        _ask_lanes.__code__, globals() | {"ask_all": register_jitable(forceinline=True)(scope["ask_all"])}
+    )
+    may_keep = rule.digest and rule.reach.array_bytes <= _LARGEST_FROZEN_BYTES
+    return compile_cached(
+        asking, digest_of(engine_digest(), rule.digest, rule.side, form) if may_keep else None, _SIGNATURE
+    )
 
 
-# Filled in for each rule by `_compile`.
-function: Any
-observe: Any
-accept: Any
-values_of: Any
-heat: bool
+def _source(form: Signature) -> str:
+    def argument(number: int, dimensions: int) -> str:
+        value = f"in_lane(parameters[{number}], lane).value"
+        shape = "".join(f"parameters[{number}].shape[{axis}].size, " for axis in range(dimensions))
+        return f"array_at(arrays + 8 * int({value}), ({shape}))" if dimensions else value
+
+    cells = [f"in_lane(cells[{number}], lane)" for number in range(form.cells)]
+    memory = ", ".join(f"{cell}.memory" for cell in cells) or "0.0"
+    kept = [f"{cell}.next_memory" for cell in cells] or ["unused"]
+    return _ASK_ALL.format(
+        memory=f"({memory},)" if form.has_several else memory,
+        arguments=", ".join(argument(*each) for each in enumerate(form.dimensions)),
+        kept=", ".join(kept),
+        comma="" if form.has_several else ",",
+        kept_sum=" + ".join(f"abs({each})" for each in kept),
+    )
 
 
-def _ask_lanes(address: int, lanes: int) -> int:
-    # A loop of unknown length over one design's scalars: LLVM vectorises it, and turns `if` into selects.
-    plant = _plant_at(address)
-    parameters = plant.heat_rule.parameters if heat else plant.rule.parameters  # noqa: F821
-    answered = True
-    for lane in range(lanes):
-        design = in_lane(plant, lane)
-        answered &= accept(design, function(observe(design), *values_of(parameters, lane)))  # noqa: F821
-    return answered
+ask_all: Any  # filled in for each rule by `_compile`
+
+
+def _ask_lanes(address: int, lanes: int, arrays: int) -> int:
+    try:
+        return ask_all(address, lanes, arrays)  # noqa: F821
+    except Exception:
+        return False
 
 
 def _jitable(copy: FunctionType) -> object:
     # numba imports a function's module to load it from the cache, and the rule's own may not be importable.
-    copy.__module__ = __name__
-    return register_jitable(forceinline=True, error_model="numpy")(copy)
+    copy.__module__, code = __name__, copy.__code__
+    if code.co_kwonlyargcount:  # which it does not know
+        names = code.co_varnames[code.co_argcount :][: code.co_kwonlyargcount]
+        copy.__code__ = code.replace(co_argcount=code.co_argcount + len(names), co_kwonlyargcount=0)
+        copy.__defaults__ = *(copy.__defaults__ or ()), *map((copy.__kwdefaults__ or {}).get, names)
+        copy.__kwdefaults__ = None
+    return register_jitable(forceinline=True, **AS_PYTHON_WOULD)(copy)
 
 
 def _cause(error: Exception) -> str:
@@ -129,3 +160,63 @@ def _cause(error: Exception) -> str:
         causes = [after for line, after in pairwise(lines) if "Failed in nopython" in line]
         lines = [line for line in causes if "Failed in nopython" not in line][-1:] or lines
     return lines[0] if lines else type(error).__name__
+
+
+def rules_in_use(job: Job) -> list[Asked]:
+    return [asked for asked in job.asked if job.plant.has.heat or asked.rule.side != HEAT_SIDE]
+
+
+class RuleTable:
+    """For each rule of a job, `addresses` has its C function or 0, the way to Python, and the job's arrays."""
+
+    def __init__(self, job: Job, packed: Packed) -> None:
+        askers, self._errors = job.askers(), list[BaseException]()
+        self._compiled = [
+            compiled_rule(asked) if job.plant.has.heat or asked.rule.side != HEAT_SIDE else None for asked in job.asked
+        ]
+        self._compiled += [None] * (len(askers) - len(self._compiled))
+        names = [
+            asked.rule.name if compiled else "" for asked, compiled in zip(job.asked, self._compiled, strict=False)
+        ]
+        self._callbacks = [
+            _callback(asker, packed, self._errors, name) for asker, name in zip(askers, [*names, ""], strict=False)
+        ]
+        self.addresses = np.array(
+            [
+                [
+                    compiled.address if compiled else 0,
+                    ctypes.c_void_p.from_buffer(callback).value,
+                    job.arrays.ctypes.data,
+                ]
+                for compiled, callback in zip(self._compiled, self._callbacks, strict=True)
+            ],
+            np.int64,
+        )
+
+    def error(self) -> BaseException:
+        """Why a rule has given no answer."""
+        return self._errors.pop()
+
+
+def _callback(ask: Callable[[Plant], bool], packed: Packed, errors: list[BaseException], compiled_name: str) -> Any:
+    first, stride, designs, calls = packed.memory.ctypes.data, packed.memory.strides[0], packed.designs, 0
+
+    def ask_each_lane(address: int, lanes: int, arrays: int) -> int:
+        nonlocal calls
+        used, memory = min(designs - (address - first) // stride * LANES, LANES), OneLane(address, 0)
+        try:
+            plant = view_of(Plant, memory)
+            for lane in range(used):
+                memory.lane, memory.followers = lane, (LANES - used) * (lane == used - 1)
+                if not plant.flow.failed:
+                    ask(plant)
+            if (calls := calls + 1) == _OFTEN and compiled_name:
+                warn(
+                    f"rule {compiled_name!r} often runs interpreted, which is slow: it meets infinity, or divides by 0"
+                )
+        except BaseException as error:  # it cannot pass through compiled code
+            errors.append(error)
+            return 0
+        return 1
+
+    return _CALLBACK(ask_each_lane)

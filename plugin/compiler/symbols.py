@@ -1,6 +1,7 @@
 """Stand-ins for floats that note what is computed from them, as a graph of operations."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from pandahybrid.engine import language
@@ -78,9 +79,11 @@ class Number(Node):
         return 0.0 if _is(other, 0) else self if _is(other, 1) else self.graph.number("mul", self, _number(other))
 
     def __truediv__(self, other: Any) -> Any:
+        self.graph.note_hazard(other == 0)
         return self if _is(other, 1) else self.graph.number("div", self, _number(other))
 
     def __rtruediv__(self, other: Any) -> Any:
+        self.graph.note_hazard(self == 0)
         return self.graph.number("div", _number(other), self)
 
     def __neg__(self) -> Any:
@@ -100,6 +103,11 @@ class Graph:
         self._nodes: dict[tuple[Any, ...], Any] = {}
         self.not_negative: set[int] = set()
         self.decided: dict[int, bool] = {}  # the conditions that hold, or fail, on the path being followed
+        self._hazard: Any = None  # on that path: the condition under which Python would have raised
+
+    def note_hazard(self, condition: Any) -> None:
+        if self._hazard is not None:
+            self._hazard = self._hazard | (condition if isinstance(condition, Node) else bool(condition))
 
     def number(self, operation: str, *operands: Any) -> Number:
         return self._node(Number, operation, operands)
@@ -113,29 +121,28 @@ class Graph:
             self._nodes[key] = kind(self, operation, operands)
         return self._nodes[key]
 
-    def all_paths(self, call: Callable[[], Any]) -> Any:
-        """Follow each way through the `if`s of `call`, and join its answers, which are dataclasses, by selects."""
+    def all_paths(self, call: Callable[[], Iterable[Any]]) -> list[Any]:
+        """Follow each way through the `if`s of `call`, and join its numbers by selects.
+
+        After them comes one that is above 0 where Python would raise.
+        """
         budget = iter(range(MAX_PATHS))
 
-        def follow(decided: dict[int, bool]) -> Any:
+        def follow(decided: dict[int, bool]) -> list[Any]:
             if next(budget, None) is None:
                 raise ValueError(f"the rule has more than {MAX_PATHS} ways through its `if`s")
-            self.decided = decided
+            self.decided, self._hazard = decided, False
             try:
-                return call()
+                return [*map(_number, call()), _number(self._hazard)]
             except Undecided as fork:
                 condition = fork.condition
             yes, no = (follow(decided | {id(condition): truth}) for truth in (True, False))
-            return type(yes)(*(where(condition, *pair) for pair in zip(fields_of(yes), fields_of(no), strict=True)))
+            return [where(condition, *pair) for pair in zip(yes, no, strict=True)]
 
         try:
             return follow({})
         finally:
-            self.decided = {}
-
-
-def fields_of(answer: Any) -> list[Any]:
-    return [_number(value) for value in vars(answer).values()]
+            self.decided, self._hazard = {}, None
 
 
 def same(one: Any, other: Any) -> bool:
@@ -209,7 +216,10 @@ maximum = _extreme("max", lambda one, other: at_most(other, one), -ENDLESS)
 
 
 def sqrt(value: Any) -> Any:
-    return value.graph.number("sqrt", value) if isinstance(value, Number) else value**0.5
+    if not isinstance(value, Number):
+        return math.sqrt(value)
+    value.graph.note_hazard(value < 0)
+    return value.graph.number("sqrt", value)
 
 
 def round_up(value: Any) -> Any:

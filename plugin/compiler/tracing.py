@@ -6,7 +6,7 @@ nothing beside a power flow, but most of the time on one bus. A trace has neithe
 
 import math
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from types import FunctionType
@@ -15,13 +15,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pandahybrid.compiler import symbols
-from pandahybrid.compiler.copying import Copier
 from pandahybrid.compiler.packing import Packed
 from pandahybrid.compiler.symbols import Graph, Node, Number
 from pandahybrid.compiler.views import view_of
 from pandahybrid.engine import language
+from pandahybrid.engine.asking import SIDES, powers_of, recalled
+from pandahybrid.engine.copying import Copier
+from pandahybrid.engine.functions import is_helper
 from pandahybrid.engine.heat import at_hour
-from pandahybrid.engine.rules import SIDES, Rule
+from pandahybrid.engine.rules import Rule
 from pandahybrid.engine.state import Plant
 from pandahybrid.engine.step import run_step
 
@@ -80,22 +82,54 @@ class _Inputs:
         return self._graph.number("input", column)
 
 
-def trace_step(packed: Packed, rules: tuple[Rule, Rule], signed: bytes) -> Trace:
+def _is_followed(value: object) -> bool:
+    return isinstance(value, FunctionType) or value is math or is_helper(value)
+
+
+def traced_answer(graph: Graph, rule: Rule, step: Any, parameters: Sequence[Any]) -> list[Any]:
+    """The answer's fields with its memory last and unpacked; and then a number that is above 0 where it would raise."""
+    function, answer_type = (
+        Copier(_is_followed, rule.reach.words, stand_ins=_STAND_INS).copy(rule.snapshot),
+        SIDES[rule.side].answer,
+    )
+    size = len(step.memory) if isinstance(step.memory, tuple) else 0
+
+    def call() -> list[Any]:
+        if not isinstance(answer := function(step, *parameters), answer_type):
+            raise TypeError(f"it returns no {answer_type.__name__}")
+        powers, memory = [getattr(answer, name) for name in powers_of(answer_type)], answer.memory
+        if size and not isinstance(memory, tuple | Node) and memory == 0:
+            memory = (0.0,) * size
+        if size != (len(memory) if isinstance(memory, tuple) else 0):
+            raise TypeError("its memory changes its shape")
+        return [*powers, *(memory if size else [memory])]
+
+    return graph.all_paths(call)
+
+
+def trace_step(packed: Packed, rules: Sequence[Rule], signed: bytes) -> Trace:
     """`signed` tells for each column of the inputs whether it is ever negative.
 
     Raises Untraceable if the step branches or loops on values, as shedding load for kvar does, or a rule resists.
     """
-    copier = Copier(lambda value: isinstance(value, FunctionType), stand_ins=_STAND_INS)
+    copier = Copier(lambda value: isinstance(value, FunctionType), set(), stand_ins=_STAND_INS)
     graph = Graph()
 
     def ask(rule: Rule, plant: Plant) -> Any:
-        side, function = SIDES[rule.heat], copier.copy(rule.function)
-        parameters = [given.value for given in getattr(plant, side.state).parameters]
-        step = copier.copy(side.observe)(plant)
-        answer, again = (graph.all_paths(lambda: function(step, *parameters)) for _ in range(2))
-        if not all(map(symbols.same, symbols.fields_of(answer), symbols.fields_of(again))):
-            raise ValueError("the rule draws random numbers, which a trace would freeze")
-        return copier.copy(side.accept)(plant, side.answer(*symbols.fields_of(answer)))
+        side, answered = SIDES[rule.side], True
+        powers = powers_of(side.answer)
+        for seat in side.seats(plant):
+            step = copier.copy(side.observe)(plant, seat, recalled(seat))
+            *numbers, hazard = traced_answer(graph, rule, step, [given.value for given in seat.parameters])
+            if rule.reach.has_numpy and not symbols.same(hazard, 0.0):
+                raise ValueError("it divides, and numpy's numbers do not raise where Python's do")
+            answer = side.answer(**dict(zip(powers, numbers, strict=False)))
+            answered = answered & copier.copy(side.accept)(plant, seat, answer) & (hazard == 0.0)
+            for number, memory in enumerate(numbers[len(powers) :]):
+                answered = answered & (memory == memory)
+                if seat.cells:
+                    seat.cells[number].next_memory = memory
+        return answered
 
     def run(constants: dict[int, float]) -> tuple[dict[int, Any], Any]:
         memory, answered = _Symbols(packed, graph, constants), True

@@ -3,6 +3,8 @@
 import ctypes
 from typing import Any, Protocol
 
+import numpy as np
+
 from pandahybrid.compiler.layout import LANES, Cell, layout_of, member_type
 from pandahybrid.engine.language import Link, Record
 
@@ -19,6 +21,8 @@ class Memory(Protocol):
 class OneLane:
     """One design of the batch at `address`. Setting `lane` turns its views to another."""
 
+    followers = 0  # the spare lanes after it, which get what it is written
+
     def __init__(self, address: int, lane: int) -> None:
         self.wholes = (ctypes.c_int64 * _NO_END).from_address(address)
         self._floats, self.lane = (ctypes.c_double * _NO_END).from_address(address), lane
@@ -27,7 +31,23 @@ class OneLane:
         return self._floats[slot * LANES + self.lane]
 
     def write(self, slot: int, value: float) -> None:
-        self._floats[slot * LANES + self.lane] = value
+        first = slot * LANES + self.lane
+        self._floats[first] = value
+        if self.followers:
+            self._floats[first + 1 : first + 1 + self.followers] = [value] * self.followers
+
+
+class SlotNumbers:
+    """Each float reads as the slot in which it lies."""
+
+    def __init__(self, batch: np.ndarray) -> None:
+        self.wholes = batch.view(np.int64).ravel()
+
+    def read(self, slot: int) -> int:
+        return slot
+
+    def write(self, slot: int, value: float) -> None:
+        raise TypeError("it only tells where fields lie")
 
 
 class View:

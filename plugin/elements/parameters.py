@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from enum import Flag, auto
 from functools import cached_property
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from pandahybrid.checks import Range, is_number
 from pandahybrid.elements.periods import Period, are_periods, plain_periods
 from pandahybrid.elements.stay_table import plain_stays
+from pandahybrid.engine.callables import Ahead, is_parameter
 from pandahybrid.errors import InputError, unknown
 from pandahybrid.typedefs import Setting, Settings
 
@@ -29,6 +31,7 @@ class Form(Flag):
     POINTS = auto()  # [x, y] pairs, with x rising
     STAYS = auto()  # rows of arrival, departure and energy
     PERIODS = auto()  # tables of months, weekdays, hours and price
+    ARRAY = auto()  # of numbers, of any shape; or the coming values of a profile
 
 
 _KEPT_AS_JSON = Form.LIST | Form.POINTS | Form.STAYS | Form.PERIODS
@@ -78,6 +81,8 @@ class Parameter:
             return self._checked_periods(value, owner)
         if self.form & (Form.LIST | Form.POINTS) and isinstance(value, Iterable):
             return self._checked_list(value, owner)
+        if Form.ARRAY in self.form and isinstance(value, Ahead | Iterable):
+            return self._checked_array(value, owner)
         if Form.STAYS in self.form and isinstance(value, Iterable):
             try:
                 return plain_stays(value)
@@ -111,6 +116,7 @@ class Parameter:
             Form.POINTS: "a list of [x, y] points",
             Form.STAYS: "a table",
             Form.PERIODS: "a list of periods",
+            Form.ARRAY: "an array of numbers, or an Ahead",
         }
         return " or ".join(words[form] for form in self.form)
 
@@ -138,6 +144,16 @@ class Parameter:
             rising = " with x rising" if Form.POINTS in self.form else ""
             raise self._error(owner, f"must be {self.expected}{rising}, not {value!r}")
         self.check_numbers(array, owner)
+        return array.tolist()
+
+    def _checked_array(self, value: Any, owner: str) -> Setting:
+        if isinstance(value, Mapping) and "ahead" in value and value.keys() <= {"ahead", "hours"}:
+            value = Ahead(value["ahead"], value.get("hours", Ahead.hours))
+        if isinstance(value, Ahead):
+            return {"ahead": value.profile, "hours": float(value.hours)}
+        if not is_parameter(numbers := value.to_numpy() if hasattr(value, "to_numpy") else value):
+            raise self._error(owner, f"must be {self.expected}, not {value!r}")
+        self.check_numbers(array := np.asarray(numbers, float), owner)
         return array.tolist()
 
     def _checked_periods(self, value: Iterable[object], owner: str) -> list[Period]:

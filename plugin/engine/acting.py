@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from math import sqrt
 
-import numpy as np
-
 from pandahybrid.engine.circuits import Acting
 from pandahybrid.engine.convergence import MAX_ITERATIONS, PATIENCE, TOLERANCE_MW, take_iteration
 from pandahybrid.engine.flow import loading_shares
@@ -131,7 +129,7 @@ def blame_steepest(plant: Plant, swings: bool) -> None:
 
 
 @kernel
-def iterate_acting(plant: Plant, acting: Acting, injected: np.ndarray) -> None:
+def iterate_acting(plant: Plant, acting: Acting, injected: Row) -> None:
     """Give the step the result of one more iteration."""
     iteration = plant.progress.iteration
     if iteration == 0:
@@ -154,7 +152,7 @@ def iterate_acting(plant: Plant, acting: Acting, injected: np.ndarray) -> None:
 
 
 @kernel
-def measure_acting(plant: Plant, acting: Acting, injected: np.ndarray) -> None:
+def measure_acting(plant: Plant, acting: Acting, injected: Row) -> None:
     """What `measure` has left out: the windings, and the loads that depend on the voltage."""
     flow, windings = plant.flow, acting.windings
     for number in range(len(windings.row)):

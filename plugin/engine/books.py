@@ -10,6 +10,7 @@ from pandahybrid.engine.machines import advance_machines
 from pandahybrid.engine.pipes import book_pipes
 from pandahybrid.engine.power import sheddable_mw
 from pandahybrid.engine.state import TINY_MW, Books, GridConnection, Plant
+from pandahybrid.engine.steering import book_steered, remember
 from pandahybrid.engine.units import advance_stores, used_share
 
 
@@ -58,7 +59,7 @@ def _book_power(plant: Plant, now: Row) -> None:
     load, flow = plant.load, plant.flow
     advance_stores(plant.batteries)
     advance_machines(plant.gensets)
-    plant.rule.memory = plant.rule.next_memory
+    remember(plant.rule)
     load.unserved_mw = min(load.shortfall_mw, sheddable_mw(plant))
     if plant.has.inverters:
         plant.sources.curtailed_mw += plant.inverters.limited_mw
@@ -98,7 +99,7 @@ def _book_heat(plant: Plant) -> None:
     advance_machines(plant.chps)
     for unit in plant.chps.units:
         unit.heat_sum += unit.heat_mw
-    plant.heat_rule.memory = plant.heat_rule.next_memory
+    remember(plant.heat_rule)
 
 
 @inlined
@@ -123,4 +124,6 @@ def book_step(plant: Plant, now: Row) -> None:
         advance_cars(plant)
     if plant.has.heat:
         _book_heat(plant)
+    if plant.has.steering:
+        book_steered(plant)
     _add_up(plant.books, now)

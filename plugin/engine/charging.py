@@ -39,7 +39,8 @@ def offer_chargers(plant: Plant, now: Row) -> None:
             due_mwh = car.energy_mwh - _for_later_mwh(charger, car, plugged_hours, hours_after)
             car.least_mw = clip(due_mwh * per_hour, 0.0, most_mw)
             car.most_mw = most_mw if charger.charging == ON_SURPLUS else car.least_mw
-            charger.floor_mw += min(car.least_mw, in_use * charger.min_mw)
+            car.due_mw, car.can_mw, car.floor_mw = car.least_mw, most_mw, in_use * charger.min_mw
+            charger.floor_mw += min(car.least_mw, car.floor_mw)
             charger.least_mw += car.least_mw
             charger.most_mw += car.most_mw
         chargers.floor_mw += charger.floor_mw
@@ -60,6 +61,23 @@ def take_surplus(chargers: Chargers, surplus_mw: float) -> None:
 def _filled(power_mw: float, low_mw: float, high_mw: float) -> float:
     """How far `power_mw` has come from `low_mw` to `high_mw`, from 0 to 1."""
     return clip(share(power_mw - low_mw, high_mw - low_mw), 0.0, 1.0)
+
+
+@kernel
+def hold_charger(chargers: Chargers, charger: Charger, wanted_mw: float) -> float:
+    """At the set-point of its own rule, which then stands for both its least and its most. Returns that."""
+    due_mw = can_mw = floor_mw = p_mw = 0.0
+    for car in charger.cars:
+        due_mw, can_mw = due_mw + car.due_mw, can_mw + car.can_mw
+    of_need, of_rest = _filled(wanted_mw, 0.0, due_mw), _filled(wanted_mw, due_mw, can_mw)
+    for car in charger.cars:
+        car.least_mw = car.most_mw = of_need * car.due_mw + of_rest * (car.can_mw - car.due_mw)
+        floor_mw, p_mw = floor_mw + min(car.least_mw, car.floor_mw), p_mw + car.least_mw
+    chargers.floor_mw += floor_mw - charger.floor_mw
+    chargers.least_mw += p_mw - charger.least_mw
+    chargers.most_mw += p_mw - charger.most_mw
+    charger.floor_mw, charger.least_mw, charger.most_mw, chargers.wanted_mw = floor_mw, p_mw, p_mw, chargers.least_mw
+    return p_mw
 
 
 @kernel

@@ -19,14 +19,19 @@ def _classes_of(module: str) -> dict[str, ast.ClassDef]:
     return {node.name: node for node in tree.body if isinstance(node, ast.ClassDef)}
 
 
-def with_field_help(cls: Class) -> Class:
-    if (node := _classes_of(cls.__module__).get(cls.__name__)) is None:
-        return cls
-    for pair in pairwise(node.body):
+def field_docs(cls: type) -> dict[str, str]:
+    node, found = _classes_of(cls.__module__).get(cls.__name__), {}
+    for pair in pairwise(node.body if node else ()):
         match pair:
             case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(value=ast.Constant(value=str(doc))):
-                if issubclass(cls, tuple):
-                    getattr(cls, name).__doc__ = doc
-                else:  # a dataclass's field is no object that could hold it
-                    cls.__doc__ = f"{cls.__doc__}\n\n{name}\n    {doc}"
+                found[name] = doc
+    return found
+
+
+def with_field_help(cls: Class) -> Class:
+    for name, doc in field_docs(cls).items():
+        if issubclass(cls, tuple):
+            getattr(cls, name).__doc__ = doc
+        else:  # a dataclass's field is no object that could hold it
+            cls.__doc__ = f"{cls.__doc__}\n\n{name}\n    {doc}"
     return cls

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pandahybrid.engine.convergence import TOLERANCE_MW, TOLERANCE_PU, take_iteration
+from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.language import inlined, kernel
 from pandahybrid.engine.records import NOWHERE, Bus, Unit
 from pandahybrid.engine.state import Plant
@@ -56,6 +57,8 @@ class Circuit(NamedTuple):
     draws: Sparse  # a row for each shunt and ward: from dV, a number whose square is the MW that it draws or gives
     no_load_draws: np.ndarray
     draw_signs: np.ndarray
+    watched: np.ndarray  # by branch that a unit watches: its ends, their rows and their windings
+    watched_mva: np.ndarray  # at 1 pu, for each percent at its from end
     injections: Sparse  # a row for each bus and class: its power, from the profiles
     profiles: np.ndarray  # steps × columns
 
@@ -76,13 +79,16 @@ NO_CIRCUIT = Circuit(
     draws=NO_MATRIX,
     no_load_draws=np.zeros(0, complex),
     draw_signs=np.zeros(0),
+    watched=np.zeros((0, 6), np.int64),
+    watched_mva=np.zeros(0),
     injections=NO_MATRIX,
     profiles=np.zeros((1, 1)),
 )
 
 
 def room_for_injections(circuit: Circuit) -> np.ndarray:
-    return np.zeros(len(circuit.injections.starts) - 1 if len(circuit.no_load_pu) else 0, complex)
+    """MW and Mvar in turn, for each bus and class."""
+    return np.zeros(2 * (len(circuit.injections.starts) - 1) if len(circuit.no_load_pu) else 0)
 
 
 @inlined
@@ -98,11 +104,16 @@ def subtract_row(matrix: Sparse, row: int, buses: list[Bus], re: float, im: floa
 @inlined
 def read_injections(circuit: Circuit, step: int, injected: np.ndarray) -> None:
     matrix = circuit.injections
-    for row in range(len(injected)):
+    for row in range(len(injected) // 2):
         total = 0j
         for entry in range(matrix.starts[row], matrix.starts[row + 1]):
             total += matrix.values[entry] * float(circuit.profiles[step, matrix.columns[entry]])
-        injected[row] = total
+        injected[2 * row], injected[2 * row + 1] = total.real, total.imag
+
+
+@inlined
+def injected_at(injected: Row, row: int, kind: int) -> tuple[float, float]:
+    return injected[2 * (CLASSES * row + kind)], injected[2 * (CLASSES * row + kind) + 1]
 
 
 @inlined
@@ -146,15 +157,15 @@ def loading_shares(plant: Plant) -> tuple[float, float]:
 
 
 @inlined
-def power_at(bus: Bus, injected: np.ndarray, row: int, served: float, used: float) -> tuple[float, float]:
-    demand, existing = injected[CLASSES * row + DEMAND], injected[CLASSES * row + EXISTING]
-    fixed = injected[CLASSES * row + FIXED]
-    p_mw = bus.p_mw + fixed.real + used * existing.real + served * demand.real
-    return p_mw, bus.q_mvar + fixed.imag + used * existing.imag + served * demand.imag
+def power_at(bus: Bus, injected: Row, row: int, served: float, used: float) -> tuple[float, float]:
+    demand, existing = injected_at(injected, row, DEMAND), injected_at(injected, row, EXISTING)
+    fixed = injected_at(injected, row, FIXED)
+    p_mw = bus.p_mw + fixed[0] + used * existing[0] + served * demand[0]
+    return p_mw, bus.q_mvar + fixed[1] + used * existing[1] + served * demand[1]
 
 
 @inlined
-def sweep(plant: Plant, circuit: Circuit, injected: np.ndarray) -> tuple[float, float, float]:
+def sweep(plant: Plant, circuit: Circuit, injected: Row) -> tuple[float, float, float]:
     """One iteration. Returns the losses in MW and Mvar, and the square of the largest change in voltage."""
     buses, lower, solved = plant.flow.buses, circuit.lower, len(circuit.inverse_diagonal)
     served, used = loading_shares(plant)
@@ -188,7 +199,7 @@ def sweep(plant: Plant, circuit: Circuit, injected: np.ndarray) -> tuple[float, 
 
 
 @kernel
-def iterate(plant: Plant, circuit: Circuit, injected: np.ndarray) -> None:
+def iterate(plant: Plant, circuit: Circuit, injected: Row) -> None:
     """Give the step the result of one more sweep."""
     losses_mw, losses_mvar, change = sweep(plant, circuit, injected)
     take_iteration(plant, losses_mw, losses_mvar, change < TOLERANCE_PU**2, TOLERANCE_MW)

@@ -11,7 +11,7 @@ from pandahybrid.engine.heaters import (
     sum_solar_heat,
 )
 from pandahybrid.engine.inputs import Row
-from pandahybrid.engine.language import ENDLESS, inlined, kernel, where
+from pandahybrid.engine.language import ENDLESS, in_common, inlined, kernel, where
 from pandahybrid.engine.local_nodes import close_node, offer_nodes, plan_nodes, power_nodes
 from pandahybrid.engine.machines import above_kink_mw, choose_cheapest, commit, load_in_merit_order, offer_machines
 from pandahybrid.engine.pipes import offer_pipes
@@ -39,7 +39,7 @@ def offer_heat(plant: Plant, now: Row) -> None:
     for unit in plant.chps.units:
         if len(unit.schedule):
             entry = unit.schedule[0]
-            planned = now[entry.column] if entry.column else at_hour(unit.schedule, now[inputs.HOUR])
+            planned = now[entry.column] if entry.column else at_hour(unit.schedule, in_common(now, inputs.HOUR))
             plant.chps.scheduled_mw += unit.max_mw * planned
     offer_heaters(plant, plant.heat, now)
     if len(plant.nodes.units):

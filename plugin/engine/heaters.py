@@ -49,7 +49,8 @@ def offer_heaters(plant: Plant, heat: Heat, now: Row) -> None:
         heater.cop, heater.can_mw = heater_offer(heater, now)
         if heater.rank_column:
             heater.rank = now[heater.rank_column]
-        heat.can_mw += heater.can_mw
+        if not heater.is_steered:
+            heat.can_mw += heater.can_mw
     if heat.fleet and plant.has.foresight:
         units = plant.boilers[heat.fleet - 1].units
         for number in range(len(units)):
@@ -87,7 +88,8 @@ def _keep_minimum(plant: Plant, heat: Heat, position: int, heat_mw: float, room_
     for later in range(position + 1, len(heat.turns)):
         other = plant.heaters.units[heat.turns[later].heater]
         can_mw = where(other.min_share * other.rating_mw > heat_mw, 0.0, other.can_mw)
-        spare_mw += in_turn(heat.turns[later], other, can_mw, 0.0)
+        if not other.is_steered:
+            spare_mw += in_turn(heat.turns[later], other, can_mw, 0.0)
     fits = least_mw < min(heat_mw + room_mw, heater.can_mw) + TINY_MW
     instead_mw = where(fits, least_mw, where(heat_mw < spare_mw + TINY_MW, 0.0, heat_mw))
     return where((heat_mw > TINY_MW) & (heat_mw < least_mw - TINY_MW), instead_mw, heat_mw)
@@ -102,7 +104,9 @@ def plan_heaters(plant: Plant, heat: Heat, stores: Stores, gap_mw: float, storag
         turn = heat.turns[position]
         heater = heaters.units[turn.heater]
         heat_mw = clip(heater.own_heat_mw + rest_mw, 0.0, heater.can_mw)
-        if heater.has_minimum and not plant.has.plan:
+        if heater.is_steered:
+            heat_mw = clip(min(heater.own_heat_mw, usable_mw), 0.0, heater.can_mw)
+        elif heater.has_minimum and not plant.has.plan:
             heat_mw = _keep_minimum(plant, heat, position, heat_mw, room_mw, stores.can_discharge_mw + storage_mw)
         rest_mw -= in_turn(turn, heater, heat_mw - heater.own_heat_mw, 0.0)
         if heater.electric:
@@ -111,7 +115,8 @@ def plan_heaters(plant: Plant, heat: Heat, stores: Stores, gap_mw: float, storag
     for turn in heat.turns:
         heater = heaters.units[turn.heater]
         if heater.electric:
-            extra_mw = max(min(usable_mw, heater.can_mw - heater.wanted_mw * heater.cop), 0.0)
+            spare_mw = 0.0 if heater.is_steered else heater.can_mw - heater.wanted_mw * heater.cop
+            extra_mw = max(min(usable_mw, spare_mw), 0.0)
             usable_mw -= in_turn(turn, heater, extra_mw, 0.0)
             heater.room_mw = in_turn(turn, heater, extra_mw / heater.cop, heater.room_mw)
             wanted_mw += in_turn(turn, heater, heater.wanted_mw, 0.0)

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-Row: TypeAlias = Sequence[float]
+Row: TypeAlias = Sequence[float] | np.ndarray
 
 # Every system has these. The units' own columns follow them.
 (

@@ -2,22 +2,23 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pandahybrid.engine.field_help import with_field_help
 from pandahybrid.engine.heat import heat_load_mw
 from pandahybrid.engine.language import inlined, where
 from pandahybrid.engine.power import load_before_heating_mw, net_load_mw
+from pandahybrid.engine.rule_state import RuleState
 from pandahybrid.engine.state import Plant
 from pandahybrid.engine.units import share
 
 
 @with_field_help
 class Step(NamedTuple):
-    """One time step, as an electric rule sees it. Each class of assets is summed."""
+    """One time step, as an electric rule sees it. Each class of assets is summed, but for units with own rules."""
 
     load_mw: float
-    """Loads, chargers, losses, pumps and electric heating, less the CHP's power."""
+    """Loads, chargers, losses, pumps and electric heating, less the CHP's power; and what unit rules have set."""
     load_mvar: float
     """Reactive power of the loads, the heat pumps and the losses."""
     heat_load_mw: float
@@ -31,7 +32,7 @@ class Step(NamedTuple):
     soc_percent: float
     """The batteries' state of charge as the step starts; 100 with no battery."""
     inverter_mva: float
-    """Rating of the PV inverters and battery converters."""
+    """Rating of the PV inverters and battery converters that have no law or rule for their kvar."""
     genset_min_mw: float
     """Minimum load of the first generator in merit order."""
     genset_max_mw: float
@@ -56,8 +57,8 @@ class Step(NamedTuple):
     """Highest bus voltage of the last step; 1 at first and on one bus."""
     max_loading_percent: float
     """Highest loading of a line or transformer in the last step; 0 at first and on one bus."""
-    memory: float
-    """What the rule returned as `memory` in the last step; 0 at first."""
+    memory: Any
+    """What the rule returned as `memory` in the last step: a number or a tuple; zeros at first."""
     capacity_mwh: float = 0.0
     """Of the batteries."""
     planned_storage_mw: float = 0.0
@@ -78,13 +79,13 @@ class Setpoints:
     genset_mw: float = 0.0
     """Power of the generators. As many start as this needs."""
     genset_target_mw: float = 0.0
-    """Above 0: keep one generator running, and raise those that run towards this total."""
+    """Above 0: keep one generator running, and raise those that run towards this total. The extra is stored."""
     q_mvar: float = 0.0
     """Reactive power from the inverters, on a grid. An island gets the kvar that it needs."""
     max_export_mw: float = math.inf
     """A tighter limit on exports for this step."""
-    memory: float = 0.0
-    """One number for the next step."""
+    memory: Any = 0.0
+    """A number, or a tuple of numbers, for the next step."""
     curtail_mw: float = 0.0
     """Renewable power to give up, as far as the grid or the other set-points replace it."""
 
@@ -135,8 +136,8 @@ class HeatStep(NamedTuple):
     """Hour of the day at which the step starts, such as 13.25."""
     step_hours: float
     """Length of the step."""
-    memory: float
-    """What the heat rule returned as `memory` in the last step; 0 at first."""
+    memory: Any
+    """What the heat rule returned as `memory` in the last step: a number or a tuple; zeros at first."""
     planned_storage_mw: float = 0.0
     """The stores' heat that is cheapest over the coming hours. For a rule that names it, heaters go by price too."""
     planned_chp_mw: float = 0.0
@@ -152,8 +153,8 @@ class HeatSetpoints:
     """Electric output of the CHP units."""
     storage_mw: float = 0.0
     """Heat into the thermal stores; negative discharges."""
-    memory: float = 0.0
-    """One number for the next step."""
+    memory: Any = 0.0
+    """A number, or a tuple of numbers, for the next step."""
 
 
 @inlined
@@ -162,7 +163,12 @@ def soc_percent(stored_mwh: float, capacity_mwh: float) -> float:
 
 
 @inlined
-def observe(plant: Plant) -> Step:
+def seats(plant: Plant) -> tuple[RuleState]:
+    return (plant.rule,)
+
+
+@inlined
+def observe(plant: Plant, seat: RuleState, memory: Any) -> Step:
     return Step(
         load_mw=net_load_mw(plant),
         load_mvar=plant.load.mvar + plant.load.fixed_mvar + plant.flow.losses_mvar + plant.heaters.wanted_mvar,
@@ -184,7 +190,7 @@ def observe(plant: Plant) -> Step:
         min_vm_pu=plant.flow.min_vm_pu,
         max_vm_pu=plant.flow.max_vm_pu,
         max_loading_percent=plant.flow.max_loading_percent,
-        memory=plant.rule.memory,
+        memory=memory,
         capacity_mwh=plant.batteries.capacity_mwh,
         planned_storage_mw=plant.foresight.power.storage_mw,
         planned_genset_mw=plant.foresight.power.machine_mw,
@@ -193,28 +199,30 @@ def observe(plant: Plant) -> Step:
 
 
 @inlined
-def _are_numbers(plant: Plant, one: float, two: float, three: float) -> bool:
+def are_numbers(plant: Plant, one: float, two: float, three: float) -> bool:
     """A design whose power flow has failed may hold NaN through no fault of the rule."""
     return ((one == one) & (two == two) & (three == three)) | (plant.flow.failed > 0.0)
 
 
 @inlined
-def accept(plant: Plant, answer: Setpoints) -> bool:
-    """Note the rule's answer. False if any of it is NaN."""
+def accept(plant: Plant, seat: RuleState, answer: Setpoints) -> bool:
+    """Note the rule's answer, but for its memory. False if any of it is NaN."""
     plant.batteries.wanted_mw, plant.gensets.wanted_mw = answer.storage_mw, answer.genset_mw
     plant.gensets.target_mw, plant.kvar.wanted_mvar = answer.genset_target_mw, answer.q_mvar
-    plant.grid.wanted_export_mw, plant.rule.next_memory = answer.max_export_mw, answer.memory
-    if not plant.has.plan:  # which sets this itself
-        plant.surplus.wanted_mw = max(min(answer.curtail_mw, plant.sources.available_mw), 0.0)
-    powers = _are_numbers(plant, answer.storage_mw, answer.genset_mw, answer.genset_target_mw)
-    powers = powers & _are_numbers(plant, answer.curtail_mw, 0.0, 0.0)
-    return powers & _are_numbers(plant, answer.q_mvar, answer.max_export_mw, answer.memory)
+    plant.grid.wanted_export_mw, plant.surplus.ruled_mw = answer.max_export_mw, answer.curtail_mw
+    powers = are_numbers(plant, answer.storage_mw, answer.genset_mw, answer.genset_target_mw)
+    return powers & are_numbers(plant, answer.q_mvar, answer.max_export_mw, answer.curtail_mw)
 
 
 @inlined
-def observe_heat(plant: Plant) -> HeatStep:
+def heat_seats(plant: Plant) -> tuple[RuleState]:
+    return (plant.heat_rule,)
+
+
+@inlined
+def observe_heat(plant: Plant, seat: RuleState, memory: Any) -> HeatStep:
     return HeatStep(
-        heat_load_mw=heat_load_mw(plant),
+        heat_load_mw=heat_load_mw(plant) - plant.heat.own_heat_mw,
         solar_heat_mw=plant.collectors.fed_mw,
         can_charge_mw=plant.heat_stores.can_charge_mw,
         can_discharge_mw=plant.heat_stores.can_discharge_mw,
@@ -235,14 +243,13 @@ def observe_heat(plant: Plant) -> HeatStep:
         export_price_per_kwh=plant.grid.export_price,
         hour=plant.hour,
         step_hours=plant.step_hours,
-        memory=plant.heat_rule.memory,
+        memory=memory,
         planned_storage_mw=plant.foresight.heat.storage_mw,
         planned_chp_mw=plant.foresight.heat.machine_mw,
     )
 
 
 @inlined
-def accept_heat(plant: Plant, answer: HeatSetpoints) -> bool:
+def accept_heat(plant: Plant, seat: RuleState, answer: HeatSetpoints) -> bool:
     plant.chps.wanted_mw, plant.heat_stores.wanted_mw = answer.chp_mw, answer.storage_mw
-    plant.heat_rule.next_memory = answer.memory
-    return _are_numbers(plant, answer.chp_mw, answer.storage_mw, answer.memory)
+    return are_numbers(plant, answer.chp_mw, answer.storage_mw, 0.0)

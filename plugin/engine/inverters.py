@@ -27,10 +27,12 @@ def _mvar_per_mw(unfolded_factor: float) -> float:
 
 
 @inlined
-def _asked_mvar(inverters: Inverters, law: Inverter, p_mw: float) -> float:
+def asked_mvar(inverters: Inverters, law: Inverter, p_mw: float) -> float:
     q_mvar, curves = law.at_voltage_mvar, inverters.curves
     if law.has_fixed_part:
         q_mvar += law.fixed_mvar + law.mvar_per_mw * max(p_mw, 0.0)
+    if law.is_ruled:
+        q_mvar += law.ruled_mvar
     if law.factor_of_voltage:
         q_mvar += law.at_voltage_mvar_per_mw * max(p_mw, 0.0)
     if law.factor_of_power:
@@ -46,7 +48,7 @@ def _asked_mvar(inverters: Inverters, law: Inverter, p_mw: float) -> float:
 @inlined
 def _mvar(inverters: Inverters, law: Inverter, uncut_mw: float, p_mw: float) -> float:
     """At the power that the law sees, and beside that which the circle leaves of it."""
-    q_mvar = _asked_mvar(inverters, law, uncut_mw)
+    q_mvar = asked_mvar(inverters, law, uncut_mw)
     if not law.has_circle:
         return q_mvar
     room_mvar = room_in_circle(law.circle_mva, p_mw) if law.kw_first else law.circle_mva
@@ -64,7 +66,7 @@ def kvar_slope(inverters: Inverters, law: Inverter, p_mw: float) -> float:
 def _within_circle(inverters: Inverters, law: Inverter, p_mw: float, sign: float) -> float:
     if not law.has_circle:
         return p_mw
-    q_mvar = 0.0 if law.kw_first else _asked_mvar(inverters, law, sign * p_mw)
+    q_mvar = 0.0 if law.kw_first else asked_mvar(inverters, law, sign * p_mw)
     if not anywhere(p_mw * p_mw + q_mvar * q_mvar > law.circle_mva * law.circle_mva):  # spares the root
         return p_mw
     return min(p_mw, room_in_circle(law.circle_mva, q_mvar))
@@ -88,7 +90,7 @@ def _most_mw(inverters: Inverters, law: Inverter) -> float:
 
 
 @inlined
-def _limit_source(plant: Plant, law: Inverter, source: Source) -> None:
+def limit_source(plant: Plant, law: Inverter, source: Source) -> None:
     available_mw = _most_mw(plant.inverters, law)
     plant.sources.available_mw += available_mw - source.available_mw
     plant.inverters.limited_mw += source.available_mw - available_mw
@@ -99,8 +101,9 @@ def _limit_source(plant: Plant, law: Inverter, source: Source) -> None:
 def _limit_battery(plant: Plant, law: Inverter, battery: Store) -> None:
     discharge_mw = _most_mw(plant.inverters, law)
     charge_mw = _within_circle(plant.inverters, law, law.offered_charge_mw, -1.0)
-    plant.batteries.can_discharge_mw += discharge_mw - battery.can_discharge_mw
-    plant.batteries.can_charge_mw += charge_mw - battery.can_charge_mw
+    if law.unit < len(plant.batteries.units) - plant.batteries.steered:
+        plant.batteries.can_discharge_mw += discharge_mw - battery.can_discharge_mw
+        plant.batteries.can_charge_mw += charge_mw - battery.can_charge_mw
     battery.can_discharge_mw, battery.can_charge_mw = discharge_mw, charge_mw
     if plant.has.plan:  # its own set-point gives way too, until the plan is asked again
         change_mw = clip(battery.own_mw, -discharge_mw, charge_mw) - battery.own_mw
@@ -111,6 +114,8 @@ def _limit_battery(plant: Plant, law: Inverter, battery: Store) -> None:
 
 @inlined
 def _read_given(law: Inverter, now: Row) -> None:
+    if law.is_ruled:
+        law.ruled_mvar = 0.0
     if law.has_fixed_part:
         law.fixed_mvar = law.given_mvar * (now[law.given_column] if law.given_column else 1.0)
 
@@ -123,7 +128,7 @@ def offer_inverters(plant: Plant, now: Row) -> None:
         source = plant.sources.units[law.unit]
         law.offered_mw = source.available_mw
         _read_given(law, now)
-        _limit_source(plant, law, source)
+        limit_source(plant, law, source)
     for law in plant.inverters.of_batteries:
         battery = plant.batteries.units[law.unit]
         law.offered_mw, law.offered_charge_mw = battery.can_discharge_mw, battery.can_charge_mw
@@ -172,7 +177,7 @@ def move_source(plant: Plant, law: Inverter, vm_pu: float) -> float:
     """Let it see another voltage, while the dispatch stays. Above 0 if its slopes did not foresee its answer."""
     source, change_pu = plant.sources.units[law.unit], vm_pu - law.vm_pu
     law.vm_pu, used = vm_pu, used_share(plant, source)
-    _limit_source(plant, law, source)
+    limit_source(plant, law, source)
     p_mw = used * source.available_mw
     q_mvar = _mvar(plant.inverters, law, used * law.uncut_mw, p_mw) if law.sets_kvar else source.q_mvar
     missed = _note_slopes(plant, law, change_pu, p_mw - source.p_mw, q_mvar - source.q_mvar)

@@ -1,13 +1,17 @@
 """A piece of work for the engine."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from pandahybrid.engine.asking import Asker
 from pandahybrid.engine.circuits import Wirings
 from pandahybrid.engine.keeping.data import KeptNet
+from pandahybrid.engine.policy import PolicyAsker
 from pandahybrid.engine.records import Car, Store
+from pandahybrid.engine.rule_state import RuleState
 from pandahybrid.engine.rules import Rule
 from pandahybrid.engine.state import Plant
 from pandahybrid.engine.water.layout import Waterworks
@@ -18,6 +22,17 @@ class Foreseen(NamedTuple):
 
     inputs: np.ndarray  # as the job's
     steps_per_slot: int
+
+
+class Asked(NamedTuple):
+    """A rule, with one of the seats that it is asked for, and the names of their units."""
+
+    rule: Rule
+    seat: RuleState
+    names: Sequence[str] = ()
+
+
+NO_ARRAYS = np.zeros(0)
 
 
 @dataclass
@@ -36,3 +51,14 @@ class Job:
     works: Waterworks | None = field(default=None, kw_only=True)  # if the pipes may have to be solved within a step
     kept: KeptNet | None = field(default=None, kw_only=True)  # if the network's limits are to be kept
     foreseen: Foreseen | None = field(default=None, kw_only=True)
+    unit_rules: Sequence[Asked] = field(default=(), kw_only=True)  # by team
+    policy: PolicyAsker | None = field(default=None, kw_only=True)
+    arrays: np.ndarray = field(default_factory=lambda: NO_ARRAYS, kw_only=True)  # the rules' parameters, end to end
+
+    @property
+    def asked(self) -> list[Asked]:
+        return [Asked(self.rule, self.plant.rule), Asked(self.heat_rule, self.plant.heat_rule), *self.unit_rules]
+
+    def askers(self) -> list[Callable[[Plant], bool]]:
+        """Those rules in Python, and then the policy."""
+        return [*(Asker(rule, self.arrays, names) for rule, _, names in self.asked), *filter(None, [self.policy])]

@@ -6,7 +6,7 @@ join conditions with `&` and `|`.
 """
 
 from collections.abc import Callable
-from typing import ClassVar, TypeVar, get_origin, get_type_hints
+from typing import Any, ClassVar, TypeVar, get_origin, get_type_hints
 
 ENDLESS = 1e30  # Stands for "no limit", and unlike inf may be multiplied by zero.
 
@@ -45,6 +45,20 @@ def anywhere(condition: bool) -> bool:
 def in_lane(record: AnyRecord, lane: int) -> AnyRecord:
     """The record as one design of the batch sees it, so that code may branch on its floats. Only those may be used."""
     return record
+
+
+def leading(records: list[AnyRecord], left_out: int) -> list[AnyRecord]:
+    """All but so many at the end."""
+    return records[: len(records) - left_out]
+
+
+def trailing(records: list[AnyRecord], count: int) -> list[AnyRecord]:
+    return records[len(records) - count :]
+
+
+def in_common(row: Any, column: int) -> float:
+    """An input that code may branch on, or count by. Lanes that use it are all at the same step."""
+    return row[column]
 
 
 class Record:

@@ -3,10 +3,16 @@
 An asset may stand for several like units. `on` is then the share of them that runs, and those are loaded alike.
 """
 
-from pandahybrid.engine.language import ENDLESS, inlined, kernel, round_up, where
+from pandahybrid.engine.language import ENDLESS, inlined, kernel, leading, round_up, where
 from pandahybrid.engine.records import Kink, Machine
 from pandahybrid.engine.state import TINY_MW, Fleet
 from pandahybrid.engine.units import clip, in_whole_units, share
+
+
+@inlined
+def pooled(fleet: Fleet) -> list[Machine]:
+    """Those that the main rule has."""
+    return leading(fleet.units, fleet.steered)
 
 
 @inlined
@@ -87,6 +93,7 @@ def offer_machines(fleet: Fleet) -> None:
             _heed_timers(unit)
         else:
             unit.held = 0.0
+    for unit in pooled(fleet):
         least_mw = where(most_mw > 0.0, least_mw, unit.low_mw)
         most_mw += unit.high_mw
         running += round_up(unit.was_on * unit.count - 0.5) if unit.is_several else unit.was_on
@@ -97,7 +104,7 @@ def offer_machines(fleet: Fleet) -> None:
 def note_ranges(fleet: Fleet) -> None:
     """Of the machines that run."""
     low_mw = high_mw = 0.0
-    for unit in fleet.units:
+    for unit in pooled(fleet):
         unit.running_low_mw, unit.running_high_mw = range_mw(unit, unit.on)
         low_mw, high_mw = low_mw + unit.running_low_mw, high_mw + unit.running_high_mw
     fleet.low_mw, fleet.high_mw = low_mw, high_mw
@@ -106,9 +113,9 @@ def note_ranges(fleet: Fleet) -> None:
 @inlined
 def commit(fleet: Fleet, needed_mw: float) -> None:
     """Run machines in merit order until they can give `needed_mw`."""
-    for unit in fleet.units:
+    for unit in pooled(fleet):
         needed_mw = needed_mw - range_mw(unit, unit.held)[1]
-    for unit in fleet.units:
+    for unit in pooled(fleet):
         needed_mw = needed_mw + range_mw(unit, unit.held)[1]
         unit.on = max(share_for(unit, needed_mw), unit.held)
         needed_mw = needed_mw - range_mw(unit, unit.on)[1]
@@ -119,7 +126,7 @@ def commit(fleet: Fleet, needed_mw: float) -> None:
 def start_next(fleet: Fleet, is_wanted: bool) -> bool:
     """Start the first unit that is free to. Returns whether there was one."""
     left = where(is_wanted, 1.0, 0.0)
-    for unit in fleet.units:
+    for unit in pooled(fleet):
         more = min(in_whole_units(unit, unit.on + 0.5 / unit.count), unit.most_on)
         starts = (left > 0.0) & (unit.high_mw > 0.0) & (more > unit.on)
         unit.on, left = where(starts, more, unit.on), where(starts, 0.0, left)
@@ -131,7 +138,7 @@ def start_next(fleet: Fleet, is_wanted: bool) -> bool:
 def load_in_merit_order(fleet: Fleet, total_mw: float) -> None:
     """Every running machine gives its least and its own set-point, and the cheapest take up the rest first."""
     rest_mw = total_mw - fleet.low_mw - fleet.own_mw
-    for unit in fleet.units:
+    for unit in pooled(fleet):
         extra_mw = clip(unit.own_mw + rest_mw, 0.0, unit.running_high_mw - unit.running_low_mw)
         unit.made_mw = unit.running_low_mw + extra_mw
         rest_mw -= extra_mw - unit.own_mw
@@ -148,7 +155,7 @@ def cost_per_hour(fleet: Fleet, load_mw: float) -> float:
     note_ranges(fleet)
     load_in_merit_order(fleet, load_mw)
     cost = 0.0 * load_mw
-    for unit in fleet.units:
+    for unit in pooled(fleet):
         cost = cost + unit.on * unit.cost.per_hour + unit.made_mw * unit.cost.per_mwh
         cost = cost + max(unit.on - unit.was_on, 0.0) * unit.cost.per_start * unit.per_run_hours
         for kink in unit.kinks:
@@ -161,20 +168,20 @@ def choose_cheapest(fleet: Fleet, load_mw: float, needed_mw: float) -> None:
     """Once committed: try every set that can give as much of `needed_mw`, and run the cheapest at this load."""
     may_choose = (fleet.chooses > 0.0) & (needed_mw > TINY_MW)
     enough_mw, least_cost = min(needed_mw, fleet.high_mw) - TINY_MW, cost_per_hour(fleet, load_mw)
-    for unit in fleet.units:
+    for unit in pooled(fleet):
         unit.best_on = unit.on
     for number in range(fleet.sets):
         digits = number
-        for unit in fleet.units:
+        for unit in pooled(fleet):
             if unit.choices:
                 on = clip(1.0 * (digits % unit.choices) / unit.count, unit.held, unit.most_on)
                 unit.on, digits = where(unit.high_mw > 0.0, on, 0.0), digits // unit.choices
         cost = cost_per_hour(fleet, load_mw)
         is_best = may_choose & (fleet.high_mw >= enough_mw) & (cost < least_cost - 1e-9 * abs(least_cost))
         least_cost = where(is_best, cost, least_cost)
-        for unit in fleet.units:
+        for unit in pooled(fleet):
             unit.best_on = where(is_best, unit.on, unit.best_on)
-    for unit in fleet.units:
+    for unit in pooled(fleet):
         unit.on = unit.best_on
     note_ranges(fleet)
 

@@ -9,18 +9,30 @@ from pandahybrid.engine.state import Flow, Plant
 
 
 @inlined
-def _voltage_squared(flow: Flow, circuit: Circuit, row: int) -> float:
+def voltage_at(flow: Flow, circuit: Circuit, row: int) -> tuple[float, float]:
     bus, v0 = flow.buses[row], circuit.no_load_pu[row]
-    v_re, v_im = v0.real + bus.dv_re, v0.imag + bus.dv_im
+    return v0.real + bus.dv_re, v0.imag + bus.dv_im
+
+
+@inlined
+def voltage_squared(flow: Flow, circuit: Circuit, row: int) -> float:
+    v_re, v_im = voltage_at(flow, circuit, row)
     return v_re * v_re + v_im * v_im
 
 
 @inlined
-def _loading_squared(flow: Flow, circuit: Circuit, end: int) -> float:
+def percent_at(flow: Flow, circuit: Circuit, end: int) -> tuple[float, float]:
+    """The current into a branch."""
     idle = circuit.no_load_percent[end]
     re, im = subtract_row(circuit.ends, end, flow.buses, -idle.real, -idle.imag)
+    return -re, -im
+
+
+@inlined
+def loading_squared(flow: Flow, circuit: Circuit, end: int) -> float:
+    re, im = percent_at(flow, circuit, end)
     if circuit.end_row[end] != NOWHERE:
-        return (re * re + im * im) * _voltage_squared(flow, circuit, circuit.end_row[end])
+        return (re * re + im * im) * voltage_squared(flow, circuit, circuit.end_row[end])
     return re * re + im * im
 
 
@@ -34,10 +46,10 @@ def _check_each_limit(flow: Flow, circuit: Circuit) -> None:
     limits, excess = circuit.limits, -ENDLESS
     for row in range(len(circuit.is_real_bus)):
         if circuit.is_real_bus[row]:
-            square = _voltage_squared(flow, circuit, row)
+            square = voltage_squared(flow, circuit, row)
             excess = max(excess, max(limits.low_pu[row] - square, square - limits.high_pu[row]))
     for end in range(len(circuit.no_load_percent)):
-        excess = max(excess, _loading_squared(flow, circuit, end) - limits.percent[end])
+        excess = max(excess, loading_squared(flow, circuit, end) - limits.percent[end])
     flow.violated = where(excess > 0.0, 1.0, 0.0)
 
 
@@ -46,10 +58,10 @@ def measure(plant: Plant, circuit: Circuit) -> None:
     flow, lowest, highest, loading = plant.flow, ENDLESS, 0.0, 0.0
     for row in range(len(circuit.is_real_bus)):
         if circuit.is_real_bus[row]:
-            square = _voltage_squared(flow, circuit, row)
+            square = voltage_squared(flow, circuit, row)
             lowest, highest = min(lowest, square), max(highest, square)
     for end in range(len(circuit.no_load_percent)):
-        loading = max(loading, _loading_squared(flow, circuit, end))
+        loading = max(loading, loading_squared(flow, circuit, end))
     flow.min_vm_pu, flow.max_vm_pu, flow.max_loading_percent = sqrt(lowest), sqrt(highest), sqrt(loading)
     # The extremes tell, unless they lie between the limits of one element and those of another.
     flow.violated = _beyond(lowest, highest, loading, circuit.limits.loosest)

@@ -8,10 +8,9 @@ holds its voltage is a very steep volt-var curve.
 from math import sqrt
 from typing import TypeAlias
 
-import numpy as np
-
 from pandahybrid.engine.circuits import SHARED, Acting
-from pandahybrid.engine.flow import CLASSES, DEMAND, loading_shares, power_at, subtract_row
+from pandahybrid.engine.flow import DEMAND, injected_at, loading_shares, power_at, subtract_row
+from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.language import inlined, kernel, where
 from pandahybrid.engine.net_records import BusRow, Submatrix, Winding
 from pandahybrid.engine.records import NOWHERE, Bus
@@ -82,11 +81,11 @@ def _start_blocks(plant: Plant, acting: Acting) -> None:
 
 
 @inlined
-def dependence(acting: Acting, number: int, injected: np.ndarray, served: float, vm_pu: float) -> Matrix:
+def dependence(acting: Acting, number: int, injected: Row, served: float, vm_pu: float) -> Matrix:
     """What a bus with voltage-dependent loads injects beyond its nominal MW and Mvar, and the slopes of the two."""
     loads = acting.dependent
-    demand, constant = injected[CLASSES * loads.row[number] + DEMAND], loads.constant_mva[number]
-    p_mw, q_mvar = served * demand.real + constant.real, served * demand.imag + constant.imag
+    demand, constant = injected_at(injected, loads.row[number], DEMAND), loads.constant_mva[number]
+    p_mw, q_mvar = served * demand[0] + constant.real, served * demand[1] + constant.imag
     z, i, rise, square_rise = loads.impedance[number], loads.current[number], vm_pu - 1.0, vm_pu * vm_pu - 1.0
     more_mw, more_mvar = p_mw * (i.real * rise + z.real * square_rise), q_mvar * (i.imag * rise + z.imag * square_rise)
     return more_mw, more_mvar, p_mw * (i.real + 2.0 * z.real * vm_pu), q_mvar * (i.imag + 2.0 * z.imag * vm_pu)
@@ -130,7 +129,7 @@ def _eliminate(plant: Plant, acting: Acting, row: int, pivot: Matrix) -> None:
 
 
 @kernel
-def factor(plant: Plant, acting: Acting, injected: np.ndarray, is_fresh: bool) -> tuple[float, float]:
+def factor(plant: Plant, acting: Acting, injected: Row, is_fresh: bool) -> tuple[float, float]:
     """Take the residue through the forward substitution, with a fresh Jacobian or the last one.
 
     Returns the nominal MW and Mvar of all that is connected.

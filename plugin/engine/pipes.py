@@ -10,7 +10,7 @@ from typing import Any
 from pandahybrid.engine import inputs
 from pandahybrid.engine.heaters import sum_solar_heat
 from pandahybrid.engine.inputs import Row
-from pandahybrid.engine.language import anywhere, inlined, kernel, where
+from pandahybrid.engine.language import anywhere, in_common, inlined, kernel, where
 from pandahybrid.engine.machines import range_mw
 from pandahybrid.engine.state import TINY_MW, Plant
 from pandahybrid.engine.units import clip, share
@@ -67,7 +67,11 @@ def offer_pipes(plant: Plant, now: Row) -> None:
     pipes.demand_mw = plant.heat.factor * now[pipes.column + inputs.PIPED_MW]
     pipes.added_mw = pipes.usual_mw = plant.heat.factor * now[pipes.column + inputs.USUAL_MW]
     if pipes.is_live:
-        water.step, water.factor, water.plant_draws = int(now[pipes.column + inputs.PIPES_STEP]), plant.heat.factor, 0.0
+        water.step, water.factor, water.plant_draws = (
+            int(in_common(now, pipes.column + inputs.PIPES_STEP)),
+            plant.heat.factor,
+            0.0,
+        )
         pipes.solutions, pipes.is_solved, pipes.agreement, pipes.is_limited = (
             0,
             int(pipes.idle_column > 0),

@@ -3,7 +3,7 @@
 from pandahybrid.engine import inputs
 from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.inverters import offer_inverters
-from pandahybrid.engine.language import inlined, where
+from pandahybrid.engine.language import anywhere, inlined, kernel, trailing, where
 from pandahybrid.engine.machines import choose_cheapest, commit, load_in_merit_order, offer_machines
 from pandahybrid.engine.records import Source, Stores
 from pandahybrid.engine.state import TINY_MW, GridConnection, Plant
@@ -77,7 +77,7 @@ def offer_power(plant: Plant, now: Row) -> None:
 @inlined
 def lost_mw(plant: Plant) -> float:
     """What changes with the power flow, after the rules were asked."""
-    return plant.flow.losses_mw + plant.inverters.limited_mw
+    return plant.flow.losses_mw + plant.inverters.limited_mw + plant.steering.mw
 
 
 @inlined
@@ -94,8 +94,8 @@ def load_before_heating_mw(plant: Plant) -> float:
 
 @inlined
 def net_load_mw(plant: Plant) -> float:
-    """What is left for renewables, storage, generators and the grid once the heat side is planned."""
-    return firm_load_mw(plant) + plant.chargers.wanted_mw + plant.heaters.wanted_mw - plant.chps.mw
+    """What is left for renewables, storage, generators and the grid once the heat side and single units are set."""
+    return firm_load_mw(plant) + plant.chargers.wanted_mw + plant.heaters.wanted_mw - plant.chps.mw + plant.steering.mw
 
 
 @inlined
@@ -139,6 +139,33 @@ def guess_who_takes_losses(plant: Plant) -> None:
     plant.chps.follows = where(chp_matches, 1.0 - genset - storage, 0.0)
 
 
+@kernel
+def hold_steered(plant: Plant) -> None:
+    """Put the batteries and generators that have their own rule at its set-point, if an inverter's law allows it."""
+    charge_mw = discharge_mw = made_mw = 0.0
+    for battery in trailing(plant.batteries.units, plant.batteries.steered):
+        battery.p_mw = p_mw = clip(battery.own_mw, -battery.can_discharge_mw, battery.can_charge_mw)
+        charge_mw, discharge_mw = charge_mw + max(p_mw, 0.0), discharge_mw - min(p_mw, 0.0)
+    for unit in trailing(plant.gensets.units, plant.gensets.steered):
+        unit.made_mw = unit.own_mw
+        made_mw += unit.own_mw
+    steering = plant.steering
+    steering.charge_mw, steering.discharge_mw, steering.mw = charge_mw, discharge_mw, charge_mw - discharge_mw - made_mw
+
+
+@kernel
+def _cut_steered(plant: Plant, gap_mw: float) -> float:
+    """A shortfall cuts the charging of those batteries alike, and a surplus their discharging. Returns the cut."""
+    steering = plant.steering
+    cut_mw = clip(gap_mw, -steering.discharge_mw, steering.charge_mw)
+    if not plant.has.network or anywhere(abs(cut_mw) > 0.0):  # spares a pass over many
+        charging = 1.0 - share(max(cut_mw, 0.0), steering.charge_mw)
+        discharging = 1.0 - share(max(-cut_mw, 0.0), steering.discharge_mw)
+        for battery in trailing(plant.batteries.units, plant.batteries.steered):
+            battery.p_mw = battery.p_mw * where(battery.p_mw > 0.0, charging, discharging)
+    return cut_mw
+
+
 @inlined
 def balance_power(plant: Plant) -> None:
     """Obey the rules as far as physics allows.
@@ -147,6 +174,8 @@ def balance_power(plant: Plant) -> None:
     within its limits. A shortfall or surplus then cuts the storage's charging or discharging.
     """
     gensets, chps, batteries, chargers = plant.gensets, plant.chps, plant.batteries, plant.chargers
+    if plant.has.steering:
+        hold_steered(plant)
     wanted_genset_mw, target_mw = gensets.wanted_mw, gensets.target_mw
     storage_mw, gap_mw = batteries.wanted_mw, net_load_mw(plant) - plant.sources.available_mw
     chp_mw, chargers.mw = chps.mw, chargers.wanted_mw
@@ -174,6 +203,8 @@ def balance_power(plant: Plant) -> None:
         gap_mw -= grid.mw
     cut_mw = clip(gap_mw, min(storage_mw, 0.0), max(storage_mw, 0.0))
     gap_mw -= cut_mw + plant.surplus.wanted_mw
+    if plant.has.steering:
+        gap_mw -= _cut_steered(plant, gap_mw)
 
     _curtail(plant, max(-gap_mw, 0.0))
     _cut_demand(plant, gap_mw)

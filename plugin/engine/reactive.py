@@ -2,7 +2,7 @@
 
 from pandahybrid.engine.heat import share_heating
 from pandahybrid.engine.inverters import set_kvar
-from pandahybrid.engine.language import anywhere, inlined, kernel, where
+from pandahybrid.engine.language import anywhere, inlined, kernel, trailing, where
 from pandahybrid.engine.machines import start_next
 from pandahybrid.engine.power import balance_power, firm_load_mw, share_cuts, sheddable_mw
 from pandahybrid.engine.records import Machine, Source, Store
@@ -69,6 +69,14 @@ def share_kvar(plant: Plant) -> None:
         for machines in (plant.gensets.units, plant.chps.units):
             for unit in machines:
                 unit.q_mvar = used * unit.room_mvar
+
+
+@kernel
+def steer_genset_kvar(plant: Plant) -> None:
+    """Of those that have their own rule, on a grid."""
+    for unit in trailing(plant.gensets.units, plant.gensets.steered):
+        room_mvar = room_in_circle(unit.on * unit.sn_mva, unit.made_mw)
+        unit.q_mvar = clip(unit.ruled_mvar, -room_mvar, room_mvar)
 
 
 @inlined
@@ -143,11 +151,15 @@ def _apply_relief(plant: Plant) -> None:
     plant.heaters.mw = before.heating_mw * (1.0 - dropped)
     plant.chargers.mw = before.charging_mw * (1.0 - dropped)
     rest_mw = firm_load_mw(plant) + plant.chargers.mw + plant.heaters.mw - shortfall_mw - plant.gensets.low_mw
+    range_mw = plant.batteries.can_discharge_mw + plant.gensets.high_mw - plant.gensets.low_mw
+    for battery in trailing(plant.batteries.units, plant.batteries.steered):
+        range_mw += battery.can_discharge_mw
+    for unit in trailing(plant.gensets.units, plant.gensets.steered):
+        rest_mw, range_mw = rest_mw - unit.running_low_mw, range_mw + unit.running_high_mw - unit.running_low_mw
     for unit in plant.chps.units:
         rest_mw -= unit.made_mw
     curtailed_mw = max(min(plant.sources.available_mw - rest_mw, plant.sources.available_mw), 0.0)
     rest_mw -= plant.sources.available_mw - curtailed_mw
-    range_mw = plant.batteries.can_discharge_mw + plant.gensets.high_mw - plant.gensets.low_mw
     used = share(clip(rest_mw, 0.0, range_mw), range_mw)
     plant.sources.curtailed_mw = _between(before.curtailed_mw, curtailed_mw, blend)
     plant.surplus.excess_mw = _between(before.excess_mw, max(-rest_mw, 0.0), blend)

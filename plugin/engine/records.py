@@ -81,8 +81,9 @@ class Store(Unit):
 
 class Stores(Record):
     units: list[Store]
+    steered: int  # so many, at the end, have a rule of their own, and are in none of the sums
     capacity_mwh: float
-    are_steered: bool  # a rule sets their sum, and its look ahead each one's `own_mw`
+    are_planned_apart: bool  # a rule sets their sum, and its look ahead each one's `own_mw`
 
     can_charge_mw: float
     can_discharge_mw: float
@@ -154,7 +155,8 @@ class Machine(Unit):
     on: float
     running_low_mw: float
     running_high_mw: float
-    own_mw: float  # its own set-point, above `running_low_mw`
+    own_mw: float  # its own set-point: a plan's above `running_low_mw`, or all that of its own rule
+    ruled_mvar: float
     made_mw: float  # at the shaft: p_mw and whatever nothing could absorb
     unrelieved_mw: float
     room_mvar: float
@@ -170,6 +172,7 @@ class Heater(Unit):
     """It turns fuel or power into heat."""
 
     electric: bool
+    is_steered: bool  # by a rule of its own
     site: int
     is_several: bool
     has_minimum: bool
@@ -222,6 +225,9 @@ class Car(Record):
     beyond_mwh: float  # of the need: what may wait until after the horizon
     stays_on: float  # 1 if it is still there after this step
     kept_mwh: float  # of the need: what a plan leaves for later
+    due_mw: float  # these three as offered, before a rule of the charger's own has had its say
+    can_mw: float
+    floor_mw: float
     least_mw: float
     most_mw: float
 
@@ -285,6 +291,7 @@ class Inverter(Record):
     has_circle: bool
     kw_first: bool  # in the circle
     has_fixed_part: bool  # given_mvar or mvar_per_mw
+    is_ruled: bool  # the unit's own rule adds to its kvar
     given_column: int  # multiplies given_mvar
     volt_var: int
     volt_watt: int
@@ -300,6 +307,7 @@ class Inverter(Record):
 
     vm_pu: float = 1.0
     fixed_mvar: float
+    ruled_mvar: float
     offered_mw: float  # by the weather or the charge
     offered_charge_mw: float
     uncut_mw: float  # before the circle

@@ -1,74 +1,90 @@
-"""A plain Python function as a rule."""
+"""A function as a rule."""
 
-import inspect
-from bdb import BdbQuit
+import uuid
 from collections.abc import Callable
-from types import FunctionType
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
-from pandahybrid.engine import interface
-from pandahybrid.engine.functions import digest_of_function, functions_of, words_in
-from pandahybrid.engine.state import Plant
-from pandahybrid.errors import InputError
+import numpy as np
 
+from pandahybrid.digests import digest_of
+from pandahybrid.engine.callables import name_of, plain_function
+from pandahybrid.engine.copying import Copier
+from pandahybrid.engine.functions import Reach, is_helper, package_of, words_in
+from pandahybrid.engine.released_digest import released_digest
+from pandahybrid.errors import InputError, first_few, warn
 
-class Side(NamedTuple):
-    """How the engine talks to a rule of the electric or the heat side."""
-
-    observe: Callable[[Plant], tuple[float, ...]]
-    accept: Callable[[Plant, Any], bool]
-    answer: type
-    state: str  # the plant's field that holds its parameters and memory
-
-
-SIDES = {
-    False: Side(interface.observe, interface.accept, interface.Setpoints, "rule"),
-    True: Side(interface.observe_heat, interface.accept_heat, interface.HeatSetpoints, "heat_rule"),
-}
+ELECTRIC, HEAT_SIDE, UNIT = range(3)  # the sides that a rule can be for
+_PLANNED = "planned_storage_mw", "planned_genset_mw", "planned_chp_mw", "planned_curtail_mw"
 
 
 class Rule:
-    """A function `rule(step, parameter=default, ...)`, for the electric side or for `heat`."""
+    """`rule(step, parameter=default, ...)`, with the values that it names as they stand now."""
 
-    def __init__(self, function: Callable[..., object], heat: bool = False) -> None:
-        function = getattr(function, "py_func", function)
-        if not isinstance(function, FunctionType):
-            raise InputError(f"a rule is a plain function of one step, not {function!r}")
-        self.function, self.heat, self.name = function, heat, function.__name__
-        arguments = list(inspect.signature(function).parameters.values())
-        if not arguments or any(a.kind not in (a.POSITIONAL_ONLY, a.POSITIONAL_OR_KEYWORD) for a in arguments):
-            raise InputError(f"rule {self.name!r} must take the step, then plain named parameters")
-        self.defaults = {a.name: None if a.default is a.empty else a.default for a in arguments[1:]}
-        self.digest = digest_of_function(function)
-        self._words = {word for member in functions_of(function) for word in words_in(member.__code__)}
+    def __init__(self, given: Callable[..., object], side: int = ELECTRIC) -> None:
+        self.given, self.side, self.name = getattr(given, "py_func", given), int(side), name_of(given)
+        self.function, self.defaults = plain_function(given)
+        self.reach = reach = Reach(self.function)
+        #: Equal for rules that do the same; None if that cannot be told.
+        self.digest = None if reach.unknown else reach.digest
+        #: Equal, within this process, for rules that compile to the same.
+        self.code_key = reach.digest, *(id(value) for _, value in reach.unknown)
+        #: What is compiled, so that a later edit cannot come between the digest and the code.
+        self.snapshot = None if reach.python_object else Copier(is_helper, reach.words).copy(self.function)
+        self.first_memory = getattr(getattr(self.given, "func", self.given), "first_memory", None)
+        self.memory_sizes: dict[object, int] = {}  # by the shapes of its parameters
+        self.has_changed = False  # on its way from another process
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"given": self.given, "side": self.side, "digest": self.digest}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Rule.__init__(self, state.get("given") or state["function"], state["side" if "side" in state else "heat"])
+        self.has_changed = "given" in state and state["digest"] not in (None, self.digest)
+
+    def read_again(self) -> "Rule":
+        """A value that it names may have changed."""
+        return self if self.is_built_in else Rule(self.given, self.side)
+
+    @property
+    def is_built_in(self) -> bool:
+        return package_of(self.function) == "pandahybrid"
 
     @property
     def is_plan(self) -> bool:
         """Whether it only stands for a schedule, which is made for all steps at once."""
-        return self.name == "optimal" and self.function.__module__.startswith("pandahybrid.")
+        return self.name == "optimal" and self.is_built_in
 
     @property
     def looks_ahead(self) -> bool:
-        return not self._words.isdisjoint(f"planned_{of}_mw" for of in ("storage", "genset", "curtail", "chp"))
+        return not self.reach.words.isdisjoint(_PLANNED)
 
-    def reads(self, field: str) -> bool:
+    def names(self, field: str) -> bool:
         """Whether the rule, or a function that it calls, names this field of the step or of its answer."""
-        return field in self._words or not self._words.isdisjoint({"getattr", "_asdict"})
+        return field in self.reach.words or not self.reach.words.isdisjoint({"getattr", "_asdict"})
 
-    def ask(self, plant: Plant) -> bool:
-        """Ask the rule for one design, in Python. Whatever goes wrong is raised as an InputError, with the step."""
-        side, at_step = SIDES[self.heat], f"at step {plant.progress.step}"
-        parameters = [parameter.value for parameter in getattr(plant, side.state).parameters]
-        try:
-            answer = self.function(side.observe(plant), *parameters)
-            is_numbers = isinstance(answer, side.answer) and side.accept(plant, answer)
-        except BdbQuit:  # the user left a debugger
-            raise
-        except Exception as error:
-            cause = error if isinstance(error, InputError) else f"rule {self.name!r} raised {error!r}"
-            raise InputError(f"{cause} {at_step}") from error
-        if not isinstance(answer, side.answer):
-            raise InputError(f"rule {self.name!r} must return {side.answer.__name__}, not {answer!r} {at_step}")
-        if not is_numbers:
-            raise InputError(f"rule {self.name!r} returned NaN: {answer} {at_step}")
-        return True
+    def names_itself(self, field: str) -> bool:
+        """As `names`, without the built-in rules that it calls."""
+        own = (each for each in self.reach.functions if self.side == UNIT or package_of(each) != "pandahybrid")
+        return any(field in words_in(function.__code__) for function in own)
+
+    @cached_property
+    def lasting_name(self) -> str:
+        """In checkpoints. Where it cannot be told that a rule is the same, its name is never the same."""
+        if self.digest is None:
+            unknown = first_few(dict.fromkeys(name for name, _ in self.reach.unknown))
+            warn(f"rule {self.name!r} depends on {unknown}, in which a change cannot be seen, so no run resumes it")
+            return uuid.uuid4().hex
+        if self.given is self.function and self.first_memory is None:
+            function = getattr(self.function, "in_checkpoints", self.function)
+            if released := released_digest(function, Reach(function)):
+                return released
+        given = [*self.defaults.items(), ("", self.first_memory)]
+        return digest_of(self.digest, [(name, np.asarray(value).tolist()) for name, value in given])
+
+    def check_unchanged(self) -> None:
+        if self.has_changed:
+            raise InputError(
+                f"rule {self.name!r} is not what it was where the net was read: its module, or a value that it names, "
+                "differs in this process. Pass such a value as a parameter"
+            )

@@ -4,7 +4,8 @@ from pandahybrid.engine.foresight_state import Foresight
 from pandahybrid.engine.heat_state import Collectors, Heat, Heaters, LocalNodes, Pipes
 from pandahybrid.engine.language import Link, Record
 from pandahybrid.engine.net_records import BusRow, Lever, Regulator, Submatrix, Tap, TapLaw, TapLevel, Winding
-from pandahybrid.engine.records import Bus, Charger, Dump, Inverter, Machine, Outage, Ramps, Source, Stores, Unit, Value
+from pandahybrid.engine.records import Bus, Charger, Dump, Inverter, Machine, Outage, Ramps, Source, Stores, Unit
+from pandahybrid.engine.rule_state import RuleState, Steering
 
 TINY_MW = 1e-9  # Less than this is rounding: it starts no generator and is no unserved load.
 SOLVER_NOISE_MW = 5e-7  # The same, where the set-points come from a solver.
@@ -28,6 +29,7 @@ class Features(Record):
     reserve: bool
     detail: bool  # each source's output, and the peaks, are wanted
     plan: bool  # each unit has its own set-point
+    steering: bool  # some units have a rule of their own
     foresight: bool  # a rule looks ahead
     curtailment: bool  # is booked for each source
     keeping: bool  # of the network's limits
@@ -39,12 +41,6 @@ class StepProgress(Record):
     step: int
     asked: int  # times that the rules were
     iteration: int  # network solutions since then
-
-
-class RuleState(Record):
-    parameters: list[Value]
-    memory: float
-    next_memory: float
 
 
 class Load(Record):
@@ -87,6 +83,7 @@ class Inverters(Record):
 
 class Fleet(Record):
     units: list[Machine]  # in merit order
+    steered: int  # so many, at the end, have a rule of their own, and are in none of the sums
     has_timers: bool
     most_units: int  # in any design
     sets: int  # that are tried, to find the cheapest
@@ -124,6 +121,7 @@ class Surplus(Record):
     dumps: list[Dump]
     early_dump_mw: float  # dumped before anything is curtailed
 
+    ruled_mw: float  # that the rule asks to curtail
     wanted_mw: float  # spilled even where the grid or a store could take it
     excess_mw: float  # what curtailment leaves of it
     dumped_mw: float
@@ -285,6 +283,7 @@ class Plant(Record):
     progress: StepProgress
     rule: RuleState
     heat_rule: RuleState
+    steering: Steering
 
     load: Load
     sources: Sources

@@ -5,13 +5,12 @@
         ...                                       # solve the network, and `take_flow`
     book_step(plant, now)
 
-`run_step` is that with the engine's own power flow. The controller has pandapower solve it instead.
+`finish_step` is the last two with the engine's own power flow.
+The controller has pandapower solve it instead.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
-
-import numpy as np
 
 from pandahybrid.engine import inputs
 from pandahybrid.engine.acting import begin_acting, iterate_acting, measure_acting
@@ -22,7 +21,8 @@ from pandahybrid.engine.convergence import MAX_ITERATIONS, TOLERANCE_MW, give_up
 from pandahybrid.engine.flow import Circuit, inject, iterate, read_injections
 from pandahybrid.engine.heat import balance_heat, offer_heat, plan_heat
 from pandahybrid.engine.inputs import Row
-from pandahybrid.engine.language import anywhere, inlined, where
+from pandahybrid.engine.language import anywhere, inlined, kernel, where
+from pandahybrid.engine.local_nodes import plan_nodes
 from pandahybrid.engine.measuring import measure
 from pandahybrid.engine.pipes import follow_pipes
 from pandahybrid.engine.power import (
@@ -30,12 +30,17 @@ from pandahybrid.engine.power import (
     balance_power,
     commit_gensets,
     guess_who_takes_losses,
+    hold_steered,
     lost_mw,
     net_load_mw,
     offer_power,
 )
-from pandahybrid.engine.reactive import follow_dispatch, settle_kvar
-from pandahybrid.engine.state import Plant, RuleState
+from pandahybrid.engine.reactive import follow_dispatch, settle_kvar, steer_genset_kvar
+from pandahybrid.engine.records import NOWHERE
+from pandahybrid.engine.rule_state import BATTERY
+from pandahybrid.engine.sensing import sense
+from pandahybrid.engine.state import Plant
+from pandahybrid.engine.steering import add_up_busbars, offer_steered, read_parameters, show_busbars, take_answers
 from pandahybrid.engine.taps import move_taps
 from pandahybrid.engine.units import clip
 
@@ -44,28 +49,21 @@ MAX_ROUNDS = 8  # times that the rules are asked in one step
 
 #: Writes its wishes into the plant, and returns whether they are numbers.
 Answering: TypeAlias = Callable[[Plant], bool]
-#: The electric rule, and the heat rule.
-Rules: TypeAlias = tuple[Answering, Answering]
+#: The electric rule, the heat rule, and then those of the units.
+Rules: TypeAlias = Sequence[Answering]
 #: The keeper of limits, the pipe flow and the planner, which are compiled apart, each followed by what it is told.
 Aides: TypeAlias = tuple[Any, Any, Any, Any, Any, Any]
 NO_AIDES = 0, 0, 0, 0, 0, 0
 
 
-def consult(rule: Answering, plant: Plant) -> bool:
+def consult(rules: Rules, number: int, plant: Plant) -> bool:
     """A function of its own, since compiled code calls a rule by its address."""
-    return rule(plant)
+    return rules[number](plant)
 
 
 def consult_aide(aide: Callable[[Plant, Any], bool], plant: Plant, told: Any) -> bool:
     """As `consult`. It is compiled apart, and so only for those who need it."""
     return aide(plant, told)
-
-
-@inlined
-def _read_parameters(rule: RuleState, now: Row) -> None:
-    for parameter in rule.parameters:
-        if parameter.column:
-            parameter.value = now[parameter.column]
 
 
 @inlined
@@ -76,12 +74,14 @@ def begin_step(plant: Plant, step: int, now: Row) -> None:
     if plant.has.keeping:
         plant.keeping.is_holding, plant.sources.for_network_mw = 0, 0.0
     offer_power(plant, now)
-    _read_parameters(plant.rule, now)
+    read_parameters(plant.rule, now)
     if plant.has.chargers:
         offer_chargers(plant, now)
     if plant.has.heat:
         offer_heat(plant, now)
-        _read_parameters(plant.heat_rule, now)
+        read_parameters(plant.heat_rule, now)
+    if plant.has.steering:
+        offer_steered(plant, now)
 
 
 @inlined
@@ -91,22 +91,70 @@ def _look_ahead(plant: Plant, aides: Aides, for_heat: int) -> None:
         consult_aide(aides[4], plant, aides[5])
 
 
+@kernel
+def _ask_teams(plant: Plant, rules: Rules, of_batteries: bool) -> bool:
+    for number in range(len(plant.steering.teams)):
+        team = plant.steering.teams[number]
+        if (team.kind == BATTERY) == of_batteries:
+            if team.rule != NOWHERE:
+                show_busbars(plant, team)
+                plant.steering.asked = number
+                if not consult(rules, team.rule, plant):
+                    return False
+            take_answers(plant, team)
+    return True
+
+
+@kernel
+def _ask_units(plant: Plant, rules: Rules) -> bool:
+    """All that have their own rule but the batteries, once in a step."""
+    steering = plant.steering
+    steering.mw = 0.0
+    if not steering.is_due:
+        return True
+    if (steering.policy and not consult(rules, steering.policy, plant)) or not _ask_teams(plant, rules, False):
+        return False
+    if len(plant.nodes.units):
+        plan_nodes(plant)
+    return True
+
+
+@kernel
+def _ask_batteries(plant: Plant, rules: Rules) -> bool:
+    steering = plant.steering
+    if steering.asks_again:
+        if plant.has.chargers:
+            plant.chargers.mw = plant.chargers.wanted_mw
+            share_charging(plant.chargers)
+        add_up_busbars(plant, True)
+    if (steering.is_due or steering.asks_again) and not _ask_teams(plant, rules, True):
+        return False
+    steering.is_due = 0
+    hold_steered(plant)
+    return True
+
+
 @inlined
 def _ask_rules(plant: Plant, rules: Rules, aides: Aides) -> bool:
     """Heat first, since the electric side has to carry what that decides. False if a rule gave no answer."""
+    if plant.has.steering and not _ask_units(plant, rules):
+        return False
     if plant.has.heat:
         _look_ahead(plant, aides, 1)
-        if not consult(rules[1], plant):
+        if not consult(rules, 1, plant):
             return False
         plan_heat(plant)
     if plant.has.chargers:
         chargers = plant.chargers
         take_surplus(chargers, plant.sources.available_mw - net_load_mw(plant) + chargers.wanted_mw - chargers.least_mw)
+    if plant.has.steering and not _ask_batteries(plant, rules):
+        return False
     _look_ahead(plant, aides, 0)
-    if not consult(rules[0], plant):
+    if not consult(rules, 0, plant):
         return False
     plant.flow.assumed_losses_mw = lost_mw(plant)
     if not plant.has.plan:  # which decides these itself
+        plant.surplus.wanted_mw = max(min(plant.surplus.ruled_mw, plant.sources.available_mw), 0.0)
         commit_gensets(plant)
         if plant.has.network:
             guess_who_takes_losses(plant)
@@ -137,6 +185,8 @@ def settle(plant: Plant, may_start: bool) -> None:
         settle_kvar(plant, may_start)
     elif plant.has.detail:
         follow_dispatch(plant)
+    if plant.gensets.steered and plant.has.grid:
+        steer_genset_kvar(plant)
     if not is_holding:
         absorb_excess(plant)
         if plant.has.chargers:
@@ -198,7 +248,7 @@ def advance_with_pipes(plant: Plant, rules: Rules, aides: Aides) -> int:
 
 @inlined
 def _settle_network(
-    plant: Plant, rules: Rules, aides: Aides, circuit: Circuit, acting: Acting | None, injected: np.ndarray
+    plant: Plant, rules: Rules, aides: Aides, circuit: Circuit, acting: Acting | None, injected: Row
 ) -> bool:
     """Go on until the dispatch, the power flow and the taps agree. False if a rule gave no answer."""
     while True:
@@ -218,23 +268,13 @@ def _settle_network(
 
 
 @inlined
-def run_step(
-    plant: Plant,
-    step: int,
-    now: Row,
-    rules: Rules,
-    circuit: Circuit,
-    acting: Acting | None,
-    injected: np.ndarray,
-    aides: Aides = NO_AIDES,
+def finish_step(
+    plant: Plant, now: Row, rules: Rules, circuit: Circuit, acting: Acting | None, injected: Row, aides: Aides
 ) -> bool:
-    """A whole step, with the engine's own power flow. False if a rule gave no answer.
+    """All that follows `begin_step`, with the engine's own power flow. False if a rule gave no answer.
 
     Without `acting`, numba leaves out all that only a net that acts needs.
     """
-    begin_step(plant, step, now)
-    if plant.has.network:
-        read_injections(circuit, step, injected)
     if acting is not None:
         begin_acting(plant, acting, now)
     while True:
@@ -247,5 +287,24 @@ def run_step(
         if not (plant.has.keeping and consult_aide(aides[0], plant, aides[1])):
             break
         plant.progress.iteration = plant.taps.level = plant.taps.rounds = 0
+    if plant.has.steering and plant.has.network:
+        sense(plant, circuit)
     book_step(plant, now)
     return True
+
+
+def run_step(
+    plant: Plant,
+    step: int,
+    now: Row,
+    rules: Rules,
+    circuit: Circuit,
+    acting: Acting | None,
+    injected: Any,
+    aides: Aides = NO_AIDES,
+) -> bool:
+    """A whole step, in Python."""
+    begin_step(plant, step, now)
+    if plant.has.network:
+        read_injections(circuit, step, injected)
+    return finish_step(plant, now, rules, circuit, acting, injected, aides)

@@ -3,8 +3,8 @@
 from math import sqrt
 
 from pandahybrid.engine.inputs import Row
-from pandahybrid.engine.language import inlined, round_up, where
-from pandahybrid.engine.records import Heater, Machine, RunningCost, Source, Stores
+from pandahybrid.engine.language import inlined, leading, round_up, where
+from pandahybrid.engine.records import Heater, Machine, RunningCost, Source, Store, Stores
 from pandahybrid.engine.state import SOLVER_NOISE_MW, TINY_MW, Plant
 
 LEAST_WEAR_PER_MWH = 1e-3  # keeps a plan from cycling a store where that neither gains nor loses
@@ -59,10 +59,17 @@ def used_share(plant: Plant, source: Source) -> float:
 
 
 @inlined
+def pooled_stores(stores: Stores) -> list[Store]:
+    """Those that the main rule has."""
+    return leading(stores.units, stores.steered)
+
+
+@inlined
 def offer_stores(stores: Stores) -> None:
     """What the stores can take and give for a whole step, and what they hold."""
     can_charge_mw = can_discharge_mw = stored_mwh = 0.0
-    for store in stores.units:
+    for number in range(len(stores.units)):
+        store = stores.units[number]
         energy_mwh = store.energy_mwh
         rested_mwh = max(energy_mwh * store.kept_share, store.min_mwh)
         charge_mw = clip((store.max_mwh - rested_mwh) * store.mw_per_mwh_in, 0.0, store.charge_limit_mw)
@@ -70,9 +77,10 @@ def offer_stores(stores: Stores) -> None:
         store.rested_mwh = rested_mwh
         store.can_charge_mw = charge_mw
         store.can_discharge_mw = discharge_mw
-        can_charge_mw += charge_mw
-        can_discharge_mw += discharge_mw
-        stored_mwh += energy_mwh
+        if number < len(stores.units) - stores.steered:
+            can_charge_mw += charge_mw
+            can_discharge_mw += discharge_mw
+            stored_mwh += energy_mwh
     stores.can_charge_mw, stores.can_discharge_mw, stores.stored_mwh = can_charge_mw, can_discharge_mw, stored_mwh
 
 
@@ -80,10 +88,10 @@ def offer_stores(stores: Stores) -> None:
 def _yield_to_sum(stores: Stores, total_mw: float) -> None:
     """If less is asked than was planned, all do less, so that none feeds another."""
     planned_mw = own_mw = 0.0
-    for store in stores.units:
+    for store in pooled_stores(stores):
         planned_mw += store.own_mw
     kept = clip((total_mw * planned_mw + 1e-12) / (planned_mw * planned_mw + 1e-12), 0.0, 1.0)
-    for store in stores.units:
+    for store in pooled_stores(stores):
         store.own_mw = clip(kept * store.own_mw, -store.can_discharge_mw, store.can_charge_mw)
         own_mw += store.own_mw
     stores.own_mw = own_mw
@@ -92,16 +100,17 @@ def _yield_to_sum(stores: Stores, total_mw: float) -> None:
 @inlined
 def share_among_stores(stores: Stores, total_mw: float) -> None:
     """Beyond its own set-point, each store takes or gives the same share of what it could."""
-    if len(stores.units) == 1:  # spares the division
-        stores.units[0].p_mw = total_mw
-    elif len(stores.units) > 1:
-        if stores.are_steered:
+    units = pooled_stores(stores)
+    if len(units) == 1:  # spares the division
+        units[0].p_mw = total_mw
+    elif len(units) > 1:
+        if stores.are_planned_apart:
             _yield_to_sum(stores, total_mw)
         rest_mw = total_mw - stores.own_mw
         charging = rest_mw > 0.0
         room_mw = where(charging, stores.can_charge_mw - stores.own_mw, stores.can_discharge_mw + stores.own_mw)
         used = clip(share(rest_mw, room_mw), -1.0, 1.0)
-        for store in stores.units:
+        for store in units:
             room_mw = where(charging, store.can_charge_mw - store.own_mw, store.can_discharge_mw + store.own_mw)
             store.p_mw = store.own_mw + used * room_mw
 

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Collection
 
+from pandahybrid.compiler.usage import uses
 from pandahybrid.elements.dating import DEGRADATION, ESCALATION
 from pandahybrid.elements.fuel import burns_fuel
 from pandahybrid.elements.lives import WEAR_LIVES
 from pandahybrid.elements.roles import Role
+from pandahybrid.engine.asking import SIDES
 from pandahybrid.engine.interface import HeatStep, Step
 from pandahybrid.engine.rules import Rule
 from pandahybrid.errors import InputError
-from pandahybrid.evaluation.designs import RULE_KEYS
+from pandahybrid.evaluation.designs import side_of
 from pandahybrid.system.merit import IN_MERIT_ORDER
 from pandahybrid.system.system import System, split_key
 
@@ -50,8 +52,8 @@ def _prices_steer(system: System, keys: Collection[str]) -> bool:
     """Whether escalation can change what a schedule, a rule or the merit order decides."""
     if not (rising := _having(system, keys, ESCALATION)):
         return False
-    rules = [system.dispatch.rule, *[system.dispatch.heat_rule] * system.has_heat]
-    if rules[0].is_plan or any(rule.looks_ahead for rule in rules) or any(key in keys for key in RULE_KEYS):
+    rules = [system.dispatch.rule, *[system.dispatch.heat_rule] * system.has_heat, *system.dispatch.rules[2:]]
+    if rules[0].is_plan or any(rule.looks_ahead for rule in rules) or any(side_of(key) is not None for key in keys):
         return True
     seen = {field for rule in rules for field in _prices_heeded(system, keys, rule)}
     if seen - _TARIFFS or (seen and any(system.assets[name].role is Role.GRID for name in rising)):
@@ -70,9 +72,9 @@ def _shares_load(system: System, keys: Collection[str], name: str) -> bool:
 
 
 def _prices_heeded(system: System, keys: Collection[str], rule: Rule) -> set[str]:
-    seen = set(filter(rule.reads, _PRICES_SEEN))
+    seen = {field for field in _PRICES_SEEN if field in SIDES[rule.side].step._fields and uses(rule, field)}
     # These rules hold the price against a threshold, and escalation takes none across zero.
-    if rule.function.__module__.startswith("pandahybrid.") and seen == {"export_price_per_kwh"}:
+    if rule.is_built_in and seen == {"export_price_per_kwh"}:
         least = system.dispatch.options.get(_LEAST_PRICE, rule.defaults.get(_LEAST_PRICE))
         if least in (0, -math.inf) and f"dispatch.{_LEAST_PRICE}" not in keys:
             return set()

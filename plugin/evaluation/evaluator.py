@@ -34,8 +34,9 @@ from pandahybrid.system.assembly import Networks, assemble
 from pandahybrid.system.foresight import is_replanned
 from pandahybrid.system.inventory import Values
 from pandahybrid.system.left_out import left_out_notes
-from pandahybrid.system.system import System, find_dispatcher, snapshot, split_key
+from pandahybrid.system.system import System, find_dispatcher, snapshot
 from pandahybrid.system.totals import Totals, read_totals
+from pandahybrid.system.unit_rules import RULE_ENDING, senses_network
 from pandahybrid.threads import available_cores, in_threads
 from pandahybrid.typedefs import Columns, Design
 
@@ -69,11 +70,19 @@ class Evaluator(DesignVariables):
         required = set(kpis)
         self._solves_gas, self._counts_starts = GAS_PRESSURE in required, "genset_starts" in required
 
+    @property
+    def senses_network(self) -> bool:
+        """Whether a unit's rule goes by its voltage or a branch, and so acts otherwise on one bus."""
+        return senses_network(self._rules)
+
     @cached_property
     def kpi_names(self) -> tuple[str, ...]:
         # A stand-in for the rules, since a parameter of theirs may be left to the designs.
         rules = {"dispatch.rule": find_rule("load_following"), "dispatch.heat_rule": find_rule("heat_led", True)}
-        job = assemble(self.system, self.system.values(rules), 1, Networks.NONE)
+        none = dict.fromkeys(
+            name + RULE_ENDING for name in self.system.dispatch.unit_rules if name in self.system.assets
+        )
+        job = assemble(self.system, self.system.values(rules | none), 1, Networks.NONE)
         totals = read_totals(job) | dict.fromkeys(unbatched_names(self.system), 0.0)
         totals |= {GAS_PRESSURE: 0.0} if self.system.gas else {}
         idle = {name: np.full((1, year_count(self.system, ())), value) for name, value in totals.items()}
@@ -166,7 +175,11 @@ class Evaluator(DesignVariables):
     def price(self, designs: Columns, totals: Columns) -> Columns:
         """The key figures, which are NaN for a design whose power flow failed."""
         system, count = self.system, len(totals[FAILED_STEP])
-        priced = {key: column for key, column in designs.items() if split_key(key)[0] != "dispatch"}
+        priced = {
+            key: column
+            for key, column in designs.items()
+            if not (key.startswith("dispatch.") or system.is_of_unit_rule(key))
+        }
         kpis: Columns = defaultdict(lambda: np.empty(count))
         for rows, values in agreeing_in(self, priced, [key for key in priced if not is_numeric(priced[key])], count):
             where = as_slice(rows)

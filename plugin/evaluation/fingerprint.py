@@ -12,8 +12,7 @@ from pandahybrid.elements.measures import built_measures
 from pandahybrid.elements.nets import members, read_entry
 from pandahybrid.elements.prices import DEMAND_CHARGE
 from pandahybrid.elements.simbench import SimBench
-from pandahybrid.engine.functions import digest_of_function
-from pandahybrid.engine.rules import Rule
+from pandahybrid.engine.rules import HEAT_SIDE, Rule
 from pandahybrid.evaluation.ageing import year_count
 from pandahybrid.system.merit import has_fleets
 from pandahybrid.system.repeating import RECALLED, repeats_of
@@ -46,10 +45,8 @@ def fingerprint_of(system: System) -> str:
         digest.update(system.piping.piped_loads_mw(system.values({})).tobytes() + b"solved at each step")
     digest.update(repr(getattr(find_dispatcher(system.net), "plan", "")).encode())
     dispatch = system.dispatch
-    functions = (
-        getattr(rule.function, "in_checkpoints", rule.function) for rule in (dispatch.rule, dispatch.heat_rule)
-    )
-    rules = [digest_of_function(function) or function.__code__.co_code for function in functions]
+    rules: list[object] = [dispatch.rule.lasting_name, dispatch.heat_rule.lasting_name]
+    rules += [(name, rule.lasting_name) for name, rule in dispatch.unit_rules.items()]
     settings = (sorted(dispatch.options.items()), sorted(system.economics.items()), system.clock, system.profiles.site)
     return digest_of(digest.hexdigest(), rules, settings, system.frozen, read_entry(system.net, "heat_network"))
 
@@ -59,7 +56,9 @@ def is_corrected(system: System, keys: Collection[str], rules: Iterable[Rule], c
     if year_count(system, keys) > 1 or has_fleets(system, keys):
         return True
     given = {key.rpartition(".")[2] for key in keys}.union(*(asset.given for asset in system.assets.values()))
-    recalls = any(rule.reads(field) for rule in rules if system.has_heat or not rule.heat for field in RECALLED)
+    recalls = any(
+        rule.names(field) for rule in rules if system.has_heat or rule.side != HEAT_SIDE for field in RECALLED
+    )
     return repeats_of(system.clock) > 1 and (
         recalls or counts_starts or not given.isdisjoint(("soc_percent", *_CARRYING))
     )

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pandahybrid.digests import key_of
 from pandahybrid.evaluation.designs import is_numeric, plain_value
 from pandahybrid.evaluation.variables import DesignVariables
 from pandahybrid.system.inventory import Values
@@ -23,7 +24,7 @@ def codes_of(column: np.ndarray) -> np.ndarray:
     if is_numeric(column):
         return np.unique(column, axis=0 if column.ndim > 1 else None, return_inverse=True)[1].ravel()
     seen: dict[object, int] = {}
-    return np.array([seen.setdefault(repr(e) if isinstance(e, list | np.ndarray) else e, len(seen)) for e in column])
+    return np.array([seen.setdefault(key_of(entry), len(seen)) for entry in column])
 
 
 def groups_of(columns: Sequence[np.ndarray], count: int) -> Iterator[np.ndarray]:
@@ -40,9 +41,13 @@ def agreeing_in(variables: DesignVariables, designs: Columns, shared: list[str],
     """The designs that agree in the `shared` keys. Their values are plain for those keys, and arrays for the rest."""
     for rows in groups_of([designs[key] for key in shared], count):
         where = as_slice(rows)
-        group = {key: np.asarray(column[where], float) for key, column in designs.items() if key not in shared}
+        group = {key: _stacked(column[where]) for key, column in designs.items() if key not in shared}
         group |= design_at(variables, {key: designs[key] for key in shared}, rows[0])
         yield rows, variables.system.values(group)
+
+
+def _stacked(column: np.ndarray) -> np.ndarray:
+    return np.asarray(column if is_numeric(column) else column.tolist(), float)
 
 
 def side_by_side(variables: DesignVariables, designs: Columns) -> Iterator[Group]:

@@ -14,7 +14,7 @@ from pandahybrid.elements.nets import Net
 from pandahybrid.elements.settings import DISPATCH
 from pandahybrid.elements.wear import relative_capital_weight
 from pandahybrid.errors import InputError, warn
-from pandahybrid.evaluation.designs import RULE_KEYS, net_with
+from pandahybrid.evaluation.designs import net_with
 from pandahybrid.evaluation.evaluator import Evaluator
 from pandahybrid.evaluation.scheduled import running_cost, wear_cost
 from pandahybrid.evaluation.simulating import simulate
@@ -223,13 +223,14 @@ def regret(
     if horizon_kind(options) == "periods":
         raise InputError("a rule and the optimum are compared on the same terms: give no periods")
     design = {**(design or {}), **({} if keep_limits is None else {"dispatch.keep_limits": keep_limits})}
+    evaluator = _with_foresight(net, options)
     # The rules and their parameters mean nothing to the optimum.
     shared = {
         key: value
         for key, value in design.items()
-        if key not in RULE_KEYS and (split_key(key)[0] != "dispatch" or split_key(key)[1] in DISPATCH)
+        if not evaluator.system.is_of_unit_rule(key)
+        and (split_key(key)[0] != "dispatch" or split_key(key)[1] in DISPATCH)
     }
-    evaluator = _with_foresight(net, options)
     values = evaluator.system.values(evaluator.checked(shared))
     on_the_net, economics = keeps_limits(evaluator.system, values), values["economics"]
     by_rule = simulate(net, design, network="all" if on_the_net else "none")

@@ -38,7 +38,7 @@ def _runs_of_horizon(system: System) -> float:
         return 1.0
     values, gensets = system.values({}), system.in_role(Role.MACHINE, POWER)
     has_minimum = any(values[asset.name]["min_load_percent"] for asset in gensets)
-    switches = has_minimum or any(map(values["dispatch"]["rule"].reads, RECALLED))
+    switches = has_minimum or any(map(values["dispatch"]["rule"].names, RECALLED))
     return repeats if switches and gensets and system.in_role(Role.STORE, POWER) else min(repeats, _SETTLING_RUNS)
 
 

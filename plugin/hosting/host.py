@@ -11,6 +11,7 @@ from pandapower.timeseries import DFData
 
 from pandahybrid import checks
 from pandahybrid.compiler.layout import LANES
+from pandahybrid.compiler.usage import uses
 from pandahybrid.controllers.grid import grid_first, self_consumption
 from pandahybrid.controllers.machinery.catalogue import find_rule
 from pandahybrid.elements.assets import KIND_COLUMN, Asset, completed
@@ -68,8 +69,12 @@ class Host(System):
     def has_memory(self) -> bool:
         """Whether a step depends on those before it."""
         rule = self.dispatch.rule
-        recalls = rule.function not in (grid_first, self_consumption) and any(map(rule.reads, _OF_THE_LAST_STEP))
-        return bool(recalls or self.taps.laws or self.stores_energy or self.in_role(Role.MACHINE))
+        recalls = rule.function not in (grid_first, self_consumption) and any(
+            uses(rule, name) for name in _OF_THE_LAST_STEP
+        )
+        return bool(
+            recalls or self.dispatch.unit_rules or self.taps.laws or self.stores_energy or self.in_role(Role.MACHINE)
+        )
 
     @cached_property
     def stores_energy(self) -> bool:

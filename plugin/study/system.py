@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pandahybrid.controllers import Dispatch
-from pandahybrid.controllers.dispatch import declared_options
 from pandahybrid.controllers.machinery.catalogue import find_rule
+from pandahybrid.controllers.machinery.options import declared_options
 from pandahybrid.elements import settings
 from pandahybrid.elements.assets import add_asset, read_assets
 from pandahybrid.elements.inverter_control import add_inverter_control

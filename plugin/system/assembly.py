@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pandahybrid.compiler.usage import uses
 from pandahybrid.elements.assets import Asset
 from pandahybrid.elements.building import Building, or_endless
 from pandahybrid.elements.dating import grown, left_after_ageing, price_level, priced_after
@@ -25,10 +26,11 @@ from pandahybrid.engine.keeping.levers import units_with_levers
 from pandahybrid.engine.language import ENDLESS
 from pandahybrid.engine.pipes import NO_CULPRIT
 from pandahybrid.engine.records import NOWHERE, Source, Unit, Value
-from pandahybrid.engine.rules import Rule
+from pandahybrid.engine.rule_state import Steered
 from pandahybrid.engine.state import Fleet, Plant
 from pandahybrid.errors import InputError, SimulationError
 from pandahybrid.pipes.model import HeatModel
+from pandahybrid.system.arguments import Arguments
 from pandahybrid.system.books import Entry, count_limited_sites, open_books
 from pandahybrid.system.columns import InputColumns, grid_prices, grid_terms
 from pandahybrid.system.controls import Controls
@@ -51,7 +53,10 @@ from pandahybrid.system.pipe_assembly import add_pipes, add_pumps
 from pandahybrid.system.pricing import add_meters, weigh_totals
 from pandahybrid.system.sources import clipped_mwh
 from pandahybrid.system.system import System
+from pandahybrid.system.teams import Teams
 from pandahybrid.system.topology import reference_count
+from pandahybrid.system.unit_rules import unit_rules_in
+from pandahybrid.system.watching import Watched, with_watched
 from pandahybrid.system.wirings import make_room, ordered_nets, wirings_for
 from pandahybrid.typedefs import Numbers, Setting
 
@@ -79,6 +84,8 @@ class Assembly(Job):
     existing: dict[int | None, Source]  # the net's own static generators: some by row, and the rest as one
     nodes: dict[str, LocalNode]  # of heat, but for the main one
     bus_of: dict[Unit, int]
+    steered: dict[str, Steered]  # the units that have a rule of their own
+    watched: list[Watched]
     nets: Sequence[OrderedNet]  # by wiring, if the engine solves the power flow
     controls: list[str]  # by the number of a flow's `culprit`
     totals: dict[str, Entry]  # of the whole system
@@ -131,6 +138,9 @@ class _Assembler:
         self.records: dict[str, Any] = {}
         self.nodes: dict[str, LocalNode] = {}
         self.plant = Plant(step_hours=system.clock.step_hours)
+        self.unit_rules = {
+            name: rule for name, rule in unit_rules_in(values["dispatch"]).items() if name in system.assets
+        }
 
     def finish(self, designs: int, detail: bool) -> Assembly:
         system, plant, dispatch = self.system, self.plant, self.values["dispatch"]
@@ -140,20 +150,26 @@ class _Assembler:
         self._add_dispatchables()
         self._add_grid()
         self._add_reserve()
-        plant.rule.parameters = self._parameters(dispatch["rule"])
+        arguments = Arguments(system, self.values, self.columns)
+        arguments.fill(plant.rule, dispatch["rule"])
         if system.has_heat:
             self._add_heat()
-            plant.heat_rule.parameters = self._parameters(dispatch["heat_rule"])
+            arguments.fill(plant.heat_rule, dispatch["heat_rule"])
         heat_model = self._add_pipes()
         controls = Controls(system, self.values, plant, self.columns)
         controls.add_taps()
         for name, record in self.records.items():
-            controls.add_to_asset(system.assets[name], record)
+            controls.add_to_asset(system.assets[name], record, self.unit_rules.get(name))
         existing = self._add_existing(controls)
+        teams = Teams(system, self.values, plant, self.columns, self.records, self.bus_of)
+        if self.unit_rules:
+            teams.add(self.unit_rules, arguments)
         if any(looks_ahead(system, dispatch)):
             add_foresight(system, self.values, plant, self.columns, self.records)
         self._note_features(detail)
         nets, wirings = self._wire()
+        if nets and teams.watched:
+            wirings = with_watched(system, wirings, nets, teams.watched)
         kept = self._keep(existing, nets, designs) if plant.has.keeping else None
 
         stores = [
@@ -174,6 +190,11 @@ class _Assembler:
             cyclic=[*stores, *cars],
             signed=signed,
             kept=kept,
+            unit_rules=teams.asked,
+            policy=teams.policy,
+            arrays=arguments.arrays(),
+            steered=teams.seats,
+            watched=teams.watched,
             foreseen=self._foresee(inputs, designs) if plant.has.foresight else None,
             works=heat_model.works if heat_model and plant.pipes.is_live else None,
             heat_model=heat_model,
@@ -215,7 +236,7 @@ class _Assembler:
             plant.load.cut_off_column = self.columns.add(("cut off",), cut_off_mw)
         has.fixed, has_kvar = self.columns.uses_fixed_and_kvar()
         has.fixed |= has.varying_draw
-        asks_kvar = has.grid and self.values["dispatch"]["rule"].reads("q_mvar")
+        asks_kvar = has.grid and (uses(self.values["dispatch"]["rule"], "q_mvar") or plant.gensets.steered > 0)
         has.kvar = has.network or has_kvar or asks_kvar or any(law.sets_kvar for law in inverters)
         has.kvar |= has.heating_kvar and not has.grid
         sharing = (unit for group in (plant.batteries, plant.sources) for unit in group.units if unit.gives_kvar)
@@ -229,15 +250,6 @@ class _Assembler:
         if isinstance(value, str):
             return Value(column=self.columns.add(value, lambda: self.system.profiles.get(value, owner)))
         return Value(value=value)
-
-    def _parameters(self, rule: Rule) -> list[Value]:
-        given = rule.defaults | {
-            n: v for n, v in self.values["dispatch"].items() if n in rule.defaults and v is not None
-        }
-        for name, value in given.items():
-            if value is None:
-                raise InputError(f"rule {rule.name!r} needs a value for its parameter {name}", keys=["rule"])
-        return [self._value(value, f"rule {rule.name!r}") for value in given.values()]
 
     def _wire(self) -> tuple[Sequence[OrderedNet], Wirings]:
         system, plant = self.system, self.plant
@@ -292,6 +304,15 @@ class _Assembler:
         return record
 
     def _in_order(self, role: Role, carriers: Carriers) -> list[Asset]:
+        """Batteries and generators that have a rule of their own come last."""
+        assets = self._by_merit(role, carriers)
+        is_pool = self.unit_rules and carriers is POWER and role in (Role.STORE, Role.MACHINE)
+        return sorted(assets, key=lambda asset: asset.name in self.unit_rules) if is_pool else assets
+
+    def _pooled(self, role: Role, carriers: Carriers) -> list[Asset]:
+        return [asset for asset in self._in_order(role, carriers) if asset.name not in self.unit_rules]
+
+    def _by_merit(self, role: Role, carriers: Carriers) -> list[Asset]:
         assets = self.system.in_role(role, carriers)
         if len(assets) < 2 or (role, carriers) not in IN_MERIT_ORDER:
             return list(assets)
@@ -308,9 +329,11 @@ class _Assembler:
         fleet.units = self._units(Role.MACHINE, carriers)
         fleet.has_timers = any(unit.has_ramps or unit.timers for unit in fleet.units)
         fleet.most_units = sum(int(np.max(unit.count)) for unit in fleet.units)
+        fleet.steered = sum(asset.name in self.unit_rules for asset in self.system.in_role(Role.MACHINE, carriers))
         if (len(fleet.units) > 1 or fleet.most_units > 1) and not self.values["dispatch"]["rule"].is_plan:
-            machines = [self.values[asset.name] for asset in self._in_order(Role.MACHINE, carriers)]
-            prepare_choice(fleet, machines, self.values["economics"])
+            machines = [self.values[asset.name] for asset in self._pooled(Role.MACHINE, carriers)]
+            if machines:
+                prepare_choice(fleet, machines, self.values["economics"])
 
     # Power
 
@@ -327,7 +350,9 @@ class _Assembler:
     def _add_dispatchables(self) -> None:
         plant = self.plant
         plant.batteries.units = self._units(Role.STORE, POWER)
-        plant.batteries.capacity_mwh = sum(battery.capacity_mwh for battery in plant.batteries.units)
+        pooled = [self.records[asset.name] for asset in self._pooled(Role.STORE, POWER)]
+        plant.batteries.capacity_mwh = sum(battery.capacity_mwh for battery in pooled)
+        plant.batteries.steered = len(plant.batteries.units) - len(pooled)
         self._add_fleet(plant.gensets, POWER)
         plant.chargers.units = self._units(Role.FLEXIBLE_DEMAND, POWER)
         plant.surplus.dumps = self._units(Role.DUMP, POWER)
@@ -384,7 +409,7 @@ class _Assembler:
 
     def _schedule(self, asset: Asset) -> list[Value]:
         if (schedule := self.values[asset.name]["schedule"]) is None:
-            if self.values["dispatch"]["heat_rule"].reads("scheduled_chp_mw"):
+            if self.values["dispatch"]["heat_rule"].names("scheduled_chp_mw"):
                 raise InputError(f"{asset.label}: the heat rule follows a schedule, but it has none")
             return []
         hours = [schedule] if isinstance(schedule, str) else list(np.asarray(schedule).T)

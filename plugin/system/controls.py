@@ -5,10 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from pandahybrid.compiler.usage import uses
 from pandahybrid.elements.assets import Asset
 from pandahybrid.elements.inverters import Law, Points
 from pandahybrid.engine.language import ENDLESS, Link, Record
 from pandahybrid.engine.records import Charger, Inverter, Machine, Outage, Ramp, Ramps, Source, Store
+from pandahybrid.engine.rules import Rule
 from pandahybrid.engine.state import Plant
 from pandahybrid.errors import InputError
 from pandahybrid.system.columns import InputColumns
@@ -56,12 +58,19 @@ class Controls:
             if changer.series:
                 tap.column = self._column(changer.series, changer.series.factor)
 
-    def add_to_asset(self, asset: Asset, record: Record) -> None:
+    def add_to_asset(self, asset: Asset, record: Record, rule: Rule | None) -> None:
+        """`rule` is its own."""
         records, bus = [record], self._values[asset.name].get("bus")
         if asset.kind.has_inverter and isinstance(record, Source | Store):
             der = self._system.laws.of_assets.get(asset.name)
             label = f"{der.label} on {asset.label}" if der else f"the inverter control of {asset.label}"
-            records += self._add_law(record, self._system.laws.of_asset(asset, self._values, record), label)
+            laws, has_grid = self._system.laws, self._plant.has.grid
+            if rule is None:
+                law = laws.of_asset(asset, self._values, record)
+            else:
+                law = laws.of_steered(asset, self._values, record, has_grid and uses(rule, "q_mvar"))
+                record.gives_kvar = record.gives_kvar and not has_grid
+            records += self._add_law(record, law, label)
         if bus is not None and (presence := self._system.presence(asset.table, asset.index, bus)):
             if type(record) not in _LOST_IN_AN_OUTAGE:
                 raise InputError(

@@ -18,9 +18,11 @@ from pandahybrid.engine import inputs
 from pandahybrid.engine.foresight.supplies import HEATERS, SPARE, UNSOLD
 from pandahybrid.engine.foresight_state import PricedSupply, Slot
 from pandahybrid.engine.language import ENDLESS
+from pandahybrid.engine.machines import pooled
 from pandahybrid.engine.records import Heater, Machine, Value
 from pandahybrid.engine.rules import Rule
 from pandahybrid.engine.state import Plant
+from pandahybrid.engine.units import pooled_stores
 from pandahybrid.errors import InputError, repeating
 from pandahybrid.system.columns import InputColumns
 from pandahybrid.system.inventory import Values
@@ -28,6 +30,7 @@ from pandahybrid.system.merit import PARTING, set_running_cost
 from pandahybrid.system.pools import Sorting, pool_stores, sort_stores
 from pandahybrid.system.pricing import swing_column, swings
 from pandahybrid.system.system import System, snapshot
+from pandahybrid.system.unit_rules import unit_rules_in
 from pandahybrid.typedefs import Settings
 
 PERFECT, YESTERDAY = "perfect", "yesterday"
@@ -92,7 +95,7 @@ def add_foresight(
     heaters = plant.heaters.units[: plant.heat.heaters_to]
     asset_of = {records[asset.name]: asset for asset in system.in_role(Role.STORE)}
     sides = (
-        (for_power, foresight.power, plant.batteries, 1 + (SPARE if plant.gensets.units else UNSOLD), 1),
+        (for_power, foresight.power, plant.batteries, 1 + (SPARE if pooled(plant.gensets) else UNSOLD), 1),
         (
             for_heat,
             foresight.heat,
@@ -108,7 +111,9 @@ def add_foresight(
                 Slot(supplies=[PricedSupply() for _ in range(unmetered + metered)]) for _ in range(slots + 1)
             ]
             horizon.caps = [Value(value=ENDLESS), *(Value() for _ in range(2 * len(plant.grid.meters) * bool(metered)))]
-            pool_stores(horizon, stores, _wears([asset_of[unit] for unit in stores.units], values), plant.step_hours)
+            pool_stores(
+                horizon, stores, _wears([asset_of[unit] for unit in pooled_stores(stores)], values), plant.step_hours
+            )
 
 
 def _wears(assets: list[Asset], values: Values) -> list[WearPrice]:
@@ -183,6 +188,8 @@ def foresight_notes(system: System, values: Values) -> list[str]:
     else:
         by = f"forecasts of {', '.join(_stand_ins(system, kind))}, and the other profiles themselves"
     notes = [f"The dispatch looks {_horizon_hours(dispatch):g} hours ahead, by {by}."]
+    if unit_rules_in(dispatch):
+        notes.append("It does not foresee what the units' own rules will do.")
     heaters = system.in_role(Role.CONVERTER, BOTH)
     if sides[1] and any(values[asset.name]["priority"] is not None for asset in heaters):
         notes.append("Looking ahead, heat pumps and boilers go by price, and not by their priority.")

@@ -133,6 +133,18 @@ class Injections:
                     return cells.value[position] * self.profiles[:, cells.column[position]]
         return np.zeros(len(self.profiles))
 
+    def has_any(self, bus: int, is_load: bool) -> bool:
+        return any(bus in cells.bus for cells in self.cells if (cells.table == "load") == is_load)
+
+    def at_bus_mw(self, bus: int, is_load: bool) -> np.ndarray:
+        """What the loads at a bus draw at each step, or else what all its other elements give."""
+        total_mw = np.zeros(len(self.profiles))
+        for cells in self.cells:
+            if cells.variable == "p_mw" and (cells.table == "load") == is_load:
+                here = cells.bus == bus
+                total_mw += SIGN_OF[cells.table] * self.profiles[:, cells.column[here]] @ cells.value[here]
+        return -total_mw if is_load else total_mw
+
     def by_row(self, row_of: Mapping[int, int], constant_mva: np.ndarray) -> scipy.sparse.csr_array:
         """A matrix from the profiles to the complex power of each class at each row of the circuit."""
         rows = [CLASSES * np.arange(len(constant_mva)) + FIXED]

@@ -11,12 +11,13 @@ from pandahybrid.elements.inverters import INVERTER, Law, law_of, laws_given
 from pandahybrid.elements.nets import Net
 from pandahybrid.elements.parameters import by_name, with_defaults
 from pandahybrid.elements.roles import Role
-from pandahybrid.engine.records import Source, Store
+from pandahybrid.engine.language import ENDLESS
+from pandahybrid.engine.records import Inverter, Source, Store
 from pandahybrid.errors import InputError, warn
 from pandahybrid.system.der import Der, NotFollowed, ders_of
 from pandahybrid.system.drivers import Drivers, described
 from pandahybrid.system.inventory import Values
-from pandahybrid.typedefs import Numbers
+from pandahybrid.typedefs import Numbers, Settings
 
 
 class Laws:
@@ -71,8 +72,7 @@ class Laws:
         own = values[asset.name]
         units, sign = own["count"] * asset.scaling, 1 if isinstance(record, Source) else -1
         peak_mw = own["p_mw"] * units if isinstance(record, Source) else record.discharge_limit_mw
-        is_rated = record.gives_kvar or own.get("sn_mva") is not None
-        sn_mva = record.sn_mva if is_rated else peak_mw
+        is_rated, sn_mva = _rating(own, record, peak_mw)
         given_mvar = sign * asset.typed_mvar * asset.scaling * (peak_mw > 0) if asset.typed_mvar else 0.0
         if (der := self.of_assets.get(asset.name)) is None:
             return law_of(own, sn_mva, np.minimum(peak_mw, sn_mva), is_rated, given_mvar)
@@ -87,6 +87,19 @@ class Laws:
             )
         return law
 
+    def of_steered(self, asset: Asset, values: Values, record: Source | Store, rules_kvar: bool) -> Law | None:
+        """For a unit with a rule of its own. A plant always has one, by which that rule holds it back."""
+        own, law = values[asset.name], self.of_asset(asset, values, record)
+        if law is None and (rules_kvar or isinstance(record, Source)):
+            sn_mva = _rating(own, record, own.get("p_mw", 0.0) * own["count"] * asset.scaling)[1]
+            has_circle = isinstance(record, Store)  # whose power limit keeping may raise
+            law = Law(
+                Inverter(sn_mva=sn_mva, circle_mva=sn_mva, max_mw=ENDLESS, has_circle=has_circle, kw_first=True), {}
+            )
+        if law and rules_kvar:
+            law.record.is_ruled = law.record.sets_kvar = True
+        return law
+
     def of_row(self, net: Net, row: int, values: Values, peak_mw: float, own_mvar: Numbers) -> Law | None:
         """For one of the net's own, whose peak and kvar have its `scaling` in them."""
         control, scaling, sn_mva = self.of_rows.get(row), net.sgen.scaling[row], net.sgen.sn_mva[row]
@@ -97,6 +110,12 @@ class Laws:
         keeps_own = not set(laws_given(values[control])) - {"volt_watt"}
         rating_mva = sn_mva if sn_mva > 0 else max(peak_mw, net.sgen.p_mw[row])
         return law_of(values[control], rating_mva, rating_mva, sn_mva > 0, own_mvar * keeps_own)
+
+
+def _rating(own: Settings, record: Source | Store, peak_mw: Numbers) -> tuple[bool, Numbers]:
+    """Whether it has one, and what stands for it."""
+    is_rated = record.gives_kvar or own.get("sn_mva") is not None
+    return is_rated, record.sn_mva if is_rated else peak_mw
 
 
 def _checked_for(asset: Asset, der: Der) -> Der:

@@ -7,6 +7,7 @@ import numpy as np
 from pandahybrid.elements.fuel import Use, burns_fuel, running_cost, use_at
 from pandahybrid.elements.parameters import is_set
 from pandahybrid.elements.roles import BOTH, POWER, Role
+from pandahybrid.engine.machines import pooled
 from pandahybrid.engine.records import Heater, Machine
 from pandahybrid.engine.state import Fleet
 from pandahybrid.system.inventory import Values
@@ -90,7 +91,7 @@ def prepare_choice(fleet: Fleet, machines: Sequence[Settings], economics: Settin
     if not _set_matters(machines) or not np.any(are_few := _sets_are_few(machines)):
         return
     fleet.sets, fleet.chooses = 1, 1.0 * are_few
-    for unit, own in zip(fleet.units, machines, strict=True):
+    for unit, own in zip(pooled(fleet), machines, strict=True):
         if own["priority"] is None:
             unit.choices = int(np.max(own["count"] * fleet.chooses)) + 1
             fleet.sets *= unit.choices

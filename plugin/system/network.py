@@ -52,6 +52,10 @@ class Ends:
     bus_row: np.ndarray  # whose voltage multiplies that, where the loading goes by power; otherwise NOWHERE
     limit_percent: np.ndarray
 
+    def of(self, table: str, index: int) -> np.ndarray:
+        """The positions of one branch's ends, the from or hv end first. Empty if it is dead."""
+        return np.flatnonzero((self.table == table) & (self.index == index))
+
 
 def internal_of(net: Net) -> dict[str, Any]:
     """The model of the last power flow. Where only reference buses are live, pandapower keeps none, so it is made."""
@@ -106,6 +110,18 @@ class Gauge:
         currents = np.concatenate([internal["Yf"] @ internal["V"], internal["Yt"] @ internal["V"]])
         vm_pu = np.where(self.ends.bus_row == NOWHERE, 1.0, np.abs(internal["V"][self.ends.bus_row]))
         return currents[self.ends.row] * self.ends.percent_per_pu * vm_pu
+
+    def flow_of(self, net: Net, table: str, index: int) -> tuple[float, float, float]:
+        """The MW and Mvar into a branch at its from or hv end, and its loading."""
+        if not len(ends := self.ends.of(table, index)):
+            return 0.0, 0.0, 0.0
+        internal, row = internal_of(net), self.ends.row[ends[0]]
+        voltage, current = (
+            internal["V"][int(internal["branch"][row, F_BUS].real)],
+            (internal["Yf"] @ internal["V"])[row],
+        )
+        mva = complex(internal["baseMVA"] * voltage * np.conj(current))
+        return mva.real, mva.imag, float(self.loading_percent(net)[ends].max())
 
     def beyond_limits(self, net: Net) -> dict[str, str]:
         """The buses and branches that are, and where they stand."""

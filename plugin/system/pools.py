@@ -9,6 +9,7 @@ from pandahybrid.elements.clock import HOURS_A_YEAR
 from pandahybrid.elements.wear import WearPrice
 from pandahybrid.engine.foresight_state import Horizon, Pool
 from pandahybrid.engine.records import Store, Stores, Value
+from pandahybrid.engine.units import pooled_stores
 from pandahybrid.typedefs import Numbers
 
 _PACE_HOURS = 168.0  # of free cycling, that must be in hand before wear is left out altogether
@@ -53,12 +54,12 @@ def sort_stores(stores: Sequence[Store], wears: Sequence[WearPrice], step_h: flo
 
 
 def pool_stores(horizon: Horizon, stores: Stores, wears: Sequence[WearPrice], step_h: float) -> None:
-    _fill(horizon, [1.0] * len(wears), stores.units, wears, step_h)
-    if len(wears) < 2 or not (sorting := sort_stores(stores.units, wears, step_h)).is_split.any():
+    _fill(horizon, [1.0] * len(wears), pooled_stores(stores), wears, step_h)
+    if len(wears) < 2 or not (sorting := sort_stores(pooled_stores(stores), wears, step_h)).is_split.any():
         return
-    horizon.pair, horizon.is_split, stores.are_steered = [Pool(), Pool()], 1.0 * sorting.is_split, True
+    horizon.pair, horizon.is_split, stores.are_planned_apart = [Pool(), Pool()], 1.0 * sorting.is_split, True
     for pool, members in zip(horizon.pair, (1.0 - sorting.is_second, 1.0 * sorting.is_second), strict=True):
-        _fill(pool, list(members), stores.units, wears, step_h)
+        _fill(pool, list(members), pooled_stores(stores), wears, step_h)
     horizon.pair_leaks = bool(np.any(horizon.loss_per_hour))
 
 

@@ -13,6 +13,7 @@ from pandahybrid.kpis.declaration import Total
 from pandahybrid.pipes.laying import JunctionPair
 from pandahybrid.system.assembly import Assembly
 from pandahybrid.system.balance import check_balance
+from pandahybrid.system.unit_rules import RULE_ENDING
 from pandahybrid.typedefs import Numbers
 
 # By the feature that they need: each column, and the plant's field that it shows. The columns that key figures
@@ -86,6 +87,19 @@ def _summed(job: Assembly, raw: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return table
 
 
+def _memories(job: Assembly) -> dict[str, Link]:
+    """Of the user's rules, as each step leaves them."""
+    dispatch = job.values["dispatch"]
+    seats = {"memory": (job.rule, job.plant.rule), "heat_memory": (job.heat_rule, job.plant.heat_rule)}
+    seats |= {f"{name}.memory": (dispatch[name + RULE_ENDING], seat) for name, seat in job.steered.items()}
+    return {
+        f"{column}_{number}" if seat.has_several else column: Link(cell, "memory")
+        for column, (rule, seat) in seats.items()
+        if seat.has_several or rule.names_itself("memory")
+        for number, cell in enumerate(seat.cells)
+    }
+
+
 def probes_of(job: Assembly) -> dict[str, Link]:
     plant = job.plant
     probes: dict[str, Link] = {}
@@ -98,6 +112,7 @@ def probes_of(job: Assembly) -> dict[str, Link]:
         probes[site_column(place)] = Link(site, "mw")
     for row, source in job.existing.items():
         probes |= {_of_sgen(row, field): Link(source, field) for field in ("p_mw", "q_mvar")}
+    probes |= _memories(job)
     for feature, fields in _COLUMNS.items():
         if not feature or getattr(plant.has, feature):
             probes |= {column: plant.link(field) for column, field in fields.items()}

@@ -11,17 +11,20 @@ import numpy as np
 
 from pandahybrid.compiler.backends import NOTHING_WATCHED
 from pandahybrid.compiler.driver import CYCLE_TOLERANCE, Run
+from pandahybrid.compiler.usage import uses
 from pandahybrid.elements.clock import Clock
 from pandahybrid.engine.language import Link, Record
 from pandahybrid.engine.records import Car, Store
 from pandahybrid.engine.state import GridConnection, Plant
 from pandahybrid.system.assembly import Assembly
+from pandahybrid.system.unit_rules import unit_rules_in
 
 #: The fields, of any record, by which a step hands on to the next. The solvers' first guesses are none of them.
 HANDED_ON = ("energy_mwh", "was_on", "last_mw", "steps", "memory", "position", "has_run", "window_mw", "allowed_mwh")
 _OF_THE_LAST_STEP = ("min_vm_pu", "max_vm_pu", "max_loading_percent")  # and these, if a rule reads them
 #: What a rule may read of its earlier answers.
 RECALLED = ("memory", "gensets_running", "chps_running")
+_SEEN_BY_UNITS = ("p_mw", "vm_pu", "branch_p_mw", "branch_q_mvar", "branch_loading_percent")
 _NEARLY_A_YEAR = 1.005
 _UNBALANCED = 1e-3  # of a store's yearly flow
 MONTHS = 12
@@ -63,10 +66,12 @@ def is_monthly(total: Link) -> bool:
 
 def state_of(job: Assembly) -> list[Link]:
     links = _fields(job.plant.members(), *(f".{name}" for name in HANDED_ON))
-    rules = job.rule, job.heat_rule
-    links = [link for link in links if link.field != "memory" or any(rule.reads("memory") for rule in rules)]
     links = [link for link in links if not isinstance(link.record, Car) or link.record in job.cyclic]
-    return links + [Link(job.plant.flow, name) for name in filter(job.rule.reads, _OF_THE_LAST_STEP)]
+    for name, rule in unit_rules_in(job.values["dispatch"]).items() if job.steered else ():
+        links += [
+            Link(job.steered[name], field) for field in _SEEN_BY_UNITS if name in job.steered and uses(rule, field)
+        ]
+    return links + [Link(job.plant.flow, name) for name in _OF_THE_LAST_STEP if job.policy or uses(job.rule, name)]
 
 
 class YearRun(Run):

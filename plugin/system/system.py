@@ -1,7 +1,7 @@
 """A checked snapshot of a net: its assets, profiles, wiring and dispatch settings."""
 
 import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -28,6 +28,7 @@ from pandahybrid.system.inventory import Inventory, Values, shape_key
 from pandahybrid.system.laws import Laws
 from pandahybrid.system.piping import Piping
 from pandahybrid.system.tap_changers import TapChangers
+from pandahybrid.system.unit_rules import RULE_ENDING, check_unit_rule, is_of_unit_rule
 from pandahybrid.typedefs import Design, Setting
 
 
@@ -36,6 +37,11 @@ class DispatchSettings:
     rule: Rule
     heat_rule: Rule
     options: dict[str, Setting]  # those of DISPATCH, and the rules' parameters
+    unit_rules: dict[str, Rule] = field(default_factory=dict)
+
+    @property
+    def rules(self) -> list[Rule]:
+        return [self.rule, self.heat_rule, *dict.fromkeys(self.unit_rules.values())]
 
 
 def find_dispatcher(net: Net) -> Any:
@@ -76,6 +82,8 @@ class System(Inventory):
         self.adopted = {asset.name: asset for asset in self._existing_stores(net, created)}
         super().__init__(net, [*created, *self.adopted.values()], self.drivers.profiles)
 
+        for name, rule in dispatch.unit_rules.items():
+            check_unit_rule(name, rule, {asset.name: asset for asset in created} | self.adopted)
         topology.check_supported(power, list(self.assets.values()))
         self.topology = topology.read_topology(power, self.drivers.controlled)
         topology.check_dependent_loads(power, list(self.assets.values()), self.topology)
@@ -146,10 +154,11 @@ class System(Inventory):
         """Every parameter of every asset and section, with the designs' values in place of the net's."""
         changes: Values = {}
         for key, value in designs.items():
-            name, parameter = split_key(key)
+            name, parameter = ("dispatch", key) if self.is_of_unit_rule(key) else split_key(key)
             changes.setdefault(name, {})[parameter] = value
         values = self.own_values | {n: self.values_of(self.assets[n], changes[n]) for n in changes if n in self.assets}
         rules = {"rule": self.dispatch.rule, "heat_rule": self.dispatch.heat_rule}
+        rules |= {name + RULE_ENDING: rule for name, rule in self.dispatch.unit_rules.items()}
         values["dispatch"] = with_defaults(DISPATCH, {}) | rules | self.dispatch.options | changes.get("dispatch", {})
         values["economics"] = with_defaults(ECONOMICS, self.economics | changes.get("economics", {}))
         values["conditions"] = with_defaults(CONDITIONS, changes.get("conditions", {}))
@@ -157,6 +166,9 @@ class System(Inventory):
             values.setdefault(HEAT_SECTION, self.piping.own_settings | changes.get(HEAT_SECTION, {}))
             self.piping.follow(values, changes)
         return values
+
+    def is_of_unit_rule(self, key: str) -> bool:
+        return is_of_unit_rule(key, self.assets)
 
     def check_placed(self, asset: Asset, bus: int | None) -> None:
         check_bus(self.net, {"bus": bus}, asset.label)

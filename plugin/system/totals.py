@@ -26,7 +26,7 @@ def read_totals(job: Assembly, packed: Packed | None = None) -> Totals:
     """Of the `packed` designs, or else of the one in Python."""
     plant, system = job.plant, job.system
     hours = system.clock.step_hours * system.clock.year_factor  # of a year, that one step stands for
-    names, links, factors = zip(*_sources(job, hours), strict=True)
+    names, links, factors = zip(*sources_of(job, hours), strict=True)
     values = packed.read(links).T if packed else np.array([link.value for link in links])
     totals = dict(zip(names, (values * factors).T, strict=True))
     totals |= {name: entry.source for name, entry in job.totals.items() if name not in totals}
@@ -59,7 +59,7 @@ def _curtailed_shares(job: Assembly, packed: Packed | None) -> Totals:
     return found | {"max_curtailed_share": shares.max(axis=0), MOST_CURTAILED: np.take(rows, shares.argmax(axis=0))}
 
 
-def _sources(job: Assembly, hours: float) -> Iterator[tuple[str, Link, float]]:
+def sources_of(job: Assembly, hours: float) -> Iterator[tuple[str, Link, float]]:
     """Each total's name, the field that it comes from, and what multiplies that."""
     yield FAILED_STEP, Link(job.plant.flow, "failed_step"), 1.0
     yield "month_peaks_mw", Link(job.plant.grid, "month_peaks_sum"), 1.0

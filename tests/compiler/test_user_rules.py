@@ -171,9 +171,9 @@ def test_a_failing_rule_is_named_with_its_step_under_run_timeseries(rule, messag
         stock_run(island(rule), 6)
 
 
-def test_a_default_that_is_no_number_is_refused():
-    with pytest.raises(ph.InputError, match="band must be a number or a profile's name"):
-        island(lambda step, band=(1, 2): Setpoints(genset_mw=band[0]))
+def test_a_default_that_is_no_parameter_is_refused():
+    with pytest.raises(ph.InputError, match="band must be a number, an array or a profile's name"):
+        island(lambda step, band=Fraction: Setpoints())
 
 
 @pytest.mark.slow

@@ -33,6 +33,8 @@ class Toy:
     MORE_IS_BETTER = frozenset({"renewable_share"})
     NETWORK_KPIS = frozenset({"max_vm_pu", "losses_mwh"})
 
+    senses_network = False
+
     def __init__(self, has_network=True, seconds=(1e-5, 1e-3), chunk=200, frozen=(), fingerprint="toy"):
         self.has_network, self.seconds, self.chunk = has_network, seconds, chunk
         self.frozen, self.fingerprint, self.notes = list(frozen), fingerprint, []

@@ -21,7 +21,7 @@ from pandahybrid.engine.foresight_state import Horizon, Pool, Slot
 from pandahybrid.engine.language import anywhere, inlined, kernel, where
 from pandahybrid.engine.records import Stores
 from pandahybrid.engine.state import TINY_MW
-from pandahybrid.engine.units import clip, share
+from pandahybrid.engine.units import clip, pooled_stores, share
 
 #: Of the one store, of the other and of both; and what is lacking whatever they hold.
 Cuts: TypeAlias = tuple[float, float, float, float]
@@ -229,7 +229,7 @@ def plan_pair(horizon: Horizon, stores: Stores) -> None:
     by_one_mw = _part(moved_mw, span_one, span_two, where(rest_mw > 0.0, _fill_lead(horizon), _drain_lead(horizon)))
     one.storage_mw, two.storage_mw = idle_one + sign * by_one_mw, idle_two + sign * (moved_mw - by_one_mw)
     horizon.storage_mw = where(horizon.is_split > 0.0, one.storage_mw + two.storage_mw, horizon.storage_mw)
-    for number in range(len(stores.units)):
+    for number in range(len(pooled_stores(stores))):
         store, own_mw = stores.units[number], 0.0 * rest_mw
         for pool in horizon.pair:
             charged_mw = store.can_charge_mw * share(max(pool.storage_mw, 0.0), pool.can_charge_mw)

@@ -33,10 +33,11 @@ from pandahybrid.engine.foresight.worth import (
 from pandahybrid.engine.foresight_state import Horizon, Pool, Slot
 from pandahybrid.engine.heat import heat_load_mw
 from pandahybrid.engine.language import ENDLESS, anywhere, inlined, kernel, round_up, where
+from pandahybrid.engine.machines import pooled
 from pandahybrid.engine.power import load_before_heating_mw, net_load_mw
 from pandahybrid.engine.records import Stores
 from pandahybrid.engine.state import TINY_MW, Plant
-from pandahybrid.engine.units import LEAST_WEAR_PER_MWH, clip, share
+from pandahybrid.engine.units import LEAST_WEAR_PER_MWH, clip, pooled_stores, share
 
 
 class Forecast(NamedTuple):
@@ -69,7 +70,7 @@ def _foresee(plant: Plant, forecast: Forecast, slot: Slot, number: int) -> None:
 @inlined
 def _take_stock(plant: Plant, pool: Pool, stores: Stores) -> None:
     pool.stored_mwh = flow_mwh = 0.0 * pool.wear
-    for number in range(len(stores.units)):
+    for number in range(len(pooled_stores(stores))):
         store, member = stores.units[number], pool.holds[number].value
         pool.stored_mwh += member * (store.rested_mwh - store.min_mwh)
         flow_mwh = flow_mwh + member * store.flow_sum * plant.step_hours
@@ -83,7 +84,7 @@ def _take_stock(plant: Plant, pool: Pool, stores: Stores) -> None:
 def _offer_pair(horizon: Horizon, stores: Stores) -> None:
     for pool in horizon.pair:
         pool.can_charge_mw = pool.can_discharge_mw = 0.0
-        for number in range(len(stores.units)):
+        for number in range(len(pooled_stores(stores))):
             pool.can_charge_mw += pool.holds[number].value * stores.units[number].can_charge_mw
             pool.can_discharge_mw += pool.holds[number].value * stores.units[number].can_discharge_mw
 
@@ -158,7 +159,7 @@ def _cannot_wait(plant: Plant, horizon: Horizon, pool: Pool, helped_mw: float) -
     Stores outside the pool are taken to give `helped_mw` throughout.
     """
     left_hours = 0.0 * horizon.wear
-    for unit in plant.gensets.units:
+    for unit in pooled(plant.gensets):
         steps = where(unit.was_on > 0.0, unit.min_stop_steps, 0.0) + round_up(
             share(unit.max_mw, unit.ramp_up_mw) - 1e-9
         )
@@ -249,7 +250,7 @@ def plan_ahead(plant: Plant, forecast: Forecast) -> bool:
         horizon.machine_mw = share(taken_mw(horizon, CHP_FOR_LOAD, HEATERS), plant.chps.heat_per_mw)
         _set_heaters(plant, horizon)
     else:
-        if len(plant.gensets.units):
+        if len(pooled(plant.gensets)):
             _commit_gensets(plant, horizon, price)
         plant.foresight.curtail_mw = _curtailed_mw(plant, horizon)
     return True

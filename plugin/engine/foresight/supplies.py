@@ -6,6 +6,7 @@ from pandahybrid.engine.heat_state import Collectors, Heat
 from pandahybrid.engine.heaters import heater_offer
 from pandahybrid.engine.inputs import Row
 from pandahybrid.engine.language import ENDLESS, inlined, kernel, where
+from pandahybrid.engine.machines import pooled
 from pandahybrid.engine.power import offered_mw, tariff_per_kwh
 from pandahybrid.engine.records import Heater, Machine
 from pandahybrid.engine.state import TINY_MW, Plant
@@ -139,7 +140,7 @@ def _lay_gensets(plant: Plant, slot: Slot, row: Row, lack_mw: float, is_starting
     """
     horizon, zero = plant.foresight.power, 0.0 * lack_mw
     set_mw = idling = starting = fuelling = spare_mw = spare_cost = zero
-    for unit in plant.gensets.units:
+    for unit in pooled(plant.gensets):
         rest_mw = max(max(lack_mw, 2.0 * TINY_MW) - set_mw - TINY_MW, 0.0)
         used = where(unit.max_mw > 0.0, in_whole_units(unit, share(rest_mw, unit.max_mw)), 0.0)
         per_hour, per_mwh = cost_in_step(unit.cost, row)
@@ -168,14 +169,14 @@ def lay_power(plant: Plant, slot: Slot, row: Row, load_mw: float, renewable_mw: 
     """Returns the price of one more MWh from generators that run."""
     horizon, grid, (buying, selling) = plant.foresight.power, plant.grid, _grid_prices(plant, row)
     salable_mw = max(renewable_mw - load_mw, 0.0) + horizon.discharge_mw
-    for unit in plant.gensets.units:
+    for unit in pooled(plant.gensets):
         salable_mw = salable_mw + unit.max_mw
     salable_mw = min(salable_mw, grid.max_export_mw)
     slot.need_mw, slot.firm_price = load_mw + salable_mw + max(-renewable_mw, 0.0), buying
     _set(slot.supplies[FREE], 0.0 * buying, max(renewable_mw, 0.0))
     _set(slot.supplies[UNSOLD], selling, salable_mw)
     _set(slot.supplies[horizon.metered_from], buying, clip(load_mw + horizon.charge_mw, 0.0, grid.max_import_mw))
-    if not len(plant.gensets.units):
+    if not len(pooled(plant.gensets)):
         slot.firm_price = where(grid.max_import_mw > 0.0, buying, _SCARCE_PRICE)
         return buying
     price = _lay_gensets(plant, slot, row, load_mw - renewable_mw - grid.max_import_mw, is_starting)
@@ -190,7 +191,7 @@ def _power_prices(plant: Plant, row: Row) -> tuple[float, float, float]:
         buying, selling = _grid_prices(plant, row)
         return buying, where(plant.grid.max_export_mw > 0.0, max(selling, 0.0), 0.0), plant.grid.max_import_mw
     price, most_mw = _SCARCE_PRICE + 0.0 * plant.heat.factor, 0.0 * plant.heat.factor
-    for unit in plant.gensets.units:
+    for unit in pooled(plant.gensets):
         price = min(price, where(unit.max_mw > 0.0, _full_load_price(unit, row, 0.0 * price), ENDLESS))
         most_mw = most_mw + unit.max_mw
     return price, 0.0 * price, most_mw

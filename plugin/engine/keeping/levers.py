@@ -4,7 +4,7 @@ from math import sqrt
 
 from pandahybrid.engine.heat import coolable_mw
 from pandahybrid.engine.inverters import kvar_slope
-from pandahybrid.engine.language import ENDLESS, inlined, kernel, where
+from pandahybrid.engine.language import ENDLESS, inlined, kernel, trailing, where
 from pandahybrid.engine.machines import range_mw, share_for
 from pandahybrid.engine.net_records import Lever
 from pandahybrid.engine.power import firm_load_mw
@@ -139,6 +139,10 @@ def open_levers(plant: Plant) -> None:
         levers[number].mvar_per_mw = heater.mvar_per_mw
         number += 1
     made_mw = plant.sources.available_mw + plant.batteries.can_discharge_mw + plant.gensets.max_mw + plant.chps.max_mw
+    for battery in trailing(plant.batteries.units, plant.batteries.steered):
+        made_mw += battery.can_discharge_mw
+    for unit in trailing(plant.gensets.units, plant.gensets.steered):
+        made_mw += unit.high_mw
     for dump in plant.surplus.dumps:
         _open(levers[number], -dump.p_mw, -min(dump.rating_mw, made_mw), 0.0)
         number += 1

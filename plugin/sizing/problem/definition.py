@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -86,12 +85,12 @@ class SizingProblem:
 
 
 def _describe(value: object) -> str:
-    """A text that changes when the value does. A rule that has no stable digest is never resumed."""
+    """A text that changes when the value does."""
     if not callable(value):
         return repr(value)
     from pandahybrid.engine.rules import Rule
 
-    return Rule(value).digest or uuid.uuid4().hex
+    return Rule(value).lasting_name
 
 
 def read_problem(

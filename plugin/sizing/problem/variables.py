@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from pandahybrid.checks import finite, is_number, whole
+from pandahybrid.digests import key_of
 from pandahybrid.elements.periods import is_tariff, plain_periods
 from pandahybrid.elements.stay_table import plain_stays
 from pandahybrid.errors import InputError
@@ -120,7 +121,7 @@ class Choice:
         for value in plain:
             if isinstance(value, float):
                 finite("a choice", value)
-            if (key := repr(value) if isinstance(value, list | tuple | dict) else value) in seen:
+            if (key := key_of(value)) in seen:
                 raise InputError(f"the choice {value!r} is listed twice.")
             seen.add(key)
         object.__setattr__(self, "values", plain)

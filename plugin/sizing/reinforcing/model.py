@@ -48,7 +48,7 @@ class ReinforcedModel:
         self.plain, self.catalogue = plain, Catalogue(plain.system.net, catalogue)
         self.system, self._last = plain.system, (Picks(), plain)
         self.notes, self._guarded = plain.notes + notes + self.catalogue.notes, guarded
-        self.frozen, self.has_network = plain.frozen, plain.has_network
+        self.frozen, self.has_network, self.senses_network = plain.frozen, plain.has_network, plain.senses_network
         self.MORE_IS_BETTER, self.NETWORK_KPIS = plain.MORE_IS_BETTER, plain.NETWORK_KPIS.union(guarded)
         self.has_cost, self.affects_dispatch, self.check = plain.has_cost, plain.affects_dispatch, plain.check
         self.work, self.chunk_size, self.require = plain.work, plain.chunk_size, plain.require

@@ -118,7 +118,10 @@ def _settle_need_for_network(problem: SizingProblem, network: str, notes: list[s
     if network == "none" and unchecked:
         notes.append(f"Not checked, because that is impossible with {why}: {', '.join(unchecked)}.")
         warn(notes[-1])
-    return network
+    if model.senses_network and network == "screen":
+        notes.append("Screening on one bus hides voltages and branches from the units' rules, and may miss the best.")
+        warn(notes[-1])
+    return "all" if model.senses_network and network == "auto" else network
 
 
 def check_enumerable(space: Space, budget: int) -> None:
