@@ -28,6 +28,7 @@ from numba.extending import (
 )
 from numba.np.arrayobj import populate_array
 
+from pandahybrid.compiler.fragments import AsFragment
 from pandahybrid.compiler.layout import LANES, Cell, layout_of, member_type
 from pandahybrid.compiler.vectors import splat, vector_operation
 from pandahybrid.engine import asking, pipes, step  # noqa: F401 (importing them declares every kernel)
@@ -53,7 +54,7 @@ from pandahybrid.engine.water_state import Water
 JIT_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 
 for _kernel, _is_inlined in KERNELS.items():
-    register_jitable(no_cfunc_wrapper=True, forceinline=_is_inlined, **JIT_OPTIONS)(_kernel)
+    register_jitable(no_cfunc_wrapper=True, forceinline=_is_inlined, pipeline_class=AsFragment, **JIT_OPTIONS)(_kernel)
 
 _DOUBLE, _INT = ir.DoubleType(), ir.IntType(64)
 _POINTER = _DOUBLE.as_pointer()
