@@ -33,7 +33,7 @@ NAMED = {
 }
 # Users get these and never make them, so their constructors may change.
 RESULTS = {"Adequacy", "Case", "Comparison", "Explanation", "Front", "HubSchedule", "OptimalSchedule", "Regret"}
-RESULTS |= {"Simulation", "Sizing", "Sweep"}
+RESULTS |= {"RuleComparison", "Simulation", "Sizing", "Sweep"}
 # These take the parameters of a user's rule, and so do not stand in for a keyword that has gone.
 OPEN_ENDED = ("heat_parameters", "parameters")
 ANY_DEFAULT = "..."

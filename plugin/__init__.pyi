@@ -44,6 +44,7 @@ from .evaluation.optimum import (
     regret as regret,
     schedule as schedule,
 )
+from .evaluation.side_by_side import RuleComparison as RuleComparison, compare_rules as compare_rules
 from .hosting import HostingCapacity as HostingCapacity, hosting_capacity as hosting_capacity
 from .profiles import align_profiles as align_profiles, read_profiles as read_profiles
 from .report import write_report as write_report
@@ -75,6 +76,7 @@ __all__ = [
     "Objective",
     "OptimalSchedule",
     "Regret",
+    "RuleComparison",
     "Schedule",
     "Simulation",
     "SimulationError",
@@ -85,6 +87,7 @@ __all__ = [
     "align_profiles",
     "assign_profile",
     "compare_optimizers",
+    "compare_rules",
     "controllers",
     "create_battery",
     "create_boiler",

@@ -42,6 +42,10 @@ def _built_in(name: str, side: int) -> Rule:
     return Rule(BUILT_IN[side][name], side)
 
 
+def default_rule(islanded: object) -> str:
+    return "load_following" if islanded else "self_consumption"
+
+
 def find_rule(rule: RuleLike | Rule, side: int = ELECTRIC) -> Rule:
     """From something to call, the name of a built-in rule, or "module:function"."""
     if isinstance(rule, Rule):

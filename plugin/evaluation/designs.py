@@ -79,7 +79,7 @@ def apply_design(net: Net, design: Design) -> None:
     settings = dispatcher.dispatch_settings() if dispatcher else None
     present = (settings.rule, settings.heat_rule) if settings else ()
     rules = [find_rule(design.get(key, rule), RULE_KEYS[key]) for key, rule in zip(RULE_KEYS, present, strict=False)]
-    unit_rules = _unit_rules(design, assets, settings.unit_rules if settings else {})
+    unit_rules = unit_rules_with(design, assets, settings.unit_rules if settings else {})
     declared = options_with_units(rules[0], rules[1], unit_rules) if settings else {}
     varies_rules = any(side_of(key) is not None for key in design)
 
@@ -132,7 +132,7 @@ def apply_design(net: Net, design: Design) -> None:
         dispatcher.configure(*rules, kept | changes["dispatch"], unit_rules)
 
 
-def _unit_rules(design: Design, assets: Mapping[str, Asset], present: Mapping[str, Rule]) -> dict[str, Rule]:
+def unit_rules_with(design: Design, assets: Mapping[str, Asset], present: Mapping[str, Rule]) -> dict[str, Rule]:
     given = {split_key(key)[0]: plain_value(key, _RULE, rule) for key, rule in design.items() if side_of(key) == UNIT}
     for name, rule in given.items():
         if rule:

@@ -14,7 +14,7 @@ from pandahybrid.elements.nets import Net
 from pandahybrid.elements.settings import DISPATCH
 from pandahybrid.elements.wear import relative_capital_weight
 from pandahybrid.errors import InputError, warn
-from pandahybrid.evaluation.designs import net_with
+from pandahybrid.evaluation.designs import net_with, unit_rules_with
 from pandahybrid.evaluation.evaluator import Evaluator
 from pandahybrid.evaluation.scheduled import running_cost, wear_cost
 from pandahybrid.evaluation.simulating import simulate
@@ -23,6 +23,7 @@ from pandahybrid.scheduling.nets.options import OPTIONS, horizon_kind, is_optima
 from pandahybrid.scheduling.nets.planning import Plan, Replayable
 from pandahybrid.system.repeating import repeats_of
 from pandahybrid.system.system import System, find_dispatcher, snapshot, split_key
+from pandahybrid.system.unit_rules import senses_network
 from pandahybrid.typedefs import Design, Settings
 
 Horizon: TypeAlias = Literal["auto", "whole", "rolling", "periods"]
@@ -31,6 +32,11 @@ _STATES = {
     "optimal": "optimal",
     "time_limit": "the best found within the time limit",
     "limits_broken": "with limits of the net broken",
+}
+_PRICES = {
+    "unserved_mwh": "unserved_price_per_kwh",
+    "ev_unserved_mwh": "unserved_price_per_kwh",
+    "heat_unserved_mwh": "unserved_heat_price_per_kwh",
 }
 
 
@@ -159,7 +165,7 @@ def _with_foresight(net: Net, options: Settings) -> Evaluator:
 
 @dataclass(frozen=True)
 class Regret:
-    """What a rule costs over perfect foresight, over the same steps: both on one bus, or both within the limits."""
+    """What a rule costs over perfect foresight, over the same steps: both on one bus, or both on the network."""
 
     rule: Simulation
     optimum: Simulation
@@ -203,6 +209,65 @@ def _is_beaten(found: Regret) -> bool:
     return plan is not None and len(plan.solves) > 1 and found.per_year < 0
 
 
+def _free_gains(found: Regret) -> list[str]:
+    """What the rule gets away with."""
+    own, least, economics = found.rule.kpis, found.optimum.kpis, found.optimum._values["economics"]
+    gains = [
+        f"the rule has more {unserved} than the optimum, and that costs nothing; set {price} to compare them"
+        for unserved, price in _PRICES.items()
+        if not economics[price] and own.get(unserved, 0.0) > least.get(unserved, 0.0) + 1e-6
+    ]
+    if own.get("violation_hours", 0.0) > least.get("violation_hours", 0.0):
+        gains.insert(0, "the rule breaks the net's limits for longer than the optimum does, and that costs nothing")
+    return gains
+
+
+def caveats(found: Regret) -> list[str]:
+    """Why this regret is less than what the rule leaves to be won."""
+    if gains := _free_gains(found):
+        return gains
+    optimum = found.optimum
+    if found.percent >= -100 * (OPTIONS["gap"].default + optimum.kpis["schedule_gap"]):
+        return []
+    if _is_beaten(found):
+        return ["the schedule's rolling windows see too little, and cost more than the rule; try horizon='whole'"]
+    has_losses = optimum._system.topology.has_branches and optimum.network != "none"
+    if has_losses and not keeps_limits(optimum._system, optimum._values):
+        return ["the schedule does not foresee the net's losses, and costs more than the rule; try keep_limits=True"]
+    if repeats_of(optimum._system.clock) > 1:
+        return ["the schedule is the same in each repetition, and costs more than the rule; try longer profiles"]
+    return []
+
+
+class Yardstick:
+    """The optimum that rules are held against. Making one checks its inputs, and solves nothing yet."""
+
+    def __init__(self, net: Net, design: Design, arguments: Settings) -> None:
+        self._net, self._options = net, _given(arguments)
+        if horizon_kind(self._options) == "periods":
+            raise InputError("a rule and the optimum are compared on the same terms: give no periods")
+        self._evaluator = _with_foresight(net, self._options)
+        self.system = self._evaluator.system
+        # The rules and their parameters mean nothing to the optimum.
+        self._design = {
+            key: value
+            for key, value in design.items()
+            if not self.system.is_of_unit_rule(key)
+            and (split_key(key)[0] != "dispatch" or split_key(key)[1] in DISPATCH)
+        }
+        self.keeps_limits = keeps_limits(self.system, self.system.values(self._evaluator.checked(self._design)))
+
+    def solve(self, rivals: Iterable[Simulation], with_networks: bool) -> Simulation:
+        optimum = self._evaluator.simulate(self._design, with_networks)
+        regrets = (Regret(rival, optimum) for rival in rivals)
+        if horizon_kind(self._options) == "auto" and any(_is_beaten(r) and not _free_gains(r) for r in regrets):
+            # Rolling windows miss a month's peak.
+            at_once = _with_foresight(self._net, {**self._options, "horizon": "whole"})
+            whole = at_once.simulate(self._design, with_networks)
+            return whole if Regret(optimum, whole).per_year > 0 else optimum
+        return optimum
+
+
 @_refuses_unknown_options
 def regret(
     net: Net,
@@ -217,42 +282,16 @@ def regret(
 ) -> Regret:
     """Simulate the net's rule and the optimum for the same design. The options are those of `schedule`.
 
-    With `keep_limits`, by default as the net's controller has it, both keep the limits on the AC power flow.
+    With `keep_limits`, by default as the net's controller has it, both keep the limits on the AC power flow. Without,
+    both run on one bus, unless a unit's rule goes by its voltage or a branch: that needs the power flow too.
     """
-    options = _given(locals())
-    if horizon_kind(options) == "periods":
-        raise InputError("a rule and the optimum are compared on the same terms: give no periods")
     design = {**(design or {}), **({} if keep_limits is None else {"dispatch.keep_limits": keep_limits})}
-    evaluator = _with_foresight(net, options)
-    # The rules and their parameters mean nothing to the optimum.
-    shared = {
-        key: value
-        for key, value in design.items()
-        if not evaluator.system.is_of_unit_rule(key)
-        and (split_key(key)[0] != "dispatch" or split_key(key)[1] in DISPATCH)
-    }
-    values = evaluator.system.values(evaluator.checked(shared))
-    on_the_net, economics = keeps_limits(evaluator.system, values), values["economics"]
+    yardstick = Yardstick(net, design, locals())
+    present = dispatcher.dispatch_settings().unit_rules if (dispatcher := find_dispatcher(net)) else {}
+    senses = senses_network(unit_rules_with(design, yardstick.system.assets, present).values())
+    on_the_net = yardstick.keeps_limits or (senses and yardstick.system.topology.has_branches)
     by_rule = simulate(net, design, network="all" if on_the_net else "none")
-    optimum = evaluator.simulate(shared, with_networks=on_the_net)
-    if _is_beaten(Regret(by_rule, optimum)) and horizon_kind(options) == "auto":  # rolling windows miss a month's peak
-        whole = _with_foresight(net, {**options, "horizon": "whole"}).simulate(shared, with_networks=on_the_net)
-        optimum = whole if Regret(optimum, whole).per_year > 0 else optimum
-    is_fair = not by_rule.kpis.get("violation_hours", 0.0) > optimum.kpis.get("violation_hours", 0.0)
-    if not is_fair:
-        warn("the rule breaks the net's limits for longer than the optimum does, and that costs nothing")
-    for unserved, price in (
-        ("unserved_mwh", "unserved_price_per_kwh"),
-        ("ev_unserved_mwh", "unserved_price_per_kwh"),
-        ("heat_unserved_mwh", "unserved_heat_price_per_kwh"),
-    ):
-        if not economics[price] and by_rule.kpis.get(unserved, 0.0) > optimum.kpis.get(unserved, 0.0) + 1e-6:
-            warn(f"the rule has more {unserved} than the optimum, and that costs nothing; set {price} to compare them")
-            is_fair = False
-    found = Regret(by_rule, optimum)
-    if is_fair and found.percent < -100 * (OPTIONS["gap"].default + optimum.kpis["schedule_gap"]):
-        if _is_beaten(found):
-            warn("the schedule's rolling windows see too little, and cost more than the rule; try horizon='whole'")
-        elif repeats_of(evaluator.system.clock) > 1:
-            warn("the schedule is the same in each repetition, and costs more than the rule; try longer profiles")
+    found = Regret(by_rule, yardstick.solve([by_rule], on_the_net))
+    for caveat in caveats(found):
+        warn(caveat)
     return found

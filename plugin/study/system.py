@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pandahybrid.controllers import Dispatch
-from pandahybrid.controllers.machinery.catalogue import find_rule
+from pandahybrid.controllers.machinery.catalogue import default_rule, find_rule
 from pandahybrid.controllers.machinery.options import declared_options
 from pandahybrid.elements import settings
 from pandahybrid.elements.assets import add_asset, read_assets
@@ -161,7 +161,7 @@ class _NetBuilder:
         if islanded is not None and section.get("islanded", islanded) != islanded:
             raise InputError("islanded differs between [net] and [dispatch]; give it in [net] alone", keys=["islanded"])
         given = self._inherited(section) | section | ({} if islanded is None else {"islanded": islanded})
-        given.setdefault("rule", "load_following" if given.get("islanded") else "self_consumption")
+        given.setdefault("rule", default_rule(given.get("islanded")))
         rules = self.split("dispatch", {key: given.pop(key) for key in RULE_KEYS if key in given}, {})
         candidates = []
         for key, chosen in rules.items():
