@@ -49,7 +49,11 @@ def environments() -> list[Row]:
         for action in own:
             env.step(action)
 
-    calls = lambda: run(one, actions[:, 0]), lambda: run(many, actions), lambda: [stock(n, 0.1) for n in range(STOCK_STEPS)]
+    calls = (
+        lambda: run(one, actions[:, 0]),
+        lambda: run(many, actions),
+        lambda: [stock(n, 0.1) for n in range(STOCK_STEPS)],
+    )
     single, vector, theirs = np.divide(fastest(*calls), [STEPS, STEPS * ENVIRONMENTS, STOCK_STEPS])
     return [
         Row("A step of one environment", single, "one that calls `runpp`", theirs, 30),

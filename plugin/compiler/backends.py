@@ -11,6 +11,7 @@ from pandahybrid.compiler.fused import FusedLoop, fused_loop
 from pandahybrid.compiler.layout import LANES
 from pandahybrid.compiler.loop import BEGIN, FINISH, FINISHED, IN_STEP, WHOLE, Shifts, compiled_loop
 from pandahybrid.compiler.packing import Packed
+from pandahybrid.compiler.parts import check_all_were_linked, link_parts
 from pandahybrid.compiler.pipe_solver import CompiledWater, interpreted_water, with_own_room
 from pandahybrid.compiler.rules import RuleTable, compiled_rule, rules_in_use
 from pandahybrid.compiler.views import OneLane, view_of
@@ -62,6 +63,8 @@ def _own_flows(job: Job, wirings: list[Any], outlook: Readiness, lanes: int) -> 
 class Compiled(Backend):
     """The one loop that serves every system."""
 
+    _is_linked = False
+
     def __init__(self, job: Job, packed: Packed, outlook: Readiness) -> None:
         super().__init__(job)
         self._memory, self._wirings = packed.memory, [each.prepared() for each in job.wirings.each]
@@ -87,9 +90,13 @@ class Compiled(Backend):
             *(self._water.addresses if self._water else (0, 0)),
             *(self._planner[0] if self._planner else (0, 0)),
         )
+        if not self._is_linked:  # a traced run never comes here
+            link_parts(self._job.plant)
+            self._is_linked = True
         given = self._memory, batches, self._job.inputs, *self._wirings[wiring], self._rules.addresses, aides
         if compiled_loop()(*given, (steps.start, steps.stop), watched, rows, shifts, parts) != FINISHED:
             raise self._rules.error()
+        check_all_were_linked()
 
 
 class Interpreted(Backend):

@@ -4,14 +4,16 @@ numba notices a change only in the file that defines a cached function. Here a d
 sources goes into the function's name, so each version has cache files of its own.
 """
 
-from collections.abc import Callable
-from contextlib import suppress
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
 
 from pandahybrid import engine
 from pandahybrid.compiler.lanes import JIT_OPTIONS
@@ -34,6 +36,19 @@ def digest_with(package: ModuleType) -> str:
     return digest_of(engine_digest(), *(path.read_bytes() for path in sorted(folder.glob("*.py"))))
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """numba makes millions of objects that it keeps, and searching them for garbage takes a quarter of its time."""
+    with global_compiler_lock:
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if was_enabled:
+                gc.enable()
+
+
 def compile_cached(function: Callable[..., Any], digest: str | None, signature: Any = None) -> Any:
     """Compile `function`: as a C function if it has a `signature`, and past the cache if no `digest`."""
     if digest:
@@ -41,8 +56,12 @@ def compile_cached(function: Callable[..., Any], digest: str | None, signature: 
 
     def build(cached: bool) -> Any:
         if signature is not None:
-            return numba.cfunc(signature, cache=cached, error_model="numpy")(function)
-        return numba.njit(cache=cached, nogil=True, **JIT_OPTIONS)(function)
+            with _without_collecting():
+                return numba.cfunc(signature, cache=cached, error_model="numpy")(function)
+        dispatcher = numba.njit(cache=cached, nogil=True, **JIT_OPTIONS)(function)
+        if not numba.config.DISABLE_JIT:
+            dispatcher.compile = _without_collecting()(dispatcher.compile)
+        return dispatcher
 
     try:
         compiled = build(digest is not None)

@@ -385,7 +385,7 @@ def _call_rule(typing_context: Any, address: Any, plant: Any, arrays: Any) -> An
     )
 
 
-@overload(step.consult, strict=False, jit_options=JIT_OPTIONS)
+@overload(step.consult, strict=False, jit_options=JIT_OPTIONS | {"pipeline_class": AsFragment})
 def _consult(rules: Any, number: Any, plant: Any) -> Callable[..., bool]:
     def consult(rules: Any, number: int, plant: Plant) -> bool:
         """As a `RuleTable` has them."""

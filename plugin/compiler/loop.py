@@ -8,6 +8,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from pandahybrid.compiler.cache import compile_cached, engine_digest
+from pandahybrid.compiler.fragments import AsFragment
 from pandahybrid.compiler.lanes import JIT_OPTIONS, record_at, row_at
 from pandahybrid.compiler.layout import LANES
 from pandahybrid.engine.acting import rewire
@@ -33,7 +34,7 @@ class Shifts(NamedTuple):
 IN_STEP = Shifts(np.zeros((0, LANES), np.int64), np.zeros((0, LANES)), np.zeros((0, LANES)))
 
 
-@register_jitable(no_cfunc_wrapper=True, **JIT_OPTIONS)
+@register_jitable(no_cfunc_wrapper=True, pipeline_class=AsFragment, **JIT_OPTIONS)
 def _spread(
     shifts: Shifts, batch: int, step: int, inputs: np.ndarray, circuit: Circuit, injected: np.ndarray, parts: int
 ) -> None:

@@ -5,6 +5,7 @@ import re
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from types import FunctionType
 from typing import Any, NamedTuple
@@ -100,7 +101,7 @@ def _compile_or_warn(rule: Rule, form: Signature) -> Any:
 def _compile(rule: Rule, form: Signature) -> Any:
     side = SIDES[rule.side]
     stand_ins = {side.answer: with_memory_of(side.answer, form.cells)} if form.has_several else {}
-    function = Copier(is_helper, rule.reach.words, _jitable, stand_ins).copy(rule.snapshot)
+    function = Copier(is_helper, rule.reach.words, partial(_jitable, rule.reach.digest), stand_ins).copy(rule.snapshot)
     scope = side._asdict() | {"function": function, "plant_at": record_at(Plant), "__name__": __name__}
     scope |= {"in_lane": in_lane, "array_at": array_at, "are_numbers": are_numbers}
     exec(_source(form), scope)
@@ -142,7 +143,8 @@ def _ask_lanes(address: int, lanes: int, arrays: int) -> int:
         return False
 
 
-def _jitable(copy: FunctionType) -> object:
+def _jitable(digest: str, copy: FunctionType) -> object:
+    copy.__qualname__ = f"{copy.__name__}_{digest}"  # code that was cached for another rule may hold one of its name
     # numba imports a function's module to load it from the cache, and the rule's own may not be importable.
     copy.__module__, code = __name__, copy.__code__
     if code.co_kwonlyargcount:  # which it does not know

@@ -9,7 +9,7 @@ from pandahybrid.engine.local_nodes import book_nodes
 from pandahybrid.engine.machines import advance_machines
 from pandahybrid.engine.pipes import book_pipes
 from pandahybrid.engine.power import sheddable_mw
-from pandahybrid.engine.state import TINY_MW, Books, GridConnection, Plant
+from pandahybrid.engine.state import TINY_MW, Books, GridConnection, Plant, with_heat
 from pandahybrid.engine.steering import book_steered, remember
 from pandahybrid.engine.units import advance_stores, used_share
 
@@ -88,7 +88,7 @@ def _book_power(plant: Plant, now: Row) -> None:
         load.unserved_mw += max(load.cut_off_mw, 0.0)
 
 
-@kernel
+@with_heat
 def _book_heat(plant: Plant) -> None:
     if plant.has.pipes:
         book_pipes(plant)

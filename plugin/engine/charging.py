@@ -3,7 +3,7 @@
 from pandahybrid.engine.inputs import ASKED_MWH, BEYOND_HOURS, BEYOND_MWH, HOURS_AFTER, PLUGGED_HOURS, Row
 from pandahybrid.engine.language import inlined, kernel, where
 from pandahybrid.engine.records import AS_PLANNED, ON_SURPLUS, SPREAD, Car, Charger
-from pandahybrid.engine.state import TINY_MW, Chargers, Plant
+from pandahybrid.engine.state import TINY_MW, Chargers, Plant, with_chargers
 from pandahybrid.engine.units import above_noise, clip, share
 
 
@@ -17,7 +17,7 @@ def _for_later_mwh(charger: Charger, car: Car, plugged_hours: float, hours_after
     return car.kept_mwh if charger.charging == AS_PLANNED else 0.0
 
 
-@kernel
+@with_chargers
 def offer_chargers(plant: Plant, now: Row) -> None:
     """The least that each charger needs in this step, and the most that it would take."""
     chargers, per_hour = plant.chargers, 1.0 / plant.step_hours
@@ -80,7 +80,7 @@ def hold_charger(chargers: Chargers, charger: Charger, wanted_mw: float) -> floa
     return p_mw
 
 
-@kernel
+@with_chargers
 def share_charging(chargers: Chargers) -> None:
     """All chargers alike get their floors first, then what they need, then what they would take."""
     of_floor = _filled(chargers.mw, 0.0, chargers.floor_mw)
@@ -91,7 +91,7 @@ def share_charging(chargers: Chargers) -> None:
         unit.p_mw = needed_mw + of_rest * (unit.most_mw - unit.least_mw)
 
 
-@kernel
+@with_chargers
 def advance_cars(plant: Plant) -> None:
     """What a car lacks when it leaves is unserved."""
     unserved_mw = 0.0

@@ -11,12 +11,12 @@ from pandahybrid.engine.heaters import (
     sum_solar_heat,
 )
 from pandahybrid.engine.inputs import Row
-from pandahybrid.engine.language import ENDLESS, in_common, inlined, kernel, where
+from pandahybrid.engine.language import ENDLESS, in_common, inlined, where
 from pandahybrid.engine.local_nodes import close_node, offer_nodes, plan_nodes, power_nodes
 from pandahybrid.engine.machines import above_kink_mw, choose_cheapest, commit, load_in_merit_order, offer_machines
 from pandahybrid.engine.pipes import offer_pipes
 from pandahybrid.engine.records import Machine, Value
-from pandahybrid.engine.state import TINY_MW, Plant
+from pandahybrid.engine.state import TINY_MW, Plant, with_heat
 from pandahybrid.engine.units import clip, offer_stores
 
 
@@ -25,7 +25,7 @@ def at_hour(schedule: list[Value], hour: float) -> float:
     return schedule[int(hour) % len(schedule)].value
 
 
-@kernel
+@with_heat
 def offer_heat(plant: Plant, now: Row) -> None:
     plant.heat.demand_mw = plant.heat.factor * now[inputs.HEAT_DEMAND_MW]
     offer_collectors(plant.collectors, now)
@@ -99,7 +99,7 @@ def _commit_chps(plant: Plant) -> None:
     load_in_merit_order(chps, chps.mw)
 
 
-@kernel
+@with_heat
 def plan_heat(plant: Plant) -> None:
     """Commit the CHP, and find the power that heating needs and the surplus that it could use."""
     _commit_chps(plant)
@@ -116,7 +116,7 @@ def plan_heat(plant: Plant) -> None:
             heaters.wanted_mvar += heater.wanted_mw * heater.mvar_per_mw
 
 
-@kernel
+@with_heat
 def share_heating(plant: Plant, power_mw: float) -> None:
     """Give each electric heater its part of this power, unless it holds a set-point, and its kvar."""
     if not plant.keeping.is_holding:
@@ -130,7 +130,7 @@ def share_heating(plant: Plant, power_mw: float) -> None:
             plant.heaters.mvar += heater.q_mvar
 
 
-@kernel
+@with_heat
 def balance_heat(plant: Plant) -> None:
     """Close the heat balance around the power that the electric side could give to heating."""
     heat = plant.heat

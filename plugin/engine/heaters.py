@@ -2,7 +2,7 @@
 
 from pandahybrid.engine.heat_state import Collectors, Heat, Turn
 from pandahybrid.engine.inputs import Row
-from pandahybrid.engine.language import inlined, kernel, where
+from pandahybrid.engine.language import apart, inlined, kernel, where
 from pandahybrid.engine.machines import choose_cheapest, commit, cost_per_hour
 from pandahybrid.engine.records import Heater, Stores
 from pandahybrid.engine.state import TINY_MW, Plant
@@ -137,7 +137,7 @@ def power_heaters(plant: Plant, heat: Heat, power_mw: float) -> None:
             surplus_mw -= in_turn(turn, heater, extra_mw, 0.0)
 
 
-@kernel
+@apart(lambda plant: plant.boilers)
 def _choose_boilers(plant: Plant, heat: Heat) -> None:
     """The heat that the boilers without a priority make goes to their cheapest set, as a load does among machines."""
     fleet = plant.boilers[heat.fleet - 1]

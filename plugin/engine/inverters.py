@@ -2,9 +2,9 @@
 
 from pandahybrid.engine.flow import inject_unit
 from pandahybrid.engine.inputs import Row
-from pandahybrid.engine.language import anywhere, inlined, kernel, where
+from pandahybrid.engine.language import anywhere, inlined, where
 from pandahybrid.engine.records import Inverter, Ramps, Source, Store
-from pandahybrid.engine.state import TINY_MW, Inverters, Plant
+from pandahybrid.engine.state import TINY_MW, Inverters, Plant, with_inverters
 from pandahybrid.engine.units import clip, room_in_circle, share, used_share
 
 TOLERANCE = 1e-6  # of its rating
@@ -120,7 +120,7 @@ def _read_given(law: Inverter, now: Row) -> None:
         law.fixed_mvar = law.given_mvar * (now[law.given_column] if law.given_column else 1.0)
 
 
-@kernel
+@with_inverters
 def offer_inverters(plant: Plant, now: Row) -> None:
     """Cut what the units offer to what their laws allow, at the voltages that they last saw."""
     plant.inverters.limited_mw = 0.0
@@ -136,7 +136,7 @@ def offer_inverters(plant: Plant, now: Row) -> None:
         _limit_battery(plant, law, battery)
 
 
-@kernel
+@with_inverters
 def set_kvar(plant: Plant) -> None:
     """Of the units that have a law for it, at their present kW."""
     inverters, total_mvar = plant.inverters, 0.0

@@ -14,6 +14,7 @@ Function = TypeVar("Function", bound=Callable[..., object])
 AnyRecord = TypeVar("AnyRecord", bound="Record")
 
 KERNELS: dict[Callable[..., object], bool] = {}  # and whether each is inlined
+APART: dict[Callable[..., object], Callable[[Any], object]] = {}  # and whether a plant may call it
 
 
 def kernel(function: Function) -> Function:
@@ -26,6 +27,19 @@ def inlined(function: Function) -> Function:
     """A kernel that is so small, or so hot, that a call would cost more than its work."""
     KERNELS[function] = True
     return function
+
+
+def apart(is_needed: Callable[[Any], object]) -> Callable[[Function], Function]:
+    """A kernel that is compiled on its own, once for all loops, and only for a plant of which `is_needed` holds.
+
+    It returns a flag or nothing.
+    """
+
+    def mark(function: Function) -> Function:
+        APART[function] = is_needed
+        return function
+
+    return mark
 
 
 def where(condition: bool, if_true: float, if_false: float) -> float:

@@ -13,7 +13,7 @@ from pandahybrid.engine.heaters import (
     sum_solar_heat,
 )
 from pandahybrid.engine.inputs import Row
-from pandahybrid.engine.language import anywhere, inlined, kernel, where
+from pandahybrid.engine.language import anywhere, apart, inlined, kernel, where
 from pandahybrid.engine.state import Plant
 from pandahybrid.engine.units import clip, offer_stores, share
 
@@ -46,7 +46,7 @@ def _steer_stores(plant: Plant, node: LocalNode) -> None:
     node.refill_mw = max(stores.wanted_mw - max(-lack_mw, 0.0), 0.0)
 
 
-@kernel
+@apart(lambda plant: plant.nodes.units)
 def offer_nodes(plant: Plant, now: Row) -> None:
     plant.nodes.demand_mw = 0.0
     for node in plant.nodes.units:
@@ -72,7 +72,7 @@ def _power_for_mw(plant: Plant, node: LocalNode, heat_mw: float) -> float:
     return power_mw
 
 
-@kernel
+@apart(lambda plant: plant.nodes.units)
 def plan_nodes(plant: Plant) -> None:
     nodes = plant.nodes
     nodes.needed_mw = nodes.wanted_mw = nodes.room_mw = 0.0
@@ -111,7 +111,7 @@ def close_node(plant: Plant, node: LocalNode) -> None:
     node.heat.unserved_mw, node.heat.losses_mw = short_mw, 0.0
 
 
-@kernel
+@apart(lambda plant: plant.nodes.units)
 def book_nodes(plant: Plant) -> None:
     """After the main node, whose figures become the sums."""
     main = plant.heat

@@ -3,9 +3,9 @@
 An asset may stand for several like units. `on` is then the share of them that runs, and those are loaded alike.
 """
 
-from pandahybrid.engine.language import ENDLESS, inlined, kernel, leading, round_up, where
+from pandahybrid.engine.language import ENDLESS, apart, inlined, kernel, leading, round_up, where
 from pandahybrid.engine.records import Kink, Machine
-from pandahybrid.engine.state import TINY_MW, Fleet
+from pandahybrid.engine.state import TINY_MW, Fleet, with_timers
 from pandahybrid.engine.units import clip, in_whole_units, share
 
 
@@ -71,7 +71,7 @@ def share_for(unit: Machine, needed_mw: float) -> float:
     return where((needed_mw > TINY_MW) & (unit.high_mw > 0.0), 1.0, 0.0)
 
 
-@kernel
+@with_timers
 def _heed_timers(unit: Machine) -> None:
     locked_on = locked_off = 0.0 * unit.count
     for timer in unit.timers:
@@ -163,7 +163,7 @@ def cost_per_hour(fleet: Fleet, load_mw: float) -> float:
     return cost
 
 
-@kernel
+@apart(lambda plant: plant.gensets.sets or plant.chps.sets or plant.boilers)
 def choose_cheapest(fleet: Fleet, load_mw: float, needed_mw: float) -> None:
     """Once committed: try every set that can give as much of `needed_mw`, and run the cheapest at this load."""
     may_choose = (fleet.chooses > 0.0) & (needed_mw > TINY_MW)
@@ -186,7 +186,7 @@ def choose_cheapest(fleet: Fleet, load_mw: float, needed_mw: float) -> None:
     note_ranges(fleet)
 
 
-@kernel
+@with_timers
 def _set_timers(unit: Machine) -> None:
     """Each unit that has started or stopped takes a timer that is free."""
     changed = abs(unit.on - unit.was_on) * unit.count

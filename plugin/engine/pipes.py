@@ -10,7 +10,7 @@ from typing import Any
 from pandahybrid.engine import inputs
 from pandahybrid.engine.heaters import sum_solar_heat
 from pandahybrid.engine.inputs import Row
-from pandahybrid.engine.language import anywhere, in_common, inlined, kernel, where
+from pandahybrid.engine.language import anywhere, apart, in_common, inlined, kernel, where
 from pandahybrid.engine.machines import range_mw
 from pandahybrid.engine.state import TINY_MW, Plant
 from pandahybrid.engine.units import clip, share
@@ -165,7 +165,7 @@ def _hold_back(plant: Plant) -> None:
     sum_solar_heat(plant.collectors)
 
 
-@kernel
+@apart(lambda plant: plant.pipes.is_live)
 def follow_pipes(plant: Plant, solve: Any, net: Any) -> bool:
     """Solve the pipes for the settled step, unless they agree with it. Returns whether it has to be settled anew."""
     pipes, water = plant.pipes, plant.pipes.water

@@ -6,7 +6,7 @@ from pandahybrid.engine.inverters import offer_inverters
 from pandahybrid.engine.language import anywhere, inlined, kernel, trailing, where
 from pandahybrid.engine.machines import choose_cheapest, commit, load_in_merit_order, offer_machines
 from pandahybrid.engine.records import Source, Stores
-from pandahybrid.engine.state import TINY_MW, GridConnection, Plant
+from pandahybrid.engine.state import TINY_MW, GridConnection, Plant, with_steering
 from pandahybrid.engine.units import above_noise, clip, offer_stores, share, share_among_stores, used_share
 
 
@@ -139,7 +139,7 @@ def guess_who_takes_losses(plant: Plant) -> None:
     plant.chps.follows = where(chp_matches, 1.0 - genset - storage, 0.0)
 
 
-@kernel
+@with_steering
 def hold_steered(plant: Plant) -> None:
     """Put the batteries and generators that have their own rule at its set-point, if an inverter's law allows it."""
     charge_mw = discharge_mw = made_mw = 0.0

@@ -2,7 +2,7 @@
 
 from pandahybrid.engine.heat import share_heating
 from pandahybrid.engine.inverters import set_kvar
-from pandahybrid.engine.language import anywhere, inlined, kernel, trailing, where
+from pandahybrid.engine.language import anywhere, apart, inlined, kernel, trailing, where
 from pandahybrid.engine.machines import start_next
 from pandahybrid.engine.power import balance_power, firm_load_mw, share_cuts, sheddable_mw
 from pandahybrid.engine.records import Machine, Source, Store
@@ -71,7 +71,7 @@ def share_kvar(plant: Plant) -> None:
                 unit.q_mvar = used * unit.room_mvar
 
 
-@kernel
+@apart(lambda plant: plant.gensets.steered)
 def steer_genset_kvar(plant: Plant) -> None:
     """Of those that have their own rule, on a grid."""
     for unit in trailing(plant.gensets.units, plant.gensets.steered):
@@ -86,7 +86,7 @@ def _hold(unit: Source | Store | Machine, sign: float) -> tuple[float, float]:
     return sign * unit.q_mvar, unit.room_mvar
 
 
-@kernel
+@apart(lambda plant: plant.has.keeping and not plant.has.grid)
 def _hold_kvar(plant: Plant) -> None:
     """Each unit keeps the kvar that limit keeping gave it, and goes by a like share of its room for what is left."""
     given_mvar = room_mvar = 0.0 * plant.kvar.margin_mvar
@@ -177,7 +177,7 @@ def _margin_at(plant: Plant, relief: float) -> float:
     return plant.kvar.margin_mvar
 
 
-@kernel
+@apart(lambda plant: plant.has.kvar and not plant.has.grid)
 def make_room_for_kvar(plant: Plant, may_start: bool) -> None:
     """Shift kW among the running units; failing that, start a generator; failing that, shed load."""
     for position in range(plant.gensets.most_units + 1):

@@ -2,7 +2,7 @@
 
 from pandahybrid.engine.foresight_state import Foresight
 from pandahybrid.engine.heat_state import Collectors, Heat, Heaters, LocalNodes, Pipes
-from pandahybrid.engine.language import Link, Record
+from pandahybrid.engine.language import Link, Record, apart
 from pandahybrid.engine.net_records import BusRow, Lever, Regulator, Submatrix, Tap, TapLaw, TapLevel, Winding
 from pandahybrid.engine.records import Bus, Charger, Dump, Inverter, Machine, Outage, Ramps, Source, Stores, Unit
 from pandahybrid.engine.rule_state import RuleState, Steering
@@ -312,3 +312,10 @@ class Plant(Record):
     nodes: LocalNodes
 
     books: Books
+
+
+with_heat = apart(lambda plant: plant.has.heat)
+with_chargers = apart(lambda plant: plant.has.chargers)
+with_inverters = apart(lambda plant: plant.has.inverters)
+with_steering = apart(lambda plant: plant.has.steering)
+with_timers = apart(lambda plant: plant.gensets.has_timers or plant.chps.has_timers)

@@ -13,7 +13,7 @@ from pandahybrid.engine.language import inlined, kernel
 from pandahybrid.engine.machines import range_mw, share_for
 from pandahybrid.engine.records import NOWHERE, Inverter, Stores
 from pandahybrid.engine.rule_state import BATTERY, CHARGER, GENSET, HEATER, SOURCE, RuleState, Steered, Team
-from pandahybrid.engine.state import Plant
+from pandahybrid.engine.state import Plant, with_steering
 from pandahybrid.engine.units import clip, room_in_circle
 
 
@@ -87,7 +87,7 @@ def show_busbars(plant: Plant, team: Team) -> None:
             seat.bus_load_mw, seat.bus_generation_mw = busbar.load_mw, busbar.generation_mw
 
 
-@kernel
+@with_steering
 def offer_steered(plant: Plant, now: Row) -> None:
     """Once all units have made their offers."""
     plant.steering.is_due = 1
@@ -197,7 +197,7 @@ def row_of(plant: Plant, kind: int, seat: Steered) -> int:
     return plant.gensets.units[seat.unit].row if kind == GENSET else plant.heaters.units[seat.unit].row
 
 
-@kernel
+@with_steering
 def book_steered(plant: Plant) -> None:
     """What they will see of this step in the next."""
     for team in plant.steering.teams:

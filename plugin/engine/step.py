@@ -39,7 +39,7 @@ from pandahybrid.engine.reactive import follow_dispatch, settle_kvar, steer_gens
 from pandahybrid.engine.records import NOWHERE
 from pandahybrid.engine.rule_state import BATTERY
 from pandahybrid.engine.sensing import sense
-from pandahybrid.engine.state import Plant
+from pandahybrid.engine.state import Plant, with_steering
 from pandahybrid.engine.steering import add_up_busbars, offer_steered, read_parameters, show_busbars, take_answers
 from pandahybrid.engine.taps import move_taps
 from pandahybrid.engine.units import clip
@@ -105,7 +105,7 @@ def _ask_teams(plant: Plant, rules: Rules, of_batteries: bool) -> bool:
     return True
 
 
-@kernel
+@with_steering
 def _ask_units(plant: Plant, rules: Rules) -> bool:
     """All that have their own rule but the batteries, once in a step."""
     steering = plant.steering
@@ -119,7 +119,7 @@ def _ask_units(plant: Plant, rules: Rules) -> bool:
     return True
 
 
-@kernel
+@with_steering
 def _ask_batteries(plant: Plant, rules: Rules) -> bool:
     steering = plant.steering
     if steering.asks_again:
