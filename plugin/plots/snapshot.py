@@ -94,7 +94,8 @@ class Inputs:
 
     def given(self, name: str) -> dict[str, Setting]:
         """What the user set for an asset, with the design's values in place."""
-        changed = {split_key(key)[1]: value for key, value in self.design.items() if split_key(key)[0] == name}
+        own = (key for key in self.design if split_key(key)[0] == name and not self._system.is_of_unit_rule(key))
+        changed = {split_key(key)[1]: self.design[key] for key in own}
         given = self.assets[name].given | changed
         return {k: v for k, v in given.items() if k != "heat_mw"} if is_stand_in(self.assets[name]) else given
 

@@ -69,6 +69,7 @@ _NAMES = {
     "max_velocity_m_per_s": "highest velocity from a site",
     "max_pressure_bar": "highest pressure from a site",
     "node": "heat node",
+    "watch": "watched branch",
     "keep_limits": "limits kept in operation",
     "volt_var": "Q(U) curve",
     "volt_watt": "P(U) curve",

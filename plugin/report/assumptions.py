@@ -2,24 +2,30 @@
 
 import inspect
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
 
 from pandahybrid.checks import is_number
+from pandahybrid.controllers.machinery.catalogue import find_unit_rules
 from pandahybrid.elements.parameters import Parameter
 from pandahybrid.elements.periods import are_periods
+from pandahybrid.elements.rule_words import in_brief, is_of_rule
 from pandahybrid.elements.settings import CONDITIONS, DISPATCH, ECONOMICS, HEAT_SECTION
+from pandahybrid.errors import first_few
 from pandahybrid.plots.designs import objective_of
 from pandahybrid.plots.operation import has_values
 from pandahybrid.plots.snapshot import offers_of, variables_of
-from pandahybrid.plots.words import asset_name, listing, number, plain, sentence_case, term
+from pandahybrid.plots.words import asset_name, counted, listing, number, plain, sentence_case, term
 from pandahybrid.report import markup as m
 from pandahybrid.report.markup import Html, Section
 from pandahybrid.report.subject import Subject, bound_in_words
-from pandahybrid.scheduling.nets.options import is_optimal
+from pandahybrid.scheduling.nets.options import OPTIONS, is_optimal
 from pandahybrid.sizing import Choice, Schedule, Sizing, Steps, Units
+from pandahybrid.sizing.problem.space import choice_labels
 from pandahybrid.sizing.problem.variables import Variable
 from pandahybrid.sizing.reinforcing.entries import Offer
+from pandahybrid.system.unit_rules import WATCH, unit_rules_in, watch_of
 from pandahybrid.typedefs import Setting, Settings
 
 _MOST_CHOICES = 12
@@ -43,6 +49,7 @@ def assumptions(subject: Subject) -> Section:
     general = [
         ("Economics", _parameters(_set(values["economics"], ECONOMICS) | _set(values["conditions"], CONDITIONS))),
         ("Dispatch", _dispatch(subject)),
+        *_unit_rules(values["dispatch"]),
         ("Model", m.facts(_model(subject))),
     ]
     if heat_network := inputs.heat_network():
@@ -52,12 +59,14 @@ def assumptions(subject: Subject) -> Section:
     if subject.sizing is not None and subject.sizing.evaluations > 1:
         general.append(("Search", m.facts(_search(subject.sizing))))
         if ranges := variables_of(subject.sizing).items():
-            general.append(("Variables", m.facts((term(key).title, _range(variable)) for key, variable in ranges)))
+            general.append(("Variables", m.facts((term(key).title, _range(key, variable)) for key, variable in ranges)))
     in_crowds = {name for names in inputs.crowds.values() for name in names}
     alone = {name: kind for name, kind in inputs.kinds.items() if name not in in_crowds}
     assets = [(_heading(name, kind.name), _parameters(inputs.given(name))) for name, kind in alone.items()]
     for kind, names in inputs.crowds.items():
-        assets.append((_heading(f"{len(names):,} at heat nodes", kind), _shared(list(map(inputs.given, names)))))
+        assets.append(
+            (_heading(f"{len(names):,} at heat nodes", kind), m.facts(_spans(list(map(inputs.given, names)))))
+        )
     caption = "What was given, with the design's values in place. Anything else has its documented default."
     blocks = [m.tag("div.panel", m.groups(general))]
     if assets:
@@ -104,7 +113,7 @@ def _parameters(values: Settings) -> Html:
     return m.facts(_rows({key: value for key, value in values.items() if value not in (None, math.inf, -math.inf)}))
 
 
-def _shared(assets: list[Settings]) -> Html:
+def _spans(assets: Sequence[Settings]) -> list[tuple[Html, str]]:
     """What many have in common, and the span of the rest."""
 
     def summed_up(key: str) -> str:
@@ -117,22 +126,50 @@ def _shared(assets: list[Settings]) -> Html:
         return f"{count:,} different{among}"
 
     keys = dict.fromkeys(key for own in assets for key, value in own.items() if value is not None)
-    return m.facts((m.tag("span", term(key).name, title=key), summed_up(key)) for key in keys)
+    return [(m.tag("span", term(key).name, title=key), summed_up(key)) for key in keys]
 
 
 def _dispatch(subject: Subject) -> Html:
-    options = _set(subject.inputs.values["dispatch"], DISPATCH)
+    dispatch = subject.inputs.values["dispatch"]
+    of_units = {WATCH, *(name for rule in find_unit_rules(unit_rules_in(dispatch)).values() for name in rule.defaults)}
+    options = {key: value for key, value in _set(dispatch, DISPATCH).items() if "." not in key}
     rule, heat_rule = options.pop("rule"), options.pop("heat_rule")
     rules = {"rule": rule} | (
         {"heat_rule": heat_rule} if subject.has("heat_demand_mwh") and not is_optimal(rule) else {}
     )
-    used: dict[str, Setting] = {}
-    described = []
-    for own in rules.values():
-        used |= getattr(own, "defaults", {})
-        doc = inspect.getdoc(own.function) if hasattr(own, "function") else ""
-        described.append(" ".join((doc or "").split("\n\n")[0].replace("`", "").split()))
-    return m.joined([_parameters(rules | used | options), m.paragraph(*described, style="caption")])
+    used = {name: value for own in rules.values() for name, value in getattr(own, "defaults", {}).items()}
+    options = {key: value for key, value in options.items() if key in used or key in DISPATCH or key not in of_units}
+    shown = {
+        key: value if key in OPTIONS else in_brief(f"dispatch.{key}", value, 0)
+        for key, value in (rules | used | options).items()
+    }
+    return m.joined([_parameters(shown), m.paragraph(*map(_described, rules.values()), style="caption")])
+
+
+def _described(rule: Setting) -> str:
+    doc = inspect.getdoc(rule.function) if hasattr(rule, "function") else ""
+    return " ".join((doc or "").split("\n\n")[0].replace("`", "").split())
+
+
+def _unit_rules(dispatch: Settings) -> Iterator[tuple[Html, Html]]:
+    """Each rule once, with its units and the span of their parameters."""
+    rules = find_unit_rules(unit_rules_in(dispatch))
+    teams: dict[object, list[str]] = {}
+    for name, rule in rules.items():
+        teams.setdefault((rule.name, rule.digest or id(rule.given)), []).append(name)
+    for units in teams.values():
+        rule, each = rules[units[0]], []
+        for unit in units:
+            own = {
+                name: dispatch.get(f"{unit}.{name}", dispatch.get(name, value)) for name, value in rule.defaults.items()
+            }
+            each.append(
+                {name: in_brief(f"dispatch.{name}", value, 0) for name, value in own.items()}
+                | {WATCH: watch_of(dispatch, unit)}
+            )
+        facts = m.facts([("Units", first_few(units)), *_spans(each)])
+        heading = m.joined([rule.name, " ", m.tag("small", f"rule of {counted(len(units), 'unit')}")])
+        yield heading, m.joined([facts, m.paragraph(_described(rule), style="caption")])
 
 
 def _model(subject: Subject) -> Iterator[tuple[str, str]]:
@@ -157,13 +194,18 @@ def _search(sizing: Sizing) -> Iterator[tuple[str, str]]:
     yield "Search time", f"{number(sizing.search_seconds, 2)} s"
 
 
-def _range(variable: Variable) -> str:
+def _range(key: str, variable: Variable) -> str:
     if isinstance(variable, Choice):
+        briefs = [in_brief(key, value, 0) for value in variable.values]
+        if any(
+            isinstance(value, list) and brief is not value for value, brief in zip(variable.values, briefs, strict=True)
+        ):
+            return ", ".join(f"{plain(brief)} ({counted(n, 'choice')})" for brief, n in Counter(briefs).items())
         more = f", … ({len(variable.values):,} in all)" if len(variable.values) > _MOST_CHOICES else ""
-        return plain(variable.values[:_MOST_CHOICES]) + more
+        return plain(choice_labels(key, variable)[:_MOST_CHOICES]) + more
     span = f"{plain(variable.min)} to {plain(variable.max)}"
     if isinstance(variable, Steps):
         return f"{span} by {plain(variable.step)}"
     if isinstance(variable, Schedule):
-        return f"{span} for each of {variable.hours} hours"
+        return f"{span} for each of {variable.hours} {'entries' if is_of_rule(key) else 'hours'}"
     return span if isinstance(variable, Units) else f"any from {span}"

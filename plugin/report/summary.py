@@ -18,7 +18,8 @@ from pandahybrid.report.charts import chart
 from pandahybrid.report.markup import Html, Section
 from pandahybrid.report.measures import in_brief
 from pandahybrid.report.subject import Subject
-from pandahybrid.sizing.results.sizing import Sizing, designs_tried
+from pandahybrid.sizing.problem.space import label
+from pandahybrid.sizing.results.sizing import Sizing, designs_tried, labelled_design
 from pandahybrid.system.system import split_key
 
 _MOST_CARDS = 12
@@ -207,7 +208,8 @@ def _plant(inputs: Inputs) -> Html:
 def _other_choices(subject: Subject) -> Html:
     """The variables that the plant's cards do not show."""
     inputs, chosen, drawn = subject.inputs, [], []
-    for key, value in subject.result.design.items():
+    design = labelled_design(subject.sizing) if subject.sizing else subject.result.design
+    for key, value in ((key, label(key, value)) for key, value in design.items()):
         name, parameter = split_key(key)
         if parameter == "schedule" and (hours := hours_of(value)):
             drawn.append(chart(schedule_by_case(term(key).name, {"": hours}), "A white hour is a stop."))

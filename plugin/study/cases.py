@@ -5,6 +5,7 @@ from collections import ChainMap
 from collections.abc import Iterator
 
 from pandahybrid.elements.kinds import INVERTER_CONTROL, KINDS
+from pandahybrid.elements.rule_words import NO_RULE
 from pandahybrid.errors import InputError, unknown
 from pandahybrid.study.document import Table, check_keys, entry_name, text_of
 from pandahybrid.study.folder import CASES, OUTPUTS, folder_stem
@@ -27,6 +28,8 @@ SECTIONS = (
 )
 NET_LIMITS = "net_limits"  # a list of tables, of which a later one wins
 REINFORCE = "reinforce"  # a list of tables, each of which has a name or gets one
+UNIT_RULES = "unit_rules"  # a table in [dispatch]
+_OF_A_VALUE = {"min", "max", "step", "values", "ahead", "array"}
 _LISTED = ChainMap(KINDS, {INVERTER_CONTROL.name: INVERTER_CONTROL})  # sections whose entries have names
 _ABOUT = ("format", "title", "description")
 _OF_THE_NET = ("net", "profiles", "heat_network", "dispatch", NET_LIMITS, INVERTER_CONTROL.name)
@@ -70,6 +73,31 @@ def is_only_hosting(study: Table) -> bool:
 
 def assets_of(study: Table) -> Iterator[tuple[str, Table]]:
     return ((kind, entry) for kind in study if kind in _LISTED for entry in study[kind])
+
+
+def is_one_value(table: Table) -> bool:
+    """Whether it is an array or the coming values of a profile, and no variable."""
+    return "array" in table or "ahead" in table
+
+
+def split_dispatch(section: Table) -> tuple[Table, Table]:
+    """What [dispatch] says of the whole net; and of single units, as "<name>.rule" and "<name>.<parameter>"."""
+    general: Table = {}
+    of_units: Table = {}
+    for key, value in section.items():
+        if key == UNIT_RULES and isinstance(value, dict):
+            of_units |= {f"{name}.rule": rule for name, rule in value.items()}
+        elif key == UNIT_RULES:
+            if value != NO_RULE:
+                problem = f'a section, [dispatch.{key}], with a rule for each name; or "{NO_RULE}"'
+                raise InputError(f"{key} must be {problem}, not {value!r:.80}", keys=[key])
+        elif isinstance(value, dict) and value and _OF_A_VALUE.isdisjoint(value):
+            of_units |= {f"{key}.{name}": entry for name, entry in value.items()}
+        elif "." in key:
+            of_units[key] = value
+        else:
+            general[key] = value
+    return general, of_units
 
 
 def _section(table: Table, key: str) -> Table:
@@ -122,6 +150,10 @@ def overridden(study: Table, case: Table) -> tuple[Table, set[str]]:
         for name, target, changes in targets:
             _merge(target, changes)
             own |= {f"{name}.{parameter}" for parameter in changes}
+        for of_unit in split_dispatch(value)[1] if key == "dispatch" else ():
+            name, _, parameter = of_unit.rpartition(".")
+            names.get(name, {}).pop(parameter, None)  # or the asset's entry would win over the case
+            own.add(of_unit)
     return study, own
 
 
@@ -148,7 +180,7 @@ def _merge(target: Table, changes: Table) -> None:
     for key, value in changes.items():
         # A whole range or objective takes the old one's place; it does not inherit a step or a weight.
         whole = not isinstance(value, dict) or key == "objective" or {"min", "max"} <= value.keys()
-        if whole or "values" in value or not isinstance(target.get(key), dict):
+        if whole or "values" in value or is_one_value(value) or not isinstance(target.get(key), dict):
             target[key] = copy.deepcopy(value)
         else:
             _merge(target[key], value)

@@ -54,7 +54,9 @@ class WrittenCase(Case):
         tables = {entry["name"]: entry for _, entry in cases.assets_of(self.sections)}
         tables |= {section: self.sections.get(section, {}) for section in ("dispatch", "economics")}
         table = tables.get(name, {})
-        return table.get(parameter) if table.get("in_service", True) else None
+        value = table.get(parameter, cases.split_dispatch(tables["dispatch"])[1].get(key))
+        value = value.get("array", value) if isinstance(value, dict) else value
+        return value if table.get("in_service", True) else None
 
     def __repr__(self) -> str:
         return f"<case {self.name!r} of {self.source.path}: {', '.join(self.variables) or 'no variables'}>"

@@ -4,21 +4,21 @@ import sys
 import tokenize
 import traceback
 from pathlib import Path
-from types import FunctionType
 
+from pandahybrid.controllers.machinery.catalogue import RuleLike
 from pandahybrid.errors import InputError, unknown
 from pandahybrid.study.document import CaseSource
 
 
-def read_rule(given: object, source: CaseSource) -> str | FunctionType:
-    """A built-in rule's name as it is, or the function that "file.py:function" names."""
+def read_rule(given: object, source: CaseSource) -> RuleLike:
+    """A built-in rule's name as it is, or the function or callable object that "file.py:function" names."""
     file, colon, name = given.rpartition(":") if isinstance(given, str) else ("", ":", "")
     if not colon and not name.endswith(".py"):
         return name
     if not file.endswith(".py"):
         raise InputError(f'must be the name of a built-in rule or "file.py:function", not {given!r}')
     path = source.file(file)
-    functions = {label: value for label, value in _run(path).items() if isinstance(value, FunctionType)}
+    functions = {label: value for label, value in _run(path).items() if callable(value) and not isinstance(value, type)}
     if name not in functions:
         raise unknown("function", name, functions).under(str(path))
     return functions[name]

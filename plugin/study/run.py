@@ -12,6 +12,7 @@ import pandas as pd
 
 from pandahybrid import __version__
 from pandahybrid.elements.measures import Works
+from pandahybrid.elements.rule_words import in_brief
 from pandahybrid.errors import HybridWarning, SimulationError
 from pandahybrid.report import render
 from pandahybrid.report.frames import ALLOWED_HOURS
@@ -155,6 +156,7 @@ def _write_overview(
     """Write the cases side by side, and return them so for the terminal."""
     keys = list(dict.fromkeys(key for summary in summaries.values() for key in summary["design"]))
     rows = [{key: summaries[name]["design"].get(key, case.fixed(key)) for key in keys} for name, case in cases.items()]
+    rows = [{key: in_brief(key, value) if value else value for key, value in row.items()} for row in rows]
     scalar = [key for key in keys if not any(isinstance(row[key], list) for row in rows)]
     designs = pd.DataFrame([{key: str(v) if isinstance(v, list) else v for key, v in row.items()} for row in rows])
     if _KEEPS not in keys and len(set(keeps := [bool(case.fixed(_KEEPS)) for case in cases.values()])) > 1:

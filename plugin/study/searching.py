@@ -19,9 +19,8 @@ from pandahybrid.sizing.fronts import front_call
 from pandahybrid.sizing.options import OPTION_NAMES, SearchOptions
 from pandahybrid.sizing.problem.criteria import Goal, ranked
 from pandahybrid.sizing.problem.model import snapshot
-from pandahybrid.sizing.problem.space import label
 from pandahybrid.sizing.problem.variables import Variables
-from pandahybrid.sizing.results.sizing import designs_tried, with_works, works_of
+from pandahybrid.sizing.results.sizing import designs_tried, labelled_design, with_works, works_of
 from pandahybrid.sizing.searching.plan import CheckedCall, prepare
 from pandahybrid.sizing.sweeps import sweep_call
 from pandahybrid.study.cases import REINFORCE
@@ -181,10 +180,13 @@ class Searches:
             notes.append(f"There is no timeseries.csv: {error}")
         net = copy.deepcopy(self._case.net)
         found.apply(net, allow_infeasible=True)
+        labelled = labelled_design(found)
         summary: Findings = {
             "feasible": found.feasible,
             "reason": found.reason,
-            "design": {key: label(value) for key, value in found.design.items()},
+            "design": {
+                key: value if isinstance(value, list | dict) else labelled[key] for key, value in found.design.items()
+            },
             "kpis": found.kpis,
             "evaluations": found.evaluations,
             "search_seconds": found.search_seconds,

@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 
 from pandahybrid.controllers import Dispatch
-from pandahybrid.controllers.machinery.catalogue import default_rule, find_rule
-from pandahybrid.controllers.machinery.options import declared_options
 from pandahybrid.elements import settings
 from pandahybrid.elements.assets import add_asset, read_assets
 from pandahybrid.elements.inverter_control import add_inverter_control
@@ -16,11 +14,15 @@ from pandahybrid.elements.kinds import INVERTER_CONTROL, STORED_KINDS
 from pandahybrid.elements.nets import Net, members, power_net
 from pandahybrid.elements.parameters import Form, Parameter
 from pandahybrid.elements.periods import are_periods
+from pandahybrid.elements.prices import TARIFFS
+from pandahybrid.elements.rule_words import NO_RULE
 from pandahybrid.elements.timeseries import set_profiles
-from pandahybrid.errors import InputError, about
+from pandahybrid.engine.callables import Ahead, is_parameter
+from pandahybrid.errors import InputError
 from pandahybrid.evaluation import apply_design
 from pandahybrid.sizing.problem.variables import Choice, Schedule, Variable, as_variable
-from pandahybrid.study.cases import NET_LIMITS, assets_of, is_only_hosting
+from pandahybrid.study.cases import NET_LIMITS, assets_of, is_one_value, is_only_hosting
+from pandahybrid.study.dispatching import RULE_KEYS, DispatchSection
 from pandahybrid.study.document import CaseSource, Table, check_keys
 from pandahybrid.study.nets import assign_profiles, index_of, own_generators, read_net, write_limits
 from pandahybrid.study.profiles import profile_name
@@ -29,8 +31,6 @@ from pandahybrid.study.stays import read_stays
 from pandahybrid.system.drivers import is_dispatcher
 from pandahybrid.system.system import find_dispatcher, split_key
 from pandahybrid.typedefs import Setting
-
-RULE_KEYS = ("rule", "heat_rule")
 
 _HOURS_A_DAY = 24
 
@@ -51,7 +51,9 @@ def build(study: Table, profiles: pd.DataFrame | None, source: CaseSource) -> tu
     with source.at(NET_LIMITS):
         write_limits(net, study.get(NET_LIMITS, []))
     builder = _NetBuilder(net, source)
-    builder.former = _take_dispatcher(net)
+    former = _take_dispatcher(net)
+    with source.at("dispatch"):
+        dispatch = DispatchSection(study.get("dispatch", {}), former)
     with source.at("heat_network"):
         if "heat_network" in study:
             values = builder.split("heat_network", study["heat_network"], settings.HEAT_NETWORK)
@@ -60,12 +62,12 @@ def build(study: Table, profiles: pd.DataFrame | None, source: CaseSource) -> tu
             settings.set_heat_network(net, **values)
     for kind, entry in assets_of(study):
         with source.at(entry["name"]):
-            builder.add(kind, entry, brought.pop(entry["name"], None) == kind)
+            builder.add(kind, entry, brought.pop(entry["name"], None) == kind, dispatch)
     with source.at("economics"):
         settings.set_economics(net, **builder.split("economics", study.get("economics", {}), settings.ECONOMICS))
     with source.at("dispatch"):
-        if not is_only_hosting(study) or "dispatch" in study or islanded or builder.former or builder.variables:
-            builder.dispatch(study.get("dispatch", {}), islanded)
+        if not is_only_hosting(study) or "dispatch" in study or islanded or former or builder.variables:
+            dispatch.build(net, islanded, builder.split, builder.variables)
     return net, builder.variables
 
 
@@ -95,7 +97,7 @@ class _NetBuilder:
     def __init__(self, net: Net, source: CaseSource) -> None:
         self.net, self.source = net, source
         self.variables: dict[str, Variable] = {}
-        self.former: Dispatch | None = None  # the dispatch that the net came with
+        self._rules: dict[str, Setting] = {}  # so that a file is run once for all its units
 
     def resolved(self, owner: str, key: str, value: Setting, parameter: Parameter | None = None) -> Setting:
         """With what the names in it stand for: buses, junctions, profiles and rules in files."""
@@ -104,12 +106,15 @@ class _NetBuilder:
         if isinstance(value, list):
             return [self.resolved(owner, key, entry, parameter) for entry in value]
         if isinstance(value, dict):
+            if is_one_value(value) and (parameter is None or Form.ARRAY in parameter.form):
+                with _naming(owner, key):
+                    return self._array(value)
             if not isinstance(value.get("values"), list):
                 return value
             return value | {"values": [self.resolved(owner, key, entry, parameter) for entry in value["values"]]}
         with _naming(owner, key):
             if key in RULE_KEYS:
-                return read_rule(value, self.source)
+                return None if value == NO_RULE and owner != "dispatch" else self._rule(value)
             if isinstance(value, str) and parameter and Form.STAYS in parameter.form:
                 return read_stays(self.source.file(value))
             if isinstance(value, str) and key.endswith(("bus", "junction")):
@@ -123,6 +128,21 @@ class _NetBuilder:
                 return profile_name(self.net, value)
         return value
 
+    def _rule(self, given: Setting) -> Setting:
+        if repr(given) not in self._rules:
+            self._rules[repr(given)] = read_rule(given, self.source)
+        return self._rules[repr(given)]
+
+    def _array(self, given: Table) -> Setting:
+        check_keys(given, ["ahead", "hours"] if "ahead" in given else ["array"])
+        if "ahead" in given:
+            ahead = Ahead(given["ahead"], given.get("hours", Ahead.hours))
+            name = ahead.profile if ahead.profile in TARIFFS else profile_name(self.net, ahead.profile)
+            return {"ahead": name, "hours": ahead.hours}
+        if not (isinstance(given["array"], list) and is_parameter(given["array"])):
+            raise InputError(f"array takes a list of numbers, or of equally long lists, not {given['array']!r:.80}")
+        return np.array(given["array"], float)
+
     def split(self, owner: str, given: Table, declared: Mapping[str, Parameter]) -> Table:
         """Keep the variables, and return the values, with one of its own in each variable's place."""
         values = {key: self.resolved(owner, key, value, declared.get(key)) for key, value in given.items()}
@@ -133,7 +153,7 @@ class _NetBuilder:
                 values[key] = _stand_in(variable)
         return values
 
-    def add(self, kind_name: str, entry: Table, is_in_net: bool) -> None:
+    def add(self, kind_name: str, entry: Table, is_in_net: bool, dispatch: DispatchSection) -> None:
         kind, given = STORED_KINDS[kind_name], dict(entry)
         name, in_service = given.pop("name"), given.pop("in_service", True)
         if not isinstance(in_service, bool) or (is_in_net and "in_service" in entry):
@@ -141,6 +161,8 @@ class _NetBuilder:
                 f"{kind_name} {name!r}: in_service is true or false, and only for a new asset", keys=["in_service"]
             )
         rows = given.pop("index", None) if kind is INVERTER_CONTROL else None
+        if kind is not INVERTER_CONTROL:
+            given = dispatch.take_from(name, given, kind.parameters, in_service)
         before = dict(self.variables)
         values = self.split(name, given, kind.parameters)
         if not in_service:
@@ -157,61 +179,22 @@ class _NetBuilder:
             values.setdefault("bus", int(buses[0]))
         add_asset(self.net, kind, name, in_service, values)
 
-    def dispatch(self, section: Table, islanded: bool | None) -> None:
-        if islanded is not None and section.get("islanded", islanded) != islanded:
-            raise InputError("islanded differs between [net] and [dispatch]; give it in [net] alone", keys=["islanded"])
-        given = self._inherited(section) | section | ({} if islanded is None else {"islanded": islanded})
-        given.setdefault("rule", default_rule(given.get("islanded")))
-        rules = self.split("dispatch", {key: given.pop(key) for key in RULE_KEYS if key in given}, {})
-        candidates = []
-        for key, chosen in rules.items():
-            with about(key):
-                candidates += [find_rule(rule, key == "heat_rule") for rule in self._choices(key, chosen)]
-        with about(*RULE_KEYS):
-            declared = declared_options(*candidates)
-        check_keys(given, [*declared, *RULE_KEYS], "parameter")
-        values = rules | self.split("dispatch", given, declared)
-        if any(f"dispatch.{key}" in self.variables for key in RULE_KEYS):
-            # The net holds one of the rules, which may lack a parameter of another.
-            for key in [key for key in values if key not in (*RULE_KEYS, *settings.DISPATCH)]:
-                self.variables.setdefault(f"dispatch.{key}", Choice([values.pop(key)]))
-        Dispatch(self.net, **values)
-
-    def _choices(self, key: str, rule: Setting) -> tuple[Setting, ...]:
-        variable = self.variables.get(f"dispatch.{key}", Choice([rule]))
-        if not isinstance(variable, Choice):
-            raise InputError(f"{key} is a name, or a list of them to choose from, and not a range")
-        return variable.values
-
-    def _inherited(self, section: Table) -> Table:
-        """What the net's own dispatch has. A rule that it holds as source code is never run."""
-        if (present := self.former) is None:
-            return {}
-        rules = {key: getattr(present, key) for key in RULE_KEYS if key not in section}
-        for key, stored in rules.items():
-            if stored.keys() != {"name"} or ":" in stored["name"]:
-                raise InputError(
-                    f"the net was saved with the user's {key} {stored['name']!r}, which a study does not run "
-                    f'unasked. Name one in [dispatch]: {key} = "file.py:function", or a built-in rule',
-                    keys=[key],
-                )
-        options = {
-            key: value
-            for key, value in present.options.items()
-            if key in settings.DISPATCH or len(rules) == len(RULE_KEYS)
-        }
-        return options | {key: stored["name"] for key, stored in rules.items()}
-
 
 def _is_variable(value: Setting, parameter: Parameter | None) -> bool:
     form = Form.NUMBER if parameter is None else parameter.form
     if Form.PERIODS in form and are_periods(value):
         return False
     if not isinstance(value, list) or Form.STAYS in form:
-        return isinstance(value, dict)
+        return isinstance(value, dict) and not (Form.ARRAY in form and is_one_value(value))
+    if Form.ARRAY in form and parameter and (depth := np.ndim(parameter.default)):
+        return _depth(value) != depth or not is_parameter(value)
     if Form.POINTS in form:
         return not all(isinstance(point, list) and not any(map(np.iterable, point)) for point in value)
     return Form.LIST not in form or any(map(np.iterable, value))
+
+
+def _depth(value: Setting) -> int:
+    return 1 + _depth(value[0]) if isinstance(value, list) and value else 0
 
 
 def _variable(value: Setting, parameter: Parameter | None) -> Variable:
@@ -220,6 +203,8 @@ def _variable(value: Setting, parameter: Parameter | None) -> Variable:
             value = value | {"whole": True}
         elif Form.LIST in parameter.form and Form.NUMBER not in parameter.form:
             value = value | {"hours": parameter.length or _HOURS_A_DAY}
+        elif Form.ARRAY in parameter.form and np.ndim(parameter.default) == 1:
+            value = value | {"hours": len(parameter.default)}
     return as_variable(value)
 
 

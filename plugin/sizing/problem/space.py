@@ -1,25 +1,41 @@
 """The design space: a box of coordinates, and what each point in it means."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from pandahybrid.elements.periods import in_words, is_tariff
+from pandahybrid.elements.rule_words import in_brief
 from pandahybrid.errors import InputError
 from pandahybrid.sizing.problem.variables import Choice, Continuous, Schedule, Units, Variable, Variables, as_variable
 from pandahybrid.typedefs import Columns, Setting
 
 _MOST_SAMPLES = 4096
+_MOST_IN_A_CELL = 6  # of an array's entries
 
 
-def label(value: Setting) -> Setting:
-    """A value as a table shows it: a rule function by its name, and a package of measures in words."""
-    return getattr(value, "__name__", repr(value)) if callable(value) else getattr(value, "words", value)
+def _is_package(value: Setting) -> bool:
+    return hasattr(value, "words") and not callable(value)
+
+
+def label(key: str, value: Setting, most_entries: int = 48) -> Setting:
+    """A value as it is printed: a rule by its name, a large array by its shape, and a package of measures in words."""
+    return value.words if _is_package(value) else in_brief(key, value, most_entries)
+
+
+def choice_labels(key: str, choice: Choice) -> list[Setting]:
+    """Those that would read alike get their position in the list."""
+    labels = [label(key, value, _MOST_IN_A_CELL) for value in choice.values]
+    counts = Counter(
+        own for own, value in zip(labels, choice.values, strict=True) if isinstance(own, str) and not _is_package(value)
+    )
+    return [f"{own} #{n}" if isinstance(own, str) and counts[own] > 1 else own for n, own in enumerate(labels)]
 
 
 def _cell(value: Setting) -> Setting:
-    return in_words(value) if is_tariff(value) else str(value) if isinstance(value, list) else label(value)
+    return in_words(value) if is_tariff(value) else str(value) if isinstance(value, list) else value
 
 
 class Space:
@@ -114,6 +130,14 @@ class Space:
                 design[key] = int(design[key])
         return design
 
+    def labels(self, point: np.ndarray) -> dict[str, Setting]:
+        """One design as it is printed."""
+        found = {key: label(key, value) for key, value in self.design(point).items()}
+        for key, variable in self.variables.items():
+            if isinstance(variable, Choice):
+                found[key] = choice_labels(key, variable)[int(point[self._first[key]])]
+        return found
+
     def columns(self, points: np.ndarray) -> Columns:
         """The values of the variables, as a table shows them."""
         columns: Columns = {}
@@ -122,7 +146,7 @@ class Space:
             if isinstance(variable, Schedule):
                 columns.update(zip(self.names[first : first + variable.hours], values.T, strict=True))
             elif isinstance(variable, Choice):
-                shown = [_cell(value) for value in variable.values]
+                shown = [_cell(value) for value in choice_labels(key, variable)]
                 labels = np.fromiter(shown, dtype=object) if values.dtype == object else np.array(shown)
                 columns[key] = labels[points[:, first].astype(np.intp)]
             else:

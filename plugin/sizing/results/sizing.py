@@ -43,7 +43,7 @@ def shown(value: Setting) -> str:
         return "no value"
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.6g}"
-    return str(label(value))
+    return str(label("", value))
 
 
 @dataclass(repr=False, eq=False)
@@ -143,7 +143,7 @@ class Sizing:
         limited = [limit.kpi for limit in self._tried.problem.criteria.limits]
         listed = (*self.objective, *_HEADLINE_KPIS, *shortfalls(self.kpis), *limited)
         kpis = [name for kpi in listed for name in (kpi, f"{kpi}_std")]
-        values = self.design | {kpi: self.kpis[kpi] for kpi in kpis if kpi in self.kpis}
+        values = labelled_design(self) | {kpi: self.kpis[kpi] for kpi in kpis if kpi in self.kpis}
         if self._works:
             values = self._works.words | values
         return {name: shown(value) for name, value in values.items()}
@@ -165,6 +165,12 @@ class Sizing:
 
 def with_works(sizing: Sizing, works: Works) -> Sizing:
     return replace(sizing, _works=works)
+
+
+def labelled_design(sizing: Sizing) -> dict[str, Setting]:
+    """With each choice as `designs` names it."""
+    labels = sizing._tried.problem.space.labels(sizing._tried.points[sizing.best_row])
+    return {key: labels[key] if key in labels else label(key, value) for key, value in sizing.design.items()}
 
 
 def works_of(sizing: Sizing) -> Works | None:
