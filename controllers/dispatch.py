@@ -17,6 +17,7 @@ from pandahybrid.controllers.machinery.others import bring_back
 from pandahybrid.controllers.machinery.session import Session
 from pandahybrid.controllers.machinery.storing import (
     Stored,
+    is_lost,
     restored,
     restored_unit_rules,
     stands_alone,
@@ -32,7 +33,7 @@ from pandahybrid.elements.piped import pipe_net
 from pandahybrid.elements.roles import HEAT, POWER, Role
 from pandahybrid.elements.settings import DISPATCH, place_pump, place_site_pumps
 from pandahybrid.engine.rules import ELECTRIC, HEAT_SIDE, Rule
-from pandahybrid.errors import InputError
+from pandahybrid.errors import InputError, warn
 from pandahybrid.scheduling.nets.options import horizon_kind, is_optimal
 from pandahybrid.system.drivers import is_dispatcher
 from pandahybrid.system.system import DispatchSettings, System, find_dispatcher
@@ -121,6 +122,9 @@ class Dispatch(Controller):
         self.format = FORMAT
         self.net_names = _net_names(net)
         self.configure(find_rule(rule), find_rule(heat_rule, HEAT_SIDE), options, find_unit_rules(unit_rules))
+        for name, is_given in (("order", order != 0), ("level", level != 0), ("in_service", in_service is not True)):
+            if is_given and any(name in each.defaults for each in self.dispatch_settings().rules):
+                warn(f"{name} goes to the controller, and not to the rule's parameter of that name; rename that")
         if self.options.get("islanded"):
             self.equip_island(net)
         if pipe_net(net) is not None:
@@ -256,11 +260,11 @@ class Dispatch(Controller):
         """A global that a rule names may have changed, and a file must replay what runs now."""
         if self._rules:
             rules = self._rules.read_again()
-            pairs = zip(self._rules.distinct(), rules.distinct(), strict=True)
-            if any(
-                new.digest is None or new.digest != old.digest or new.given is not new.function for old, new in pairs
-            ):
+            if not all(map(Rule.is_surely, self._rules.distinct(), rules.distinct())):
                 self._store(rules)
+
+    def _stored_forms(self) -> list[Stored]:
+        return [self.rule, self.heat_rule, *(each["rule"] for each in self.unit_rules)]
 
     # A copy or a file that is made after a time series broke off must be able to undo that step too.
 
@@ -270,13 +274,15 @@ class Dispatch(Controller):
 
     def to_dict(self) -> dict[str, Any]:
         self._store_changed_rules()
+        if lost := [stored["name"] for stored in self._stored_forms() if is_lost(stored)]:
+            warn(f"rule {lost[0]!r} cannot be saved with all that it names, so the file will need a new Dispatch")
         return self._state()
 
     def __getstate__(self) -> dict[str, Any]:
         # A rule that could not be stored as source has to travel as it is.
-        state = copy.deepcopy(self.to_dict())
-        forms = self.rule, self.heat_rule, *(each["rule"] for each in self.unit_rules)
-        return state if all(map(stands_alone, forms)) else state | {"_rules": self._rules}
+        self._store_changed_rules()
+        state = copy.deepcopy(self._state())
+        return state if all(map(stands_alone, self._stored_forms())) else state | {"_rules": self._rules}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
@@ -289,7 +295,9 @@ class Dispatch(Controller):
         return twin
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Dispatch) and self.to_dict() == other.to_dict()
+        return isinstance(other, Dispatch) and self.__getstate__() | {"_rules": None} == other.__getstate__() | {
+            "_rules": None
+        }
 
     __hash__ = Controller.__hash__
 

@@ -19,7 +19,7 @@ def relieve_branch(step: UnitStep, limit_percent: float = 90.0, refill_hours: fl
     """
     ready_for = step.memory
     wanted_mw = ready_for * step.capacity_mwh / refill_hours
-    if step.branch_loading_percent < 1e-3 or abs(step.branch_share) < 0.01:
+    if step.branch_loading_percent < 1e-3 or step.branch_share == 0:
         return UnitSetpoints(memory=ready_for)
     flow_mw, flow_mvar = step.branch_p_mw, step.branch_q_mvar
     limit_mva = sqrt(flow_mw * flow_mw + flow_mvar * flow_mvar) * limit_percent / step.branch_loading_percent

@@ -2,6 +2,7 @@
 
 import ast
 import base64
+import dis
 import importlib
 import inspect
 import linecache
@@ -10,7 +11,7 @@ import textwrap
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from pandahybrid.errors import InputError
 Stored = dict[str, Any]
 
 _NO_SOURCE = "The net was saved without its source; give it a new Dispatch"
+_OPERATIONS = "BINARY", "COMPARE", "UNARY", "LOAD_FAST", "LOAD_SMALL_INT"
 _IMPORTS = {"numpy.array(": "import numpy", "pandahybrid.Ahead(": "import pandahybrid"}
 
 
@@ -43,11 +45,18 @@ def restored(stored: Stored, side: int) -> Rule:
     return find_rule(_restored(stored, side), side)
 
 
+def _forms_in(stored: Stored) -> list[Stored]:
+    return [stored, *(form for part in stored.values() if isinstance(part, dict) for form in _forms_in(part))]
+
+
+def is_lost(stored: Stored) -> bool:
+    """Whether no other program can restore it."""
+    return any("is_lost" in f or (f.get("module") == "__main__" and "source" not in f) for f in _forms_in(stored))
+
+
 def stands_alone(stored: Stored) -> bool:
     """Whether it can be restored without the user's modules."""
-    parts = [part for part in stored.values() if isinstance(part, dict)]
-    is_foreign = "pickle" in stored or "is_lost" in stored or ("module" in stored and "source" not in stored)
-    return not is_foreign and all(map(stands_alone, parts))
+    return not any("pickle" in f or "is_lost" in f or ("module" in f and "source" not in f) for f in _forms_in(stored))
 
 
 def stored_unit_rules(unit_rules: Mapping[str, Rule]) -> list[Stored]:
@@ -147,6 +156,7 @@ def _standalone_source(rule: FunctionType) -> str:
 
 def _definition(function: FunctionType) -> str:
     """Without annotations or decorators, and with its defaults as numbers: those may name anything."""
+    _check_unedited(function.__code__)
     tree = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
     if not isinstance(tree, ast.FunctionDef) or tree.name != function.__name__:
         raise ValueError("not a def")
@@ -157,6 +167,27 @@ def _definition(function: FunctionType) -> str:
     by_keyword = function.__kwdefaults__ or {}
     tree.args.kw_defaults = [_parsed(by_keyword[a.arg]) if a.arg in by_keyword else None for a in tree.args.kwonlyargs]
     return ast.unparse(tree)
+
+
+def _check_unedited(code: CodeType) -> None:
+    """Its file may have changed since the function was made, and would then give another's source."""
+    linecache.checkcache(code.co_filename)
+    try:
+        found = [compile("".join(linecache.getlines(code.co_filename)), code.co_filename, "exec", dont_inherit=True)]
+    except SyntaxError:  # a notebook's cell
+        return
+    for outer in found:
+        found += [inner for inner in outer.co_consts if isinstance(inner, CodeType)]
+    if not any(own.co_firstlineno == code.co_firstlineno and _outline(own) == _outline(code) for own in found):
+        raise ValueError("its file has been edited")
+
+
+def _outline(code: CodeType) -> object:
+    """What is the same whether it was compiled with its whole file or, as in a notebook, alone."""
+    operations = [
+        (each.opname, each.argrepr) for each in dis.get_instructions(code) if each.opname.startswith(_OPERATIONS)
+    ]
+    return code.co_names, operations, [_outline(c) if isinstance(c, CodeType) else c for c in code.co_consts]
 
 
 def _parsed(value: Any) -> ast.expr:

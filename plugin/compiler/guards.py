@@ -39,6 +39,22 @@ def _compiled_check_finite(value: Any) -> Callable[..., None]:
     return check if isinstance(value, types.Float) else lambda value: None
 
 
+def _check_exponent(base: Any, exponent: Any) -> None: ...
+
+
+@overload(_check_exponent, strict=False, jit_options={"forceinline": True})
+def _compiled_check_exponent(base: Any, exponent: Any) -> Callable[..., None]:
+    def check(base: int, exponent: int) -> None:
+        if exponent < 0:  # numba would round the power to a whole number
+            raise ValueError
+
+    return (
+        check
+        if isinstance(base, types.Integer) and isinstance(exponent, types.Integer)
+        else lambda base, exponent: None
+    )
+
+
 def _constant(function_ir: Any, variable: Any) -> Any:
     found = guard(get_definition, function_ir, variable)
     if isinstance(found, ir.Expr) and found.op == "getattr":
@@ -46,13 +62,20 @@ def _constant(function_ir: Any, variable: Any) -> Any:
     return found.value if isinstance(found, ir.Global | ir.FreeVar) else None
 
 
-def _may_leave_domain(function_ir: Any, value: Any) -> bool:
-    if not isinstance(value, ir.Expr):
-        return False
-    if value.op == "call":
-        callee = _constant(function_ir, value.func)
-        return callee is pow or any(callee is function for function in _WITH_A_DOMAIN)
-    return value.op in ("binop", "inplace_binop") and value.fn in (operator.pow, operator.ipow)
+def _power_of(function_ir: Any, value: Any) -> list[Any]:
+    """The base and the exponent, if it is a power."""
+    if (
+        isinstance(value, ir.Expr)
+        and value.op in ("binop", "inplace_binop")
+        and value.fn in (operator.pow, operator.ipow)
+    ):
+        return [value.lhs, value.rhs]
+    return list(value.args[:2]) if _calls(function_ir, value, [pow]) else []
+
+
+def _calls(function_ir: Any, value: Any, functions: list[Any]) -> bool:
+    is_call = isinstance(value, ir.Expr) and value.op == "call"
+    return is_call and any(_constant(function_ir, value.func) is function for function in functions)
 
 
 def _maybe_unset(blocks: dict[int, Any]) -> set[str]:
@@ -66,10 +89,10 @@ def _maybe_unset(blocks: dict[int, Any]) -> set[str]:
     return needed[min(blocks)]
 
 
-def _call(block: Any, check: Callable[..., None], argument: Any) -> Iterator[Any]:
-    callee, result = (block.scope.make_temp(argument.loc) for _ in range(2))
-    yield ir.Assign(ir.Global(check.__name__, check, argument.loc), callee, argument.loc)
-    yield ir.Assign(ir.Expr.call(callee, [argument], (), argument.loc), result, argument.loc)
+def _call(block: Any, check: Callable[..., None], *arguments: Any) -> Iterator[Any]:
+    callee, result = (block.scope.make_temp(block.loc) for _ in range(2))
+    yield ir.Assign(ir.Global(check.__name__, check, block.loc), callee, block.loc)
+    yield ir.Assign(ir.Expr.call(callee, list(arguments), (), block.loc), result, block.loc)
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
@@ -91,10 +114,12 @@ class _AddChecks(FunctionPass):
                 for variable in statement.list_vars():
                     if variable.name in flags and (variable is not target or _reads_target(statement)):
                         body += _call(block, _check_set, flags[variable.name])
+                if power := target is not None and _power_of(function_ir, statement.value):
+                    body += _call(block, _check_exponent, *power)
                 body.append(statement)
                 if target is not None and target.name in flags:
                     body.append(ir.Assign(ir.Const(True, target.loc), flags[target.name], target.loc))
-                if target is not None and _may_leave_domain(function_ir, statement.value):
+                if target is not None and (power or _calls(function_ir, statement.value, _WITH_A_DOMAIN)):
                     body += _call(block, _check_finite, target)
             block.body = body
         function_ir._definitions = build_definitions(blocks)

@@ -213,9 +213,7 @@ def _callback(ask: Callable[[Plant], bool], packed: Packed, errors: list[BaseExc
                 if not plant.flow.failed:
                     ask(plant)
             if (calls := calls + 1) == _OFTEN and compiled_name:
-                warn(
-                    f"rule {compiled_name!r} often runs interpreted, which is slow: it meets infinity, or divides by 0"
-                )
+                warn(f"rule {compiled_name!r} often runs interpreted, which is slow: it meets infinity, or 2 ** -1")
         except BaseException as error:  # it cannot pass through compiled code
             errors.append(error)
             return 0

@@ -55,9 +55,16 @@ def recalled(seat: RuleState) -> Any:
     return seat.cells[0].memory if seat.cells else 0.0
 
 
+class _Whole(float):
+    """It can also count and index."""
+
+    def __index__(self) -> int:
+        return int(self)
+
+
 def value_of(argument: Argument, arrays: np.ndarray) -> Any:
     if not argument.shape:
-        return argument.value
+        return _Whole(value) if float(value := argument.value).is_integer() else value
     shape, first = [extent.size for extent in argument.shape], int(argument.value)
     return arrays[first : first + prod(shape)].reshape(shape)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
-from types import FunctionType
+from types import BuiltinFunctionType, FunctionType
 from typing import Any
 
 import numpy as np
@@ -52,8 +52,8 @@ def plain_function(given: Callable[..., object]) -> tuple[FunctionType, dict[str
         (given.func, given.args, given.keywords) if isinstance(given, partial) else (given, (), {})
     )
     target, name = getattr(target, "py_func", target), name_of(given)
-    if isinstance(target, type) or not callable(target):
-        raise InputError(f"a rule is a function of one step, or an object that can be called so, not {given!r}")
+    if isinstance(target, type | BuiltinFunctionType) or not callable(target):
+        raise InputError(f"a rule is a plain function of one step, or an object that can be called so, not {given!r}")
     try:
         signature = inspect.signature(target)
         signature.bind_partial(*bound, None, **keywords)

@@ -15,6 +15,7 @@ class Argument(Value):
     """If it has a shape, its value is where it begins among the job's arrays."""
 
     shape: list[Extent]
+    offset: float  # adds to its column
 
 
 class Remembered(Record):
@@ -84,6 +85,7 @@ class MeteredPower(Record):
 class Busbar(Record):
     """What a meter at a bus would add up."""
 
+    fixed_mw: float  # drawn by motors, wards and the like
     load_column: int
     generation_column: int
     draws: list[MeteredPower]

@@ -18,6 +18,10 @@ ELECTRIC, HEAT_SIDE, UNIT = range(3)  # the sides that a rule can be for
 _PLANNED = "planned_storage_mw", "planned_genset_mw", "planned_chp_mw", "planned_curtail_mw"
 
 
+def _exact(value: object) -> object:
+    return (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
+
+
 class Rule:
     """`rule(step, parameter=default, ...)`, with the values that it names as they stand now."""
 
@@ -32,6 +36,8 @@ class Rule:
         #: What is compiled, so that a later edit cannot come between the digest and the code.
         self.snapshot = None if reach.python_object else Copier(is_helper, reach.words).copy(self.function)
         self.first_memory = getattr(getattr(self.given, "func", self.given), "first_memory", None)
+        stated = [*self.defaults.items(), ("", self.first_memory)]
+        self._whole_digest = digest_of(self.digest, [(name, _exact(value)) for name, value in stated])
         self.memory_sizes: dict[object, int] = {}  # by the shapes of its parameters
         self.has_changed = False  # on its way from another process
 
@@ -45,6 +51,10 @@ class Rule:
     def read_again(self) -> "Rule":
         """A value that it names may have changed."""
         return self if self.is_built_in else Rule(self.given, self.side)
+
+    def is_surely(self, other: "Rule") -> bool:
+        """Whether both do the same, with the same defaults."""
+        return self is other or (self.digest is not None and self._whole_digest == other._whole_digest)
 
     @property
     def is_built_in(self) -> bool:
@@ -79,8 +89,7 @@ class Rule:
             function = getattr(self.function, "in_checkpoints", self.function)
             if released := released_digest(function, Reach(function)):
                 return released
-        given = [*self.defaults.items(), ("", self.first_memory)]
-        return digest_of(self.digest, [(name, np.asarray(value).tolist()) for name, value in given])
+        return self._whole_digest
 
     def check_unchanged(self) -> None:
         if self.has_changed:

@@ -21,7 +21,7 @@ from pandahybrid.engine.units import clip, room_in_circle
 def read_parameters(seat: RuleState, now: Row) -> None:
     for parameter in seat.parameters:
         if parameter.column:
-            parameter.value = now[parameter.column]
+            parameter.value = now[parameter.column] + parameter.offset
 
 
 @inlined
@@ -72,6 +72,7 @@ def _offer_heater(plant: Plant, seat: Steered) -> None:
 def add_up_busbars(plant: Plant, is_late: bool) -> None:
     for busbar in plant.steering.busbars:
         load_mw, generation_mw = busbar.own_load_mw, busbar.own_generation_mw
+        load_mw, generation_mw = load_mw + max(busbar.fixed_mw, 0.0), generation_mw + max(-busbar.fixed_mw, 0.0)
         for term in busbar.draws:
             load_mw += term.late.value if is_late else term.early.value
         for term in busbar.feeds:

@@ -61,7 +61,7 @@ class UnitStep(NamedTuple):
     branch_share: float
     """By how much `branch_p_mw` rises for each MW more of this unit: on a radial net about 1 or −1, or else 0."""
     branch_watchers: float
-    """How many units watch that branch."""
+    """How many units under this rule watch that branch, and can move its flow."""
     memory: Any
     """What the rule returned as `memory` for this unit in the last step: a number or a tuple; zeros at first."""
 

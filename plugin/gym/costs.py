@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pandahybrid.compiler.driver import Run
 from pandahybrid.engine.inputs import MONTH_ENDS
 from pandahybrid.engine.language import Link
 from pandahybrid.scheduling.nets.translation import cost_of
@@ -40,6 +41,16 @@ def reckoning_of(job: Assembly) -> Reckoning:
         np.array([meter.price_per_mw for meter in meters]),
     )
     return Reckoning([links[number] for number in kept], prices[kept], peaks, peak_prices, shares)
+
+
+def paid_by_step(job: Assembly) -> np.ndarray:
+    """Before each step and after the last, as the job's own rules run."""
+    reckoning = reckoning_of(job)
+    rows = np.concatenate(
+        list(Run(job, may_trace=False).watch([*reckoning.totals, *reckoning.peaks, Link(job.plant, "hour")]))
+    )
+    totals, peaks_mw, _ = np.split(rows.T, [len(reckoning.totals), -1])
+    return np.nan_to_num(np.append(0.0, reckoning.paid(totals, peaks_mw, np.roll(np.arange(len(rows)), -1))))
 
 
 def unpriced_lacks(job: Assembly) -> list[Link]:

@@ -1,6 +1,7 @@
 """Episodes side by side: actions in, and observations and rewards out."""
 
 from collections.abc import Callable, Mapping
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from pandahybrid.engine.records import Store
 from pandahybrid.engine.state import TINY_MW, Plant
 from pandahybrid.engine.unit_interface import UnitStep
 from pandahybrid.errors import InputError, repeating, unknown, warn
-from pandahybrid.gym.costs import reckoning_of, unpriced_lacks
+from pandahybrid.gym.costs import paid_by_step, reckoning_of, unpriced_lacks
 from pandahybrid.gym.task import Task, checked_steps, own_settings, settings_with
 from pandahybrid.gym.worlds import Worlds
 from pandahybrid.system.assembly import Networks, assemble
@@ -51,7 +52,7 @@ class Episodes:
         self._length = task.length(system.clock)
         starts = range(system.clock.steps - self._length + 1) if task.starts is None else task.starts
         self._starts = checked_steps("starts", starts, system.clock)
-        self.worlds = Worlds(job, usual, count)
+        self.worlds, self._usually_paid = Worlds(job, usual, count), cache(partial(paid_by_step, usual))
         self._reckoning = reckoning_of(job)
         self._find_slots()
         self._steps_left, self._paid = np.zeros(count, np.int64), np.zeros(count)
@@ -134,7 +135,7 @@ class Episodes:
         hours = np.where((values[rows["faults"]] > TINY_MW).any(axis=0), step_hours, 0.0)
         if has_failures := has_failed.any():  # ending early must not pay
             costs, hours = (
-                np.where(has_failed, 0.0, costs),
+                np.where(has_failed, self._cost_of_the_rest(), costs),
                 np.where(has_failed, step_hours * (self._steps_left + 1), hours),
             )
             self._values = np.where(has_failed, 0.0, values)
@@ -149,6 +150,12 @@ class Episodes:
             observations[has_failed] = self._last[has_failed]
         self._last = observations
         return Stepped(observations.copy(), rewards, has_failed, (self._steps_left == 0) & ~has_failed, costs, hours)
+
+    def _cost_of_the_rest(self) -> np.ndarray:
+        """Of each episode from its last step on, under the net's own rules."""
+        paid, first = self._usually_paid(), (self.worlds.steps - 1) % self._clock.steps
+        rounds, last = np.divmod(first + self._steps_left + 1, self._clock.steps)
+        return np.maximum(rounds * paid[-1] + paid[last] - paid[first], 0.0)
 
     def failure(self, number: int) -> str:
         """Why this episode's last step has no solution."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pandahybrid.compiler.usage import uses
+from pandahybrid.elements.dating import price_level
 from pandahybrid.elements.prices import TARIFFS, is_timed
 from pandahybrid.elements.roles import Role
 from pandahybrid.engine.asking import first_memory, size_of
@@ -17,7 +18,7 @@ from pandahybrid.errors import InputError
 from pandahybrid.system.columns import InputColumns, grid_terms
 from pandahybrid.system.inventory import Values
 from pandahybrid.system.system import System
-from pandahybrid.typedefs import Setting
+from pandahybrid.typedefs import Numbers, Setting
 
 
 class Arguments:
@@ -70,18 +71,25 @@ class Arguments:
         """Each step's window begins one further on in the table, which a column of the inputs tells."""
         clock = self._system.clock
         size = int(np.ceil(ahead.hours / clock.step_hours - 1e-9))
-        series = np.resize(self._series(ahead.profile, owner), clock.steps + size)
-        first = self._place((ahead.profile, size), lambda: series)
-        column = self._columns.add(("from", first), lambda: first + np.arange(float(clock.steps)))
-        return Argument(column=column, shape=[Extent(size=size)]), series[:size].copy()
+        series, levels = self._series(ahead.profile, owner)
+        if series is None:
+            windows = np.multiply.outer(levels, np.ones(size))
+            return self._argument(windows if windows.ndim > 1 else windows.tolist(), owner, None)
+        series, (distinct, position) = np.resize(series, clock.steps + size), np.unique(levels, return_inverse=True)
+        first = self._place((ahead.profile, size), lambda: np.outer(distinct, series).ravel())
+        column = self._columns.add(("step",), lambda: np.arange(float(clock.steps)))
+        offset = first + float(len(series)) * position.reshape(np.shape(levels))
+        return Argument(column=column, offset=offset, shape=[Extent(size=size)]), series[:size].copy()
 
-    def _series(self, name: str, owner: str) -> np.ndarray:
+    def _series(self, name: str, owner: str) -> tuple[np.ndarray | None, Numbers]:
+        """None if it is flat; and what multiplies it for each design."""
         system = self._system
         if name not in TARIFFS or name in system.profiles.columns:
-            return system.profiles.get(name, owner)
-        if not is_timed(price := grid_terms(system, self._values).get(name)):
-            raise InputError(f"{owner}: the grid has no {name} that varies with time, to look ahead at")
-        return system.price_series(system.in_role(Role.GRID)[0], name, price)
+            return system.profiles.get(name, owner), 1.0
+        terms = grid_terms(system, self._values)
+        if not is_timed(price := terms.get(name, 0.0)):
+            return None, price * price_level(terms)
+        return system.price_series(system.in_role(Role.GRID)[0], name, price), price_level(terms)
 
     def _place(self, key: object, make: Callable[[], np.ndarray]) -> int:
         if key not in self._firsts:

@@ -27,6 +27,7 @@ class NetModel:
         self.end_buses = internal["branch"][:, [F_BUS, T_BUS]].real.astype(int).T.ravel()
         #: Wards and motors are known only through this sum.
         self.injected_mva = -(bus[:, PD] + 1j * bus[:, QD])
+        self.shunt_mw = bus[:, GS]  # at 1 pu
         self.uses_angles = bool(solved._options["calculate_voltage_angles"])
 
         shares = np.nan_to_num([bus[:, CZD_P] + 1j * bus[:, CZD_Q], bus[:, CID_P] + 1j * bus[:, CID_Q]])
@@ -39,7 +40,7 @@ class NetModel:
         self.set_pu = np.zeros(len(self.regulated))
         self.set_pu[at] = gens[:, VG]
         self.min_mvar, self.max_mvar = (np.bincount(at, gens[:, limit]).astype(float) for limit in (QMIN, QMAX))
-        self.draws, self.draw_signs = self._draws(bus[:, GS], branch_rows(solved, "xward"))
+        self.draws, self.draw_signs = self._draws(self.shunt_mw, branch_rows(solved, "xward"))
 
     def _draws(self, shunt_mw: np.ndarray, wards: np.ndarray) -> tuple[scipy.sparse.csr_array, np.ndarray]:
         """Each draws its conductance times the square of the voltage across it."""

@@ -12,7 +12,7 @@ from pandahybrid.elements.roles import POWER
 from pandahybrid.engine.job import Asked
 from pandahybrid.engine.language import Link
 from pandahybrid.engine.policy import Policy, PolicyAsker
-from pandahybrid.engine.records import NOWHERE, ON_SURPLUS, Charger, Heater, Machine, Source, Store, Unit
+from pandahybrid.engine.records import NOWHERE, ON_SURPLUS, Charger, Heater, Machine, Pump, Source, Store, Unit
 from pandahybrid.engine.rule_state import (
     BATTERY,
     CHARGER,
@@ -54,6 +54,7 @@ class Teams:
         self.policy: PolicyAsker | None = None
         self.watched: list[Watched] = []
         self._busbars: dict[int, int] = {}
+        self._relieving: set[str] = set()  # the units that can move the branch that they watch
 
     def add(self, rules: Mapping[str, Rule], arguments: Arguments) -> None:
         plant, steering = self._plant, self._plant.steering
@@ -78,9 +79,12 @@ class Teams:
         self._add_teams([teams[key] for key in sorted(teams, key=lambda key: key[:2])], rules)
         self._fill_busbars()
         steering.branches = [WatchedBranch() for _ in self.watched]
-        watchers = Counter(seat.branch for seat in self.seats.values() if seat.branch != NOWHERE)
-        for seat in self.seats.values():
-            seat.branch_watchers = float(watchers[seat.branch])
+        shared = {
+            name: (seat.branch, rules[name].code_key) for name, seat in self.seats.items() if seat.branch != NOWHERE
+        }
+        watchers = Counter(key for name, key in shared.items() if name in self._relieving)
+        for name, key in shared.items():
+            self.seats[name].branch_watchers = float(max(watchers[key], 1))
 
     def _add_teams(self, teams: list[list[str]], rules: Mapping[str, Rule]) -> None:
         steering, policies = self._plant.steering, {rule for rule in rules.values() if isinstance(rule, Policy)}
@@ -144,13 +148,14 @@ class Teams:
         bus, sign = self._bus_of[self._records[name]], asset.kind.sign(POWER)
         shares = sign * np.array(shares_of(system, branch, bus)) + 0.0
         seat.branch, seat.branch_share = self.watched.index(branch), float(shares[0])
+        self._relieving |= {name} if shares.any() else set()
         if np.ptp(shares):
             seat.share_column = self._columns.add(("share", branch, bus, sign), lambda: shares[system.topology.of_step])
 
     def _fill_busbars(self) -> None:
         steering, injections = self._plant.steering, self._system.injections(self._values)
         for bus in self._busbars:
-            busbar = Busbar(draws=[], feeds=[])
+            busbar = Busbar(draws=[], feeds=[], fixed_mw=self._system.topology.passive_mw(bus))
             for field, is_load in (("load_column", True), ("generation_column", False)):
                 if injections.has_any(bus, is_load):
                     make = partial(injections.at_bus_mw, bus, is_load)
@@ -179,6 +184,8 @@ class Teams:
         if isinstance(unit, Heater):
             is_on_main_node = plant.heaters.units.index(unit) < plant.heat.heaters_to
             return "" if is_steered else "p_mw" if is_on_main_node else "wanted_mw", "wanted_mw"
+        if isinstance(unit, Pump):
+            return "p_mw", "wanted_mw"
         if isinstance(unit, Machine) and is_steered:
             return "", "own_mw"
         return ("p_mw", "made_mw") if unit in plant.chps.units else None

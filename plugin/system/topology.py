@@ -61,6 +61,13 @@ class Topology:
         """By step, or one for all."""
         return np.array([wired.constant_mva for wired in self.wirings])[0 if self.of_step is None else self.of_step]
 
+    def passive_mw(self, bus: int) -> float:
+        """What motors, wards, shunts and asymmetric elements draw at this bus, at its nominal voltage."""
+        for model in self.models:
+            if (row := model.gauge.bus_rows.get(bus)) is not None:
+                return float(model.shunt_mw[row] - model.injected_mva[row].real)
+        return -self.wirings[0].constant_mva.real
+
     def presence(self, bus: int) -> Series | None:
         """1 at the steps in which the bus is supplied; None if it always is."""
         if self.of_step is None or all(live := tuple(bus in wired.supplied for wired in self.wirings)):

@@ -17,6 +17,7 @@ from pandahybrid.system.net_model import NetModel
 from pandahybrid.system.system import System
 
 _TABLES = ("line", "trafo")
+_LEAST_SHARE = 0.01
 
 
 class Watched(NamedTuple):
@@ -69,4 +70,4 @@ def _shares(model: NetModel, branch: Watched) -> np.ndarray:
         current = model.base_mva * model.currents[[row]].toarray()[0, free]
         per_current = factors_of(model.admittance[free][:, free]).solve(current, "T")
         shares[free] = (phase[model.end_buses[row]] * np.conj(per_current * phase[free])).real
-    return shares.round(6)
+    return np.where(abs(shares) < _LEAST_SHARE, 0.0, shares.round(6))

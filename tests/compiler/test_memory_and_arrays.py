@@ -130,6 +130,16 @@ def test_ahead_sees_a_tariff_by_periods():
     assert given_mw(net)[:5] == pytest.approx([0.1, 0.3, 0.5, 0.3, 0.1])
 
 
+@pytest.mark.parametrize("price", [0.1, [{"hours": [2, 3], "price": 0.5}, {"price": 0.1}]])
+def test_ahead_sees_each_years_price_level(price):
+    net, _ = site(lambda step, prices: Setpoints(genset_mw=prices[0]), prices=ph.Ahead("import_price_per_kwh", 2))
+    design = {"grid.import_price_per_kwh": price, "grid.escalation_percent_per_year": 10}
+    ph.set_economics(net, years=4)
+    found = ph.simulate(net, design, year=3)
+    assert found.timeseries["genset.p_mw"].to_numpy() == pytest.approx(found.timeseries.import_price_per_kwh.to_numpy())
+    assert (found.by_year.genset_mwh / found.by_year.genset_mwh[1]).tolist() == pytest.approx(1.1 ** np.arange(4))
+
+
 def test_an_index_past_what_lies_ahead_is_an_error():
     net, _ = site(lambda step, load: Setpoints(genset_mw=load[int(step.hour)]), load=ph.Ahead("load", 4))
     with pytest.raises(ph.InputError, match=r"IndexError.* at step 4"):

@@ -14,7 +14,7 @@ import cloudpickle
 import numpy as np
 import pandapower as pp
 import pytest
-from systems import one_bus
+from systems import one_bus, stock_run
 
 import pandahybrid as ph
 from pandahybrid.compiler import cache, rules
@@ -269,6 +269,35 @@ def test_where_numpy_gives_infinity_so_does_a_compiled_rule():
 def test_an_answer_of_the_wrong_shape_is_named(rule, message):
     with pytest.raises(ph.InputError, match=f"{message}.* at step 0"):
         ph.simulate(site(rule))
+
+
+def test_whole_numbers_count_and_take_powers_as_in_python():
+    def halving(step, times=2):
+        share = 1.0
+        for _ in range(times):
+            share *= 2 ** -int(step.hour)
+        return Setpoints(genset_mw=share)
+
+    net = site(halving)
+    assert ph.simulate(net).timeseries["genset.p_mw"][:3].tolist() == [1, 0.25, 0.0625]
+    assert stock_run(net, 3)["res_sgen.p_mw"][0].tolist() == [1, 0.25, 0.0625]
+
+
+def test_a_file_holds_the_rule_that_runs_and_not_a_later_edit_of_its_source(tmp_path):
+    source = "from pandahybrid.controllers import Setpoints\ndef rule(step, a=0.5): return Setpoints(0, a * 0.5)"
+    (path := tmp_path / "mine.py").write_text(source)
+    exec(compile(source, str(path), "exec"), scope := {"__name__": "__main__"})
+    net = site(rule := scope["rule"])
+    rule.__defaults__ = (1.0,)
+    assert mean_mw(pp.from_json_string(pp.to_json(net))) == pytest.approx(0.5)
+    path.write_text(source.replace("a * 0.5", "a + 0.5 "))
+    with pytest.warns(ph.HybridWarning, match="cannot be saved"):
+        pp.to_json(site(rule))
+
+
+def test_a_parameter_that_the_controller_takes_for_itself_is_named():
+    with pytest.warns(ph.HybridWarning, match="level goes to the controller"):
+        site(lambda step, level=0.0: Setpoints(level), level=0.5)
 
 
 def test_the_caches_keep_only_the_newest(monkeypatch, tmp_path):

@@ -182,8 +182,10 @@ def test_a_rule_from_exec_runs_and_says_why_its_file_does_not():
     exec("def made_by_exec(step): return Setpoints(genset_mw=step.load_mw - step.renewable_mw)", scope)
     net = island(scope["made_by_exec"])
     assert ph.simulate(net).kpis["lpsp"] == 0
+    with pytest.warns(ph.HybridWarning, match="cannot be saved"):
+        text = pp.to_json(net)
     with pytest.raises(ph.InputError, match="saved without its source"):
-        ph.simulate(pp.from_json_string(pp.to_json(net)))
+        ph.simulate(pp.from_json_string(text))
 
 
 def by_share(step):

@@ -340,6 +340,28 @@ def test_batteries_share_the_relief_of_a_branch_and_then_refill(is_drawn_backwar
     assert any("voltages and flows" in note for note in ph.simulate(net, network="none").notes)
 
 
+def test_only_those_that_can_relieve_a_branch_share_the_work():
+    net = feeder([4, 4])
+    for name, bus in (("a", 2), ("beyond", 0), ("other", 2)):
+        lossless(net, name, 9, 2, bus=bus)
+    Dispatch(
+        net, "grid_first", unit_rules={"a": "relieve_branch", "beyond": "relieve_branch", "other": told}, watch="cable"
+    )
+    assert ph.simulate(net).res_line_loading_percent[0].iloc[1] == pytest.approx(90, abs=0.3)
+
+
+@pytest.mark.parametrize("make", [lambda: feeder([0.0]), lambda: house([0.0])])
+def test_a_meter_counts_motors_wards_shunts_and_asymmetric_elements(make):
+    bus = (net := make()).bus.index[-1]
+    pp.create_motor(net, bus, 0.09, 0.9, efficiency_percent=90)
+    pp.create_ward(net, bus, 0.02, 0.0, 0.01, 0.0)
+    pp.create_shunt(net, bus, 0.0, p_mw=0.004)
+    pp.create_asymmetric_sgen(net, bus, p_a_mw=0.03)
+    lossless(net, "a", 9, 2, bus=bus)
+    Dispatch(net, "grid_first", unit_rules={"a": "behind_the_meter"})
+    assert ph.simulate(net).timeseries["a.p_mw"].iloc[0] == pytest.approx(-0.104)
+
+
 def test_limit_keeping_and_curves_act_after_the_rule():
     net = feeder([3, 3], False)
     lossless(net, "a", 100, 2, bus=2)

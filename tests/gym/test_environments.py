@@ -112,12 +112,14 @@ def test_an_episode_from_any_step_sees_that_steps_profiles():
 
 def test_a_step_with_no_solution_ends_that_episode_alone():
     net = priced()
-    ph.create_battery(net, 17, 1000, sn_mva=100, soc_percent=50, name="giant")
+    ph.create_battery(net, 17, 1000, sn_mva=100, soc_percent=0, name="giant")
     envs, actions = gym.make_vec(net, 3, ["giant"], episode_hours=6, starts=[3]), np.zeros((3, 2))
     first, _ = envs.reset(seed=0)
     actions[1, 0] = 1.0
     observations, rewards, has_failed, is_over, info = envs.step(actions)
-    assert has_failed.tolist() == [False, True, False] and not is_over.any() and rewards[1] == -6000
+    assert has_failed.tolist() == [False, True, False] and not is_over.any()
+    table = ph.simulate(net).timeseries[3:9]
+    assert -rewards[1] >= 6000 + (1000 * table.grid_mw * table.import_price_per_kwh).sum() > 6100
     assert "does not converge at" in info["failure"][1] and np.isfinite(observations).all()
     again, rewards, has_failed, _, info = envs.step(0 * actions)
     assert (
