@@ -26,7 +26,7 @@ def in_brief(key: str, value: Setting, most: int = _FEW) -> Setting:
     if isinstance(value, dict) and "ahead" in value:
         value = Ahead(value["ahead"], value.get("hours", Ahead.hours))
     if isinstance(value, Ahead):
-        return f"{value.profile}, {value.hours:g} h ahead"
+        return f"next {value.hours:g} h of {value.profile}"
     if is_of_rule(key) and is_parameter(value) and np.ndim(value) and (np.ndim(value) > 1 or len(value) > most):
         return f"array of {' × '.join(map(str, np.shape(value)))}"
     return value

@@ -23,6 +23,7 @@ from pandahybrid.sizing.reinforcing.model import ReinforcedModel
 from pandahybrid.sizing.results.sizing import Sizing, designs_tried
 from pandahybrid.system.inventory import Values
 from pandahybrid.system.system import System, split_key
+from pandahybrid.system.unit_rules import unit_rules_in
 from pandahybrid.typedefs import Design, Setting
 
 #: The results that hold a search, those that hold a simulated design, and those that hold any operation.
@@ -30,7 +31,7 @@ Searched: TypeAlias = Sizing | Front
 Simulated: TypeAlias = Simulation | Sizing | Front
 Operated: TypeAlias = Simulation | Sizing | Front | HubSchedule
 
-_MOST_HOUSES = 4
+_MOST_HOUSES, _MOST_WITH_RULES = 4, 20
 
 
 def sizing_of(result: object) -> Sizing:
@@ -104,12 +105,22 @@ class Inputs:
 
     @cached_property
     def crowds(self) -> dict[str, list[str]]:
-        """By kind, the assets at heat nodes, where they are too many to show one by one."""
+        """By kind, the assets at heat nodes or else those with unit rules, if they are too many to show one by one."""
         found: dict[str, list[str]] = {}
+        ruled: dict[str, list[str]] = {}
+        with_rules = unit_rules_in(self.values["dispatch"])
         for name, kind in self.kinds.items():
+            if name in with_rules:
+                ruled.setdefault(kind.name, []).append(name)
             if self.values[name].get("node") is not None:
                 found.setdefault(kind.name, []).append(name)
-        return {kind: names for kind, names in found.items() if len(names) > _MOST_HOUSES}
+        ruled = {kind: names for kind, names in ruled.items() if len(names) > _MOST_WITH_RULES}
+        return ruled | {kind: names for kind, names in found.items() if len(names) > _MOST_HOUSES}
+
+    def nodes_of(self, crowd: list[str]) -> int:
+        """At how many heat nodes they are; 0 unless all are at one."""
+        nodes = {self.values[name].get("node") for name in crowd}
+        return 0 if None in nodes else len(nodes)
 
     def crowd_name(self, kind: str) -> str:
         return f"{asset_name(kind)} × {len(self.crowds[kind]):,}"

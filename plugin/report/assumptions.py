@@ -64,9 +64,8 @@ def assumptions(subject: Subject) -> Section:
     alone = {name: kind for name, kind in inputs.kinds.items() if name not in in_crowds}
     assets = [(_heading(name, kind.name), _parameters(inputs.given(name))) for name, kind in alone.items()]
     for kind, names in inputs.crowds.items():
-        assets.append(
-            (_heading(f"{len(names):,} at heat nodes", kind), m.facts(_spans(list(map(inputs.given, names)))))
-        )
+        which = "at heat nodes" if inputs.nodes_of(names) else "with unit rules"
+        assets.append((_heading(f"{len(names):,} {which}", kind), m.facts(_spans(list(map(inputs.given, names))))))
     caption = "What was given, with the design's values in place. Anything else has its documented default."
     blocks = [m.tag("div.panel", m.groups(general))]
     if assets:

@@ -189,7 +189,8 @@ def _plant(inputs: Inputs) -> Html:
     others = {name for own in crowds.values() for name in own[1:]}
     names = [name for kind in KINDS.values() for name in plant if inputs.kinds[name] is kind and name not in others]
     described = {n: _describe_crowd(inputs, crowds[n]) if n in crowds else _describe(inputs, n) for n in names}
-    called = {n: f"at {len({inputs.values[own]['node'] for own in crowds[n]}):,} nodes" for n in crowds}
+    nodes = {name: inputs.nodes_of(crowd) for name, crowd in crowds.items()}
+    called = {name: f"at {count:,} nodes" if count else "with unit rules" for name, count in nodes.items()}
     names.sort(key=lambda name: (not inputs.is_built(name), bool(inputs.values[name]["existing"])))
     if len(names) > _MOST_CARDS:
         rows = [(called.get(name, name), asset_name(inputs.kinds[name].name), *described[name]) for name in names]

@@ -117,7 +117,7 @@ dispatch.weights = { array = [[0.25, 0], [0, 0]] }
     saved = pp.from_json(str(project.out / "searched" / "net.json"))
     assert ph.simulate(saved).kpis["annual_operating_cost"] == cost(0.6)
     page = text_of((project.out / "searched" / "report.html").read_text("utf-8"))
-    assert "trade rule of 2 units Units east, west Coming price, 2 h ahead Gain 1 to 2 Weights array of 2 × 2" in page
+    assert "trade rule of 2 units Units east, west Coming next 2 h of price Gain 1 to 2 Weights array of 2 × 2" in page
 
 
 @pytest.mark.parametrize(
@@ -191,9 +191,10 @@ def test_objects_policies_and_many_units_are_named_in_few_words(write):
     page = text_of(render("", found))
     assert "policy rule of 1 unit Units west" in page and "Steady rule of 1 unit" in page and " at 0x" not in page
 
-    names = [f"home {number}" for number in range(12)]
+    names = [f"home {number}" for number in range(25)]
     for name in names:
         ph.create_battery(many, 0, 0.01, name=name)
     Dispatch(many, "grid_first", unit_rules=dict.fromkeys(names, "behind_the_meter"))
     page = text_of(render("", ph.simulate(many)))
-    assert "behind_the_meter rule of 12 units Units home 0, home 1, home 2, home 3, home 4 and 7 more" in page
+    assert "behind_the_meter rule of 25 units Units home 0, home 1, home 2, home 3, home 4 and 20 more" in page
+    assert "Battery with unit rules 250 kWh 25 × 10 kWh" in page and "home 24" not in page
