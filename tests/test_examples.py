@@ -28,6 +28,11 @@ SHOWS = {
         and Path("grid.html").exists()
     ),
     "size_existing_net.py": lambda found, **_: found.feasible and Path("feeder.html").exists(),
+    "train_a_policy.py": lambda compared, **_: (
+        compared.table.index.tolist() == ["self_consumption", "relieve_branch", "policy", "optimum"]
+        and compared.table.annual_cost.is_monotonic_decreasing
+        and compared.table.violation_hours["policy"] < compared.table.violation_hours["self_consumption"]
+    ),
     "write_a_rule.py": lambda difference, tuned, compiled, **_: (
         difference < 1e-6 and tuned.kpis["annual_cost"] < compiled.kpis["annual_cost"]
     ),
@@ -58,4 +63,5 @@ def test_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     if "simbench" in name:
         shorten_simbench(monkeypatch)
+    monkeypatch.setattr("sys.argv", [name, *["100"] * ("policy" in name)])  # generations
     assert SHOWS[name](**runpy.run_path(str(EXAMPLES / name), run_name="__main__"))
