@@ -40,6 +40,8 @@ from pandahybrid.system.unit_rules import RULE_ENDING, senses_network
 from pandahybrid.threads import available_cores, in_threads
 from pandahybrid.typedefs import Columns, Design
 
+_OF_HEAT_DEMAND = ("conditions.demand_factor", "economics.heat_growth_percent_per_year")
+
 
 class _Task(NamedTuple):
     """Some designs that run side by side, over the simulated years."""
@@ -51,6 +53,9 @@ class _Task(NamedTuple):
 
 class Evaluator(DesignVariables):
     """A snapshot of a net. This is the model that a search works on."""
+
+    #: What is solved for designs that run without the networks.
+    least_networks = Networks.NONE
 
     def __init__(self, net: Net) -> None:
         copied = snapshot(net)
@@ -109,6 +114,13 @@ class Evaluator(DesignVariables):
         seconds = workload.seconds_per_design(self.system, with_networks, self.schedules, self._moves_assets)
         return seconds + workload.GAS_SECONDS * (self._solves_gas and with_networks)
 
+    def shares_pipes(self, designs: Columns) -> bool:
+        """Whether one solution of the pipes serves all of these designs, which then cost no more than on one node."""
+        piping, differ = self.system.piping, any(len(set(designs.get(key, ()))) > 1 for key in _OF_HEAT_DEMAND)
+        if not piping or self.schedules or self._moves_assets or differ:
+            return False
+        return not piping.sites(self.system.own_values)
+
     def chunk_size(self, with_networks: bool) -> int:
         return workload.designs_per_chunk(
             self.system, with_networks, self.schedules or (self._solves_gas and with_networks)
@@ -139,7 +151,8 @@ class Evaluator(DesignVariables):
         self, designs: Columns, with_networks: bool, threads: int | None = None
     ) -> Iterator[tuple[np.ndarray, Project]]:
         """In blocks of designs, each with its rows."""
-        system, networks, count = self.system, Networks.all_if(with_networks), count_of(designs)
+        system, count = self.system, count_of(designs)
+        networks = Networks.ALL if with_networks else self.least_networks
         years, seconds = year_count(system, designs), count * self.work(with_networks)
         cores = (threads or available_cores()) if seconds > 1e-3 else 1
         block = workload.designs_per_block(system, with_networks, count, seconds, cores)

@@ -77,6 +77,10 @@ class Inventory:
         assert make is not None
         return self.remember(shape_key(asset, own), lambda: make(own, self.profiles, asset.label))
 
+    @property
+    def remembered_bytes(self) -> int:
+        return self._remembered_bytes
+
     def remember(self, key: Hashable, make: Callable[[], T]) -> T:
         """What `make` returns, kept for the next call with this key while there is room."""
         if (found := self._remembered.get(key)) is None:

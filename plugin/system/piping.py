@@ -39,6 +39,9 @@ _lock = threading.Lock()
 
 
 class Piping:
+    #: That of another system with the same heat net, which then solves the idle pipes for both.
+    twin: "Piping | None" = None
+
     def __init__(self, system: Inventory) -> None:
         self._system, self.net = system, pipe_net(system.net)
         self.own_settings, self._plant = read_heat_network(system.net), plant_junctions(self.net)
@@ -128,6 +131,8 @@ class Piping:
         return model
 
     def idle_states(self, values: Values, factor: float) -> np.ndarray:
+        if self.twin:
+            return self.twin.idle_states(values, factor)
         key = ("idle pipes", self.key(values, False), factor)
         with _lock:  # or each thread of a search would solve the year
             return self._system.remember(key, lambda: self.model(values, False).without_sites(factor))

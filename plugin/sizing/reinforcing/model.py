@@ -21,9 +21,13 @@ from pandahybrid.sizing.reinforcing.estimate import Tolerance
 from pandahybrid.sizing.reinforcing.hydraulics import PipeSurvey, WaterBounds
 from pandahybrid.sizing.reinforcing.survey import Strain, survey
 from pandahybrid.sizing.reinforcing.unserved import added_by_keeping, without_keeping
+from pandahybrid.system.assembly import Networks
 from pandahybrid.system.system import System
 from pandahybrid.threads import available_cores, in_threads
 from pandahybrid.typedefs import Columns, Design
+
+# Reading a net or surveying a year again takes time, and keeping either takes memory.
+_MOST_EVALUATORS, _MOST_BYTES = 8, 100e6
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,8 @@ class ReinforcedModel:
         if not plain.has_network:
             raise InputError("the net has no line, transformer or pipe to reinforce", keys=["reinforce"])
         self.plain, self.catalogue = plain, Catalogue(plain.system.net, catalogue)
-        self.system, self._last = plain.system, (Picks(), plain)
+        self.system, self._recent = plain.system, dict[Picks, Evaluator]()
+        self._elements = {offer.element for offer in self.catalogue.offers}
         self.notes, self._guarded = plain.notes + notes + self.catalogue.notes, guarded
         self.frozen, self.has_network, self.senses_network = plain.frozen, plain.has_network, plain.senses_network
         self.MORE_IS_BETTER, self.NETWORK_KPIS = plain.MORE_IS_BETTER, plain.NETWORK_KPIS.union(guarded)
@@ -62,27 +67,36 @@ class ReinforcedModel:
         return digest_of(self.plain.fingerprint, self.catalogue.offers, strands, *self._guarded)
 
     def evaluator(self, picks: Picks) -> Evaluator:
-        """Of the net with these measures. Only the last is kept, since each holds the year's inputs."""
+        """Of the net with these measures. Only the last few are kept, since each holds the year's inputs."""
         if not picks:
             return self.plain
-        if (last := self._last)[0] == picks:
-            return last[1]
-        reinforced, system = copy.copy(self.plain), self.plain.system
+        if found := self._recent.get(picks):
+            return found
+        reinforced, system, measures = copy.copy(self.plain), self.plain.system, self.catalogue.measures(picks)
         with repeating():
-            reinforced.system = System(with_measures(system.net, self.catalogue.measures(picks)), system.dispatch)
+            reinforced.system = System(with_measures(system.net, measures), system.dispatch)
         reinforced.system.unreinforced = system
-        self._last = picks, reinforced
+        if reinforced.system.piping and all(measure.element != PIPES.table for measure in measures):
+            reinforced.system.piping.twin = system.piping
+        kept = list(self._recent.items())[1 - _MOST_EVALUATORS :]
+        while sum(other.system.remembered_bytes for _, other in kept) > _MOST_BYTES:
+            del kept[0]
+        self._recent = dict([*kept, (picks, reinforced)])  # a new one, since other threads read it
         return reinforced
 
     def prepare(self, designs: Columns, with_networks: bool) -> None:
         self.plain.prepare(_without_measures(designs), with_networks)
 
     def evaluate(self, designs: Columns, with_networks: bool, threads: int | None = None) -> Columns:
+        """Without the networks it is a floor under the cost, which has the heat net if no measure can change that."""
         groups, cores = list(groups_of([designs[MEASURES]], count_of(designs))), threads or available_cores()
 
         def of_package(rows: np.ndarray) -> Columns:
             own = _without_measures({key: column[rows] for key, column in designs.items()})
             evaluator = self.evaluator(designs[MEASURES][rows[0]].picks)
+            if not with_networks and PIPES.table not in self._elements and evaluator.shares_pipes(own):
+                evaluator = copy.copy(evaluator)
+                evaluator.least_networks = Networks.PIPES
             found = evaluator.evaluate(own, with_networks, share := max(cores // len(groups), 1))
             if with_networks and self._guarded:
                 found |= added_by_keeping(evaluator, own, found, self._guarded, share)
@@ -131,7 +145,7 @@ class ReinforcedModel:
             runs = without_keeping(runs)
         designs, price = self._telling(runs, request)
         to_spare, looks = any(request.spared_shares), dict[Picks, list[Strain] | None]()
-        elements = {offer.element for offer in self.catalogue.offers}
+        elements = self._elements
         pipes = (
             PipeSurvey(self.catalogue, self.plain.system, designs, request.water) if PIPES.table in elements else None
         )
@@ -139,7 +153,11 @@ class ReinforcedModel:
         def look(picks: Picks) -> tuple[System, list[Strain] | None]:
             system = self.evaluator(picks).system
             strains = (looks.get(picks) or survey(system, designs, to_spare)) if elements - {PIPES.table} else []
-            looks[picks] = strains if picks == request.start else None  # each share starts there
+            held = sum(strain.nbytes for each in looks.values() for strain in each or ())
+            # Each share starts at the same package, and most of them meet the same ones after that.
+            if not looks.get(picks):
+                is_kept = picks == request.start or (len(request.spared_shares) > 1 and held < _MOST_BYTES)
+                looks[picks] = strains if is_kept else None
             return system, strains
 
         costs = self.catalogue.costs(weights, self.plain.system.values(designs[0])["economics"])

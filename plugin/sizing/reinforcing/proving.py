@@ -41,6 +41,8 @@ class Proofs:
         varied = [*self.space.variables, *(problem.scenarios.factors if problem.scenarios else ())]
         #: Whether a package adds its `costs` to every design alike.
         self.is_additive = self.weights is goal.weights and not any(key.startswith("economics.") for key in varied)
+        #: Whether a cost can rule a design out. With a frozen part, a re-run may fail the best.
+        self.has_floors = self.is_additive and not self.model.frozen
         #: Every design, if they are few enough to be listed.
         self.grid = self.space.designs.grid() if plan.optimizer == "enumerate" else None
         self.one_bus = Archive(archive.runner, with_networks=False)
@@ -93,9 +95,9 @@ class Proofs:
         return float(self.costs[list(picks)].sum())
 
     def floors(self, designs: np.ndarray) -> np.ndarray:
-        """What each design costs on one bus: with no losses, no measures and nothing curtailed for the net."""
+        """What each design costs on one bus, with no measures. It has the heat net's losses where those are settled."""
         rows = self.one_bus.rows(self.space.points(designs, ()))
-        return self.goal.cost(self.one_bus.kpis, rows)
+        return np.where(self.one_bus.kpis[FAILED_STEP][rows] < 0, self.goal.cost(self.one_bus.kpis, rows), np.inf)
 
     def room(self, designs: np.ndarray) -> np.ndarray:
         """What the measures of each design may cost, if it is to beat the best. Endless if that is not known.
@@ -103,7 +105,7 @@ class Proofs:
         A network can also save, as by using up a surplus. So a multiple of the largest such gain is allowed for.
         """
         archive, best = self.archive, self.best_of()
-        if archive.violation[best] > 0 or not self.is_additive or self.model.frozen:  # a re-run may fail the best
+        if archive.violation[best] > 0 or not self.has_floors:
             return np.full(len(designs), np.inf)
         if len(new := archive.points[len(self._floors) :]):
             bought = [self.cost_of(self.space.picks(point)) for point in new]

@@ -11,6 +11,7 @@ from pandahybrid.sizing.problem.criteria import Goal
 from pandahybrid.sizing.problem.definition import AFFORDABLE_SECONDS
 from pandahybrid.sizing.reinforcing.local import LocalSearch
 from pandahybrid.sizing.reinforcing.proving import Proofs
+from pandahybrid.sizing.reinforcing.pruning import Pruning
 from pandahybrid.sizing.searching.search import Search
 
 MOST_PACKAGES = 20_000  # that "enumerate" takes on
@@ -67,14 +68,12 @@ class ReinforcingSearch(Search):
         """In the order of their cost, each package with the designs that it leaves room for."""
         proofs, size = self.proofs, _FIRST_BATCH
         assert proofs.grid is not None
-        grid, packages = proofs.grid, proofs.catalogue.in_cost_order(proofs.costs)
-        proofs.prove([(grid, ())])
+        grid, packages, pruning = proofs.grid, proofs.catalogue.in_cost_order(proofs.costs), Pruning(proofs)
+        pruning.begin(grid)
         while not proofs.is_full:
-            room = proofs.room(grid)
-            if not (
-                batch := [(grid[room > cost], picks) for cost, picks in islice(packages, size) if cost < room.max()]
-            ):
+            most = proofs.room(grid).max()
+            if not (batch := [picks for cost, picks in islice(packages, size) if cost < most]):
                 self.is_exact = True
                 return
-            proofs.prove(batch)
+            pruning.settle(grid, batch)
             size = min(2 * size, _LARGEST_BATCH)

@@ -41,6 +41,10 @@ class Strain:
         gauge = self.model.gauge
         return np.concatenate([gauge.high_pu, -gauge.low_pu, PU_PER_PERCENT * gauge.ends.limit_percent])
 
+    @property
+    def nbytes(self) -> int:
+        return sum(block.nbytes for block in (*self.voltages, *self.readings))
+
     def add(self, voltages: np.ndarray, vm_pu: np.ndarray, percent: np.ndarray, weight: float, to_spare: bool) -> None:
         """Keeps the steps at which some reading is highest, and `to_spare` all that break a limit."""
         readings = np.hstack([vm_pu, -vm_pu, PU_PER_PERCENT * percent])
