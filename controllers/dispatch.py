@@ -31,9 +31,10 @@ from pandahybrid.elements.nets import FORMAT, Net, check_format, is_multinet, me
 from pandahybrid.elements.parameters import checked_values
 from pandahybrid.elements.piped import pipe_net
 from pandahybrid.elements.roles import HEAT, POWER, Role
+from pandahybrid.elements.rule_words import in_brief
 from pandahybrid.elements.settings import DISPATCH, place_pump, place_site_pumps
 from pandahybrid.engine.rules import ELECTRIC, HEAT_SIDE, Rule
-from pandahybrid.errors import InputError, warn
+from pandahybrid.errors import InputError, first_few, warn
 from pandahybrid.scheduling.nets.options import horizon_kind, is_optimal
 from pandahybrid.system.drivers import is_dispatcher
 from pandahybrid.system.system import DispatchSettings, System, find_dispatcher
@@ -302,9 +303,9 @@ class Dispatch(Controller):
     __hash__ = Controller.__hash__
 
     def __repr__(self) -> str:
-        options = "".join(f", {name}={value!r}" for name, value in self.options.items())
-        if units := {unit: each["rule"]["name"] for each in self.unit_rules for unit in each["units"]}:
-            options = f", unit_rules={units}{options}"
+        options = "".join(f", {name}={in_brief(f'dispatch.{name}', value)!r}" for name, value in self.options.items())
+        if units := [f"{unit}: {each['rule']['name']}" for each in self.unit_rules for unit in each["units"]]:
+            options = f", unit_rules={{{first_few(units)}}}{options}"
         return f"Dispatch({self.rule['name']!r}, {self.heat_rule['name']!r}{options})"
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from types import FunctionType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numba
 import numpy as np
@@ -27,7 +27,7 @@ from pandahybrid.engine.asking import SIDES
 from pandahybrid.engine.copying import Copier
 from pandahybrid.engine.functions import is_helper
 from pandahybrid.engine.interface import are_numbers
-from pandahybrid.engine.job import Asked, Job
+from pandahybrid.engine.job import Asked, CallForm, Job, form_of
 from pandahybrid.engine.language import in_lane
 from pandahybrid.engine.rules import HEAT_SIDE, Rule
 from pandahybrid.engine.state import Plant
@@ -56,26 +56,13 @@ def ask_all(address, lanes, arrays):
 """
 
 
-class Signature(NamedTuple):
-    """What a rule is compiled for."""
-
-    dimensions: tuple[int, ...]  # of each parameter
-    cells: int
-    has_several: bool
-
-
-def signature_of(asked: Asked) -> Signature:
-    seat = asked.seat
-    return Signature(tuple(len(argument.shape) for argument in seat.parameters), len(seat.cells), seat.has_several)
-
-
 _compiled: OrderedDict[object, tuple[Any, object]] = OrderedDict()  # each with what its key points at
 _lock = threading.Lock()
 
 
 def compiled_rule(asked: Asked) -> Any:
     """`int64 f(plant, lanes, arrays)` of addresses, which returns 0 if the rule fails. None if it needs Python."""
-    rule, form = asked.rule, signature_of(asked)
+    rule, form = asked.rule, form_of(asked.seat)
     rule.check_unchanged()
     key = rule.function.__code__ if rule.snapshot is None else (rule.code_key, rule.side, form)
     with _lock:
@@ -87,7 +74,7 @@ def compiled_rule(asked: Asked) -> Any:
         return _compiled[key][0]
 
 
-def _compile_or_warn(rule: Rule, form: Signature) -> Any:
+def _compile_or_warn(rule: Rule, form: CallForm) -> Any:
     cause = f"it depends on {rule.reach.python_object}, which only Python can run"
     if rule.snapshot is not None:
         try:
@@ -98,7 +85,7 @@ def _compile_or_warn(rule: Rule, form: Signature) -> Any:
     return None
 
 
-def _compile(rule: Rule, form: Signature) -> Any:
+def _compile(rule: Rule, form: CallForm) -> Any:
     side = SIDES[rule.side]
     stand_ins = {side.answer: with_memory_of(side.answer, form.cells)} if form.has_several else {}
     function = Copier(is_helper, rule.reach.words, partial(_jitable, rule.reach.digest), stand_ins).copy(rule.snapshot)
@@ -115,7 +102,7 @@ def _compile(rule: Rule, form: Signature) -> Any:
     )
 
 
-def _source(form: Signature) -> str:
+def _source(form: CallForm) -> str:
     def argument(number: int, dimensions: int) -> str:
         value = f"in_lane(parameters[{number}], lane).value"
         shape = "".join(f"parameters[{number}].shape[{axis}].size, " for axis in range(dimensions))

@@ -32,6 +32,18 @@ class Asked(NamedTuple):
     names: Sequence[str] = ()
 
 
+class CallForm(NamedTuple):
+    """What a rule is compiled for."""
+
+    dimensions: tuple[int, ...]  # of each parameter
+    cells: int
+    has_several: bool
+
+
+def form_of(seat: RuleState) -> CallForm:
+    return CallForm(tuple(len(argument.shape) for argument in seat.parameters), len(seat.cells), seat.has_several)
+
+
 NO_ARRAYS = np.zeros(0)
 
 

@@ -12,6 +12,7 @@ from pandahybrid.controllers.dispatch import Dispatch
 from pandahybrid.controllers.machinery.catalogue import UNIT_RULES, RuleLike, default_rule, find_rule, find_unit_rules
 from pandahybrid.controllers.machinery.options import options_with_units
 from pandahybrid.elements.nets import Net
+from pandahybrid.elements.rule_words import in_brief
 from pandahybrid.elements.settings import DISPATCH, KEEPING
 from pandahybrid.engine.callables import name_of
 from pandahybrid.engine.rules import HEAT_SIDE
@@ -70,8 +71,8 @@ def compare_rules(
     """Simulate each rule and the optimal schedule, all with the net's power flow. The net is left as it is.
 
     rules
-        A list, or a dict by label. Each is a rule; or a dict of the arguments of `Dispatch`, of which all but
-        `unit_rules` are by default as the net's dispatch has them; or a `Dispatch`, or "own" for the net's.
+        A list, or a dict by label. Each is a rule; or a dict of the arguments of `Dispatch`, by default those of the
+        net's dispatch, though with a `rule` not its units' rules; or a `Dispatch`, or "own" for the net's.
     design
         Is written into a copy of the net first, its dispatch included.
     keep_limits
@@ -127,7 +128,8 @@ def _label(contender: Contender) -> str:
     if isinstance(contender, Mapping):
         names = [_label(contender[key]) for key in ("rule", "heat_rule") if key in contender]
         names += [rule.name for rule in find_unit_rules(contender.get("unit_rules")).values()]
-        return " + ".join(dict.fromkeys(names)) or _OWN
+        changes = (f"{key}={in_brief(f'dispatch.{key}', value)}" for key, value in contender.items())
+        return " + ".join(dict.fromkeys(names)) or ", ".join([_OWN, *changes])
     return contender if isinstance(contender, str) else name_of(contender)
 
 
@@ -150,14 +152,23 @@ def _net_under(net: Net, own: DispatchSettings, contender: Contender, shared: Se
         options = whole.options | dict(shared)
     else:
         given: dict[str, Any] = dict(contender) if isinstance(contender, Mapping) else {"rule": contender}
+        units = own.unit_rules if given.keys().isdisjoint({"rule", "unit_rules"}) else None
         usual = default_rule(terms.get("islanded")) if is_optimal(own.rule) else own.rule
         if isinstance(main := given.pop("rule", usual), str) and main in UNIT_RULES:
             raise InputError(f'this is a unit rule; give it as {{"unit_rules": {{"<name>": "{main}"}}}}')
         rule, heat_rule = find_rule(main), find_rule(given.pop("heat_rule", own.heat_rule), HEAT_SIDE)
-        unit_rules = find_unit_rules(given.pop("unit_rules", None))
+        unit_rules = find_unit_rules(given.pop("unit_rules", units))
         declared = options_with_units(rule, heat_rule, unit_rules)
-        # What is given for all units is not to be undone by what the net has for one.
-        kept = {key: value for key, value in own.options.items() if key in declared and split_key(key)[1] not in given}
+        # What is given for all units is not to be undone by what the net has for one, nor a new rule's defaults.
+        new = (
+            each
+            for each in (rule, heat_rule, *unit_rules.values())
+            if all(each.given is not o.given for o in own.rules)
+        )
+        dropped = {*given, *(name for each in new for name, default in each.defaults.items() if default is not None)}
+        kept = {
+            key: value for key, value in own.options.items() if key in declared and split_key(key)[1] not in dropped
+        }
         options = kept | terms | given
     if bool(options.get("islanded")) != bool(terms.get("islanded")):
         raise InputError("all rows are islanded, or none; give islanded to compare_rules itself", keys=["islanded"])

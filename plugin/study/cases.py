@@ -117,11 +117,15 @@ def _flat(table: Table) -> Iterator[tuple[str, object]]:
             yield key, value
 
 
+def left_out_by(case: Table) -> list[object]:
+    without = case.get("without", [])
+    return without if isinstance(without, list) else [without]
+
+
 def overridden(study: Table, case: Table) -> tuple[Table, set[str]]:
     """The study as this case has it, and the "<name>.<parameter>" keys that the case sets."""
     study, own = copy.deepcopy(study), set()
-    without = case.get("without", [])
-    for name in without if isinstance(without, list) else [without]:
+    for name in left_out_by(case):
         _leave_out(study, name)
     for key, value in case.items():
         if key in _CASE_KEYS:
@@ -146,7 +150,9 @@ def overridden(study: Table, case: Table) -> tuple[Table, set[str]]:
         elif key in names:
             raise InputError(f"{key} is an asset; name one of its parameters, as in {key}.count = ...", keys=[key])
         else:
-            raise unknown("asset or section", key, [*names, *SECTIONS, NET_LIMITS, REINFORCE, *_CASE_KEYS])
+            error = unknown("asset or section", key, [*names, *SECTIONS, NET_LIMITS, REINFORCE, *_CASE_KEYS])
+            hint = " An asset of the net's file needs an entry with its name in the study."
+            raise InputError(f"{error}{hint * ('file' in study.get('net', {}))}", keys=error.keys)
         for name, target, changes in targets:
             _merge(target, changes)
             own |= {f"{name}.{parameter}" for parameter in changes}

@@ -81,9 +81,7 @@ class DispatchSection:
 
         # The parameters of the saved main rules go with those rules.
         lasting = {*declared_options(*main * (len(kept) == len(RULE_KEYS)), *any_unit)}
-        lasting |= {
-            f"{unit}.{name}" for unit, own in of_units.items() for name in _parameters(own) if name not in given
-        }
+        lasting |= {f"{unit}.{name}" for unit, own in of_units.items() for name in _parameters(own)}
         values = {key: value for key, value in saved.items() if key in lasting} | values
 
         # The net holds one choice of rules, which may lack a parameter of another.

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from pandahybrid.elements.assets import read_assets
 from pandahybrid.elements.nets import Net
-from pandahybrid.errors import InputError, about, unknown
+from pandahybrid.errors import InputError, about, unknown, warn
 from pandahybrid.sizing.problem.variables import Variable
 from pandahybrid.study import built_in, cases, counts, profiles, system
 from pandahybrid.study.document import CaseSource, Table, read_document, text_of
@@ -111,6 +112,11 @@ def _read_case(base: Table, override: Table, source: CaseSource, known: dict[str
                 catalogue = {cases.REINFORCE: read_catalogue(sections, sections[cases.REINFORCE], net)}
             if override.get("design_from") and not any(key.partition(".")[0] == cases.REINFORCE for key in override):
                 catalogue = {cases.REINFORCE: []}  # it checks the earlier plan, under a reinforcement's limits
+    for name in (asset.name for asset in (read_assets(net) if net is not None and "without" in override else ())):
+        if name in cases.left_out_by(override) and all(entry["name"] != name for _, entry in cases.assets_of(sections)):
+            warn(
+                f"without drops only the entry of {name!r}, which the net's file has; {name}.count = 0 removes it"
+            )
     return WrittenCase(
         source.case_name,
         net,

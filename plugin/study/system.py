@@ -186,6 +186,8 @@ def _is_variable(value: Setting, parameter: Parameter | None) -> bool:
         return False
     if not isinstance(value, list) or Form.STAYS in form:
         return isinstance(value, dict) and not (Form.ARRAY in form and is_one_value(value))
+    if Form.ARRAY in form and any(isinstance(entry, np.ndarray) for entry in value):  # each was `{ array = ... }`
+        return True
     if Form.ARRAY in form and parameter and (depth := np.ndim(parameter.default)):
         return _depth(value) != depth or not is_parameter(value)
     if Form.POINTS in form:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pandahybrid.compiler.usage import uses
 from pandahybrid.elements.roles import POWER
-from pandahybrid.engine.job import Asked
+from pandahybrid.engine.job import Asked, form_of
 from pandahybrid.engine.language import Link
 from pandahybrid.engine.policy import Policy, PolicyAsker
 from pandahybrid.engine.records import NOWHERE, ON_SURPLUS, Charger, Heater, Machine, Pump, Source, Store, Unit
@@ -73,8 +73,7 @@ class Teams:
             # Units at one bus see each other's answers, and so take turns.
             turn = earlier[kind, seat.busbar] if seat.busbar != NOWHERE else 0
             earlier[kind, seat.busbar] += 1
-            form = tuple(len(argument.shape) for argument in seat.parameters), len(seat.cells), seat.has_several
-            teams.setdefault((kind, turn, rule.code_key, form), []).append(name)
+            teams.setdefault((kind, turn, rule.code_key, form_of(seat)), []).append(name)
             self.seats[name] = seat
         self._add_teams([teams[key] for key in sorted(teams, key=lambda key: key[:2])], rules)
         self._fill_busbars()

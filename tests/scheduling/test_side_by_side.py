@@ -121,3 +121,13 @@ def test_regret_gives_a_unit_rule_the_power_flow_that_it_goes_by():
 def test_bad_input_is_named(rules, options, message):
     with pytest.raises(ph.InputError, match=message):
         ph.compare_rules(arbitrage(), rules, **options)
+
+
+def test_a_change_of_the_nets_dispatch_keeps_its_unit_rules_and_a_new_rule_its_defaults():
+    net = arbitrage()
+    Dispatch(net, by_price, cheap=0.05)
+    table = ph.compare_rules(net, {"own": "own", "new": lambda step, cheap=0.2: by_price(step, cheap)}).table
+    assert table.annual_operating_cost[:2].tolist() == pytest.approx([400 * 4380, 257 * 4380], rel=1e-3)
+    Dispatch(net := feeder(), "grid_first", **RELIEVING)
+    table = ph.compare_rules(net, ["own", {"limit_percent": 90}]).table
+    assert table.loc["own"].tolist() == table.loc["own, limit_percent=90"].tolist()

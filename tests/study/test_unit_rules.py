@@ -168,6 +168,19 @@ def test_a_saved_net_keeps_built_in_unit_rules_and_runs_no_other(project, write,
     assert {name: rule.name for name, rule in kept.unit_rules.items()} == {"west": "relieve_branch"}
     assert kept.options == {"west.limit_percent": 70, "refill_hours": 2}
     assert settings('[dispatch]\nunit_rules = "none"').unit_rules == {}
+    assert settings('[dispatch]\nlimit_percent = 60\nunit_rules.east = "none"').options["west.limit_percent"] == 70
+    with pytest.warns(ph.HybridWarning, match="west.count = 0"):
+        read_study(
+            project.write(
+                '[dispatch]\nunit_rules = "none"\n[[battery]]\nname = "west"\n[[case]]\nwithout = "west"', saved
+            )
+        )
+
+
+def test_a_list_of_marked_arrays_is_a_population(project, write):
+    (project.folder / "rules.py").write_text(RULES.replace("((1.0, 0.0), (0.0, 0.0))", "((1.0, 0.0),)"))
+    case = read_study(write(replace={AHEAD: f"{AHEAD}\nweights = [{{array = [1, 2]}}, {{array = [3, 4]}}]"}))[""]
+    assert case.variables["dispatch.weights"].values == ([1, 2], [3, 4])
 
 
 class Steady:
