@@ -64,12 +64,15 @@ class Run:
                 slot_hours = self.outlook.steps_per_slot * job.step_hours
                 compiled_look_ahead()(*needs_mwh[:, design], float(usable_mwh[design]), slot_hours)
 
-    def complete(self) -> None:
-        """Run the whole horizon, as often as it takes for the cyclic stores to end where they start."""
+    def complete(self, watched: np.ndarray = NOTHING_WATCHED, rows: np.ndarray = NO_ROWS) -> None:
+        """Run the whole horizon, as often as it takes for the cyclic stores to end where they start.
+
+        The general loop leaves the `watched` slots of its last pass in `rows`.
+        """
         steps, memory, batches = len(self.job.inputs), self.packed.memory, self._batches
         self.survey()
         if not self.job.cyclic:
-            self._advance(batches, 0, steps)
+            self._advance(batches, 0, steps, watched, rows)
             return
         # These arrays are by batch, store and lane.
         low, high, start = (memory[:, self._slots(field)] for field in ("min_mwh", "max_mwh", "energy_mwh"))
@@ -82,7 +85,7 @@ class Run:
         for attempt in range(MAX_PASSES + 1):
             self._starts = start
             self._restart(batches)
-            self._advance(batches, 0, steps)
+            self._advance(batches, 0, steps, watched, rows)
             end = memory[:, self._energy_slots]
             # Under some on/off rules no start repeats itself. Then, in the end, at least no energy is free.
             giving_up = attempt == MAX_PASSES - 1
@@ -100,6 +103,11 @@ class Run:
     def watch(self, links: Sequence[Link]) -> Iterator[np.ndarray]:
         """Run the first design, and yield these fields as they stand after each step, in blocks of steps."""
         self.survey()
+        if self._fused is None and len(self._batches) == 1 and len(links) * len(self.job.inputs) <= WATCHED_VALUES:
+            values = np.empty((len(self.job.inputs), len(links)))
+            self.complete(np.array([self.packed.slot(link) for link in links]), values)
+            yield values
+            return
         if self.job.cyclic:
             self.complete()
             self._restart(self._batches)
@@ -120,10 +128,17 @@ class Run:
     def _slots(self, field: str) -> np.ndarray:
         return np.array([self.packed.slot(Link(store, field)) for store in self.job.cyclic], int)
 
-    def _advance(self, batches: np.ndarray, first: int, last: int) -> None:
+    def _advance(
+        self,
+        batches: np.ndarray,
+        first: int,
+        last: int,
+        watched: np.ndarray = NOTHING_WATCHED,
+        rows: np.ndarray = NO_ROWS,
+    ) -> None:
         job = self.job
         if self._fused is None:
-            self._general.advance(batches, range(first, last), NOTHING_WATCHED, NO_ROWS)
+            self._general.advance(batches, range(first, last), watched, rows)
         elif not self._fused.advance(self.packed.memory, batches, job.inputs[first:last]):
             Run(job, may_trace=False).complete()  # which names the step
             raise InputError(f"rule {job.rule.name!r}, or another of the net's, gave no numbers")

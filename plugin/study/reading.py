@@ -114,9 +114,7 @@ def _read_case(base: Table, override: Table, source: CaseSource, known: dict[str
                 catalogue = {cases.REINFORCE: []}  # it checks the earlier plan, under a reinforcement's limits
     for name in (asset.name for asset in (read_assets(net) if net is not None and "without" in override else ())):
         if name in cases.left_out_by(override) and all(entry["name"] != name for _, entry in cases.assets_of(sections)):
-            warn(
-                f"without drops only the entry of {name!r}, which the net's file has; {name}.count = 0 removes it"
-            )
+            warn(f"without drops only the entry of {name!r}, which the net's file has; {name}.count = 0 removes it")
     return WrittenCase(
         source.case_name,
         net,
