@@ -3,14 +3,16 @@
 from collections.abc import Iterator
 from itertools import chain
 
+import numpy as np
 import pandas as pd
 
 from pandahybrid.elements.assets import Asset
+from pandahybrid.elements.clock import HOURS_A_YEAR
 from pandahybrid.elements.consistency import TYPICAL_USE
 from pandahybrid.elements.fuel import burns_fuel
 from pandahybrid.elements.groups import Part
 from pandahybrid.elements.parameters import is_set
-from pandahybrid.elements.periods import are_periods, holding, in_words
+from pandahybrid.elements.periods import Period, are_periods, holding, in_words
 from pandahybrid.elements.prices import DEMAND_CHARGE, TARIFFS, TIMED, is_timed
 from pandahybrid.elements.roles import Role
 from pandahybrid.system.heat_cautions import told
@@ -21,7 +23,8 @@ from pandahybrid.typedefs import Setting, Settings
 
 Caution = tuple[str, bool]  # and whether it is worth a warning
 
-_ALL_HOURS = pd.date_range("2001-01-01", periods=8760, freq="h")
+_ALL_HOURS = pd.date_range("2001-01-01", periods=HOURS_A_YEAR, freq="h")
+_LEAST_MONTH_HOURS = 28 * 24  # A shorter horizon recurs whole in every month.
 
 
 def unrated_prices(system: System, values: Values) -> Iterator[tuple[Asset, str]]:
@@ -46,6 +49,7 @@ def price_notes(system: System, values: Values, is_scheduled: bool) -> list[str]
             *(_of_part(part, own, values["economics"]) for part in asset.kind.parts),
             _of_grid(system, own, values["dispatch"]["islanded"]) if asset.role is Role.GRID else (),
             *(_of_times(system, key, price) for key, price in _timed(own).items() if isinstance(price, list)),
+            () if asset.role is Role.GRID and values["dispatch"]["islanded"] else _of_the_calendar(system, own),
         )
         said += [(f"{asset.label}: {text}", is_grave) for text, is_grave in found]
     if any(isinstance(price, list) for name in system.assets for price in _timed(values[name]).values()):
@@ -111,6 +115,35 @@ def _of_times(system: System, key: str, price: list[Setting]) -> Iterator[Cautio
             yield f"{name} holds in no step of the horizon, and so is not in the yearly figures.", False
         if len(hours) == 2 and (hours[1] - hours[0]) % 22 != 1:
             yield f"{name} holds in these two hours alone; a range needs each of its hours listed.", False
+
+
+def _shares_of_time(key: str, periods: list[Period], times: pd.DatetimeIndex, hours: float) -> np.ndarray:
+    """For which each period is paid. A demand charge is paid for every month in which it holds at all."""
+    holds = holding(periods, times)
+    if key != DEMAND_CHARGE:
+        return holds.mean(axis=1)
+    months = np.asarray(times.month) * (hours >= _LEAST_MONTH_HOURS)
+    return np.array([np.isin(months, months[row]).mean() for row in holds])
+
+
+def _of_the_calendar(system: System, own: Settings) -> Iterator[Caution]:
+    """Prices by month or weekday that a short horizon bills over 1 % otherwise than a year would."""
+    clock = system.clock
+    for key, price in _timed(own).items() if clock.hours < HOURS_A_YEAR else ():
+        if not (are_periods(price) and any(period.keys() & {"months", "weekdays"} for period in price)):
+            continue
+        here = _shares_of_time(key, price, clock.wall, clock.hours)
+        ever, prices = _shares_of_time(key, price, _ALL_HOURS, HOURS_A_YEAR), np.array([p["price"] for p in price])
+        # What one period of an energy price loses, another gains, so only their differences count.
+        misses = np.abs((here - ever) * (prices if key == DEMAND_CHARGE else prices - ever @ prices))
+        if misses.sum() > 0.01 * (ever @ np.abs(prices)):
+            worst = int(misses.argmax())
+            yield (
+                f"the horizon's calendar does not stand for the year's, so {key} is wrong in the yearly figures: "
+                f"period {worst + 1} ({in_words([price[worst]])}) is billed for {100 * here[worst]:.0f} % of the year "
+                f"instead of {100 * ever[worst]:.0f} %. Give profiles of a whole year.",
+                True,
+            )
 
 
 def _of_the_clock(system: System) -> Iterator[Caution]:

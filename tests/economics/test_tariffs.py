@@ -1,6 +1,7 @@
 """Bills by period and wall clock, against pandas and against figures recorded from SAM."""
 
 import json
+from contextlib import nullcontext
 
 import numpy as np
 import pandapower as pp
@@ -132,11 +133,31 @@ def test_a_faulty_tariff_is_refused(terms, message):
 
 def test_periods_that_cannot_be_meant_are_told_of():
     periods = [{"hours": [17, 20], "price": 5}, {"months": 7, "price": 3}, {"price": 2}, {"hours": 3, "price": 9}]
-    with pytest.warns(ph.HybridWarning, match=r"period 4 .* \(9 in hours 3\) never holds.*on_top"):
+    with (
+        pytest.warns(ph.HybridWarning, match="calendar"),
+        pytest.warns(ph.HybridWarning, match=r"period 4 .* \(9 in hours 3\) never holds.*on_top"),
+    ):
         notes = " ".join(ph.simulate(site(load_kw(np.ones(24)), demand_charge_per_kw_month=periods)).notes)
     assert "(5 in hours 17, 20) holds in these two hours alone" in notes
     assert "(3 in months 7) holds in no step of the horizon" in notes
     assert "on steps of 60 minutes" in notes
+
+
+@pytest.mark.parametrize(
+    ("key", "span", "days", "shares"),
+    [
+        ("import_price_per_kwh", {"months": [1, 2, 12]}, 7, "100 % of the year instead of 25 %"),
+        ("export_price_per_kwh", {"weekdays": [5, 6]}, 2, "0 % of the year instead of 28 %"),
+        ("demand_charge_per_kw_month", {"months": 1}, 7, "100 % of the year instead of 8 %"),
+        ("import_price_per_kwh", {"weekdays": [5, 6]}, 7, None),
+        ("demand_charge_per_kw_month", {"weekdays": [0, 1]}, 3, None),
+    ],
+)
+def test_a_horizon_whose_calendar_is_not_the_years_is_warned_of(key, span, days, shares):
+    net = site(load_kw(np.ones(24 * days)), **{key: [span | {"price": 0.4}, {"price": 0.1}]})
+    with pytest.warns(ph.HybridWarning, match=f"{key} is wrong.* for {shares}") if shares else nullcontext():
+        notes = ph.simulate(net).notes
+    assert any("calendar" in note for note in notes) == bool(shares)
 
 
 def test_one_list_may_price_imports_in_one_design_and_exports_in_another():
@@ -219,6 +240,7 @@ def two_months(minutes, start="2023-05-31 00:00", window=15):
     ("minutes", "start", "window"), [(5, "00:05", 15), (10, "00:00", 15), (15, "00:15", 60), (7, "00:00", 30)]
 )
 @pytest.mark.usefixtures("months_of_a_day")
+@pytest.mark.filterwarnings("ignore:.*calendar does not stand")
 def test_each_period_pays_for_its_own_monthly_peak(minutes, start, window):
     net = two_months(minutes, f"2023-05-31 {start}", window)
     expected = charges_by_pandas(ph.get_profiles(net).load, window)
@@ -257,6 +279,7 @@ def test_a_schedule_leaves_a_spike_that_the_window_hides_and_shaves_only_in_the_
 
 @pytest.mark.parametrize("horizon", [{}, {"window_hours": 25 / 6, "look_ahead_hours": 4}])
 @pytest.mark.usefixtures("months_of_a_day")
+@pytest.mark.filterwarnings("ignore:.*calendar does not stand")
 def test_a_schedule_is_solved_for_the_bill_that_it_gets(horizon):
     net = two_months(10)
     by_rule = sum(bill(ph.simulate(net)))
