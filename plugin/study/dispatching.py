@@ -40,8 +40,8 @@ def _built_in(stored: Stored, what: str, remedy: str, *keys: str) -> str:
 class DispatchSection:
     """`former` is the dispatch that the net came with."""
 
-    def __init__(self, section: Table, former: Dispatch | None) -> None:
-        self._former = former
+    def __init__(self, section: Table, former: Dispatch | None, is_case: bool) -> None:
+        self._former, self._is_case = former, is_case
         self._general, self._of_units = split_dispatch(section)
         saved = () if former is None or section.get(UNIT_RULES) == NO_RULE else former.unit_rules
         self._saved = {unit: each["rule"] for each in saved for unit in each["units"]}
@@ -76,7 +76,7 @@ class DispatchSection:
         any_unit = list(dict.fromkeys(rule for own in of_units.values() for rule in own))
         with about(*RULE_KEYS):
             declared = declared_options(*main, *any_unit)
-        check_keys(given, [*declared, *RULE_KEYS, UNIT_RULES], "parameter")
+        self._check_keys(given, [*declared, *RULE_KEYS, UNIT_RULES])
         values = split("dispatch", given, declared) | self._unit_values(assets, of_units, split)
 
         # The parameters of the saved main rules go with those rules.
@@ -93,6 +93,18 @@ class DispatchSection:
             variables.setdefault(key if "." in key else f"dispatch.{key}", Choice([values.pop(key)]))
         values[UNIT_RULES] = unit_rules
         Dispatch(net, **rules | values)
+
+    def _check_keys(self, given: Table, known: list[str]) -> None:
+        """A case inherits the parameters of a rule that it replaces."""
+        try:
+            check_keys(given, known, "parameter")
+        except InputError as error:
+            if not self._is_case:
+                raise
+            paths = ", ".join(f'"dispatch.{key}"' for key in given if key not in known)
+            cure = f"A case that changes the rule drops the old rule's parameters by without = [{paths}]"
+            said = str(error) if str(error).endswith(("?", ".")) else f"{error}."
+            raise InputError(f"{said} {cure}", owner=error.owner, keys=error.keys) from None
 
     def _saved_rules(self) -> Table:
         stored = {key: getattr(self._former, key) for key in RULE_KEYS if self._former and key not in self._general}

@@ -53,7 +53,7 @@ def build(study: Table, profiles: pd.DataFrame | None, source: CaseSource) -> tu
     builder = _NetBuilder(net, source)
     former = _take_dispatcher(net)
     with source.at("dispatch"):
-        dispatch = DispatchSection(study.get("dispatch", {}), former)
+        dispatch = DispatchSection(study.get("dispatch", {}), former, source.case is not None)
     with source.at("heat_network"):
         if "heat_network" in study:
             values = builder.split("heat_network", study["heat_network"], settings.HEAT_NETWORK)

@@ -3,7 +3,9 @@ import re
 import pytest
 from studies import SMALL
 
+from pandahybrid import InputError
 from pandahybrid.evaluation import Evaluator
+from pandahybrid.study import read_study
 
 # What is replaced, by what, and the message. "!" marks the line that the message must give.
 MISTAKES = [
@@ -124,3 +126,11 @@ def test_a_small_plant_beside_a_large_load_on_a_priced_grid_is_no_slip(project):
     project.write("[[grid]]\nimport_price_per_kwh = 0.2", replace={"islanded = true": "", "p_mw = 1.0": "p_mw = 900"})
     assert project.run() == 0
     assert project.summary()["warnings"] == []
+
+
+def test_a_case_that_inherits_another_rules_parameter_is_told_how_to_drop_it(project):
+    text = re.sub(r"\[dispatch]\n.*\n", '[dispatch]\nrule = "look_ahead"\nforecast = "yesterday"\n', SMALL)
+    text += '[[case]]\nname = "plain"\ndispatch.rule = "load_following"\n'
+    with pytest.raises(InputError, match=re.escape(cure := 'without = ["dispatch.forecast"]')):
+        read_study(project.write(text=text))["plain"]
+    assert read_study(project.write(text=text + cure))["plain"].variables
