@@ -1,4 +1,4 @@
-"""The rules that look ahead, beside optima: `python benchmarks/look_ahead.py [sizing] [heat] [OUESSANT.csv]`."""
+"""Looking ahead, beside optima: `python benchmarks/look_ahead.py [sizing] [heat] [chp] [stores] [OUESSANT.csv]`."""
 
 import sys
 import time
@@ -118,6 +118,70 @@ def heat():
         net.hybrid_asset = net.hybrid_asset.drop(grid)
 
 
+def four_days(first, **profiles):
+    net, days = site(**profiles), slice(24 * first, 24 * (first + 4))
+    ph.set_profiles(net, YEAR.assign(price=PRICE, sun=YEAR.ghi / 1000, **profiles).iloc[days])
+    ph.set_economics(net, unserved_heat_price_per_kwh=5, unserved_price_per_kwh=10)
+    return net
+
+
+def both_costs(net):
+    return [run.kpis["annual_operating_cost"] for run in (ph.simulate(net), ph.schedule(net, time_limit_s=5))]
+
+
+def random_plant(seed, features):
+    uniform, is_island = np.random.default_rng(seed).uniform, "island" in features
+    net = four_days((5, 40, 100, 290, 330)[seed % 5])
+    ph.create_load(net, 0, uniform(0.15, 0.4), profile="electric_demand")
+    ph.create_heat_load(net, uniform(0.4, 1.2), profile="heat_demand")
+    ph.create_pv(net, 0, uniform(0, 0.8), profile="sun")
+    for _ in range(1 + seed % 2):
+        own = {"efficiency": uniform(0.25, 0.35), "heat_to_power": uniform(1, 2)}
+        own["min_load_percent"] = 50 * ("minimum loads" in features)
+        ph.create_chp(net, 0, uniform(0.1, 0.3), fuel_price_per_kwh=uniform(0.04, 0.08), **own)
+    ph.create_heat_pump(net, 0, uniform(0.2, 0.7), cop=uniform(2.5, 4))
+    ph.create_boiler(net, 1.5, fuel_price_per_kwh=uniform(0.05, 0.09))
+    ph.create_thermal_storage(net, uniform(0.5, 3) * (seed % 3 > 0))
+    if is_island:
+        ph.create_genset(net, 0, 0.5, efficiency=0.35, fuel_price_per_kwh=0.1)
+    else:
+        terms = {"demand_charge_per_kw_month": uniform(3, 25) * ("demand charge" in features)}
+        terms |= {"max_import_mw": 0.2, "max_export_mw": 0.05} if "limits" in features else {}
+        ph.create_grid(net, import_price_per_kwh="price", export_price_per_kwh=uniform(0, 0.05), **terms)
+    if "battery" in features:
+        ph.create_battery(net, 0, uniform(0.2, 0.8), sn_mva=uniform(0.1, 0.3))
+    Dispatch(net, "look_ahead", "look_ahead", islanded=is_island)
+    return net
+
+
+def chp():
+    for features in ("grid", "limits", "island", "demand charge", "minimum loads", "battery", "battery, demand charge"):
+        gaps = [np.divide(*both_costs(random_plant(seed, features))) - 1 for seed in range(12)]
+        print(f"CHP and heat pump, {features}: {np.mean(gaps):+.2%} over the optimum, and at most {max(gaps):+.2%}")
+
+
+def stores():
+    """A fast battery; a slow and lossy one; and one that wears."""
+    noise = np.random.default_rng(1).normal(0, 0.01, 96)[(np.arange(8760) - 2400) % 96]
+    spot = 0.08 + 0.06 * np.cos((HOUR - 19) * np.pi / 12) - 0.16 * np.exp(-(((HOUR - 13) / 2.5) ** 2)) + noise
+    kinds = (
+        {"max_e_mwh": 1, "sn_mva": 0.5},
+        {"max_e_mwh": 3, "sn_mva": 0.2, "charge_efficiency": 0.8, "discharge_efficiency": 0.8},
+        {"max_e_mwh": 1, "sn_mva": 0.3, "life_cycles": 3000, "capex_per_kwh": 250, "life_years": 15},
+    )
+    for count, charge in ((2, 0), (2, 12), (3, 0)):
+        net = four_days(100, sold=spot, bought=spot + 0.02)
+        ph.create_load(net, 0, 0.5, profile="electric_demand")
+        ph.create_pv(net, 0, 0.6, profile="sun")
+        for own in kinds[:count]:
+            ph.create_battery(net, 0, **own)
+        ph.create_grid(
+            net, import_price_per_kwh="bought", export_price_per_kwh="sold", demand_charge_per_kw_month=charge
+        )
+        Dispatch(net, "look_ahead")
+        print("{} kinds of battery, demand charge {}: {:,.0f}, optimum {:,.0f}".format(count, charge, *both_costs(net)))
+
+
 def ouessant(path):
     """With a generator whose fuel is in proportion to its output, and with one that idles dearly."""
     data = pd.read_csv(path, skiprows=1)
@@ -142,5 +206,6 @@ def ouessant(path):
 
 
 if __name__ == "__main__":
-    for word in sys.argv[1:] or ("sizing", "heat"):
-        {"sizing": sizing, "heat": heat}.get(word, lambda path=word: ouessant(path))()
+    parts = {"sizing": sizing, "heat": heat, "chp": chp, "stores": stores}
+    for word in sys.argv[1:] or parts:
+        parts.get(word, lambda path=word: ouessant(path))()

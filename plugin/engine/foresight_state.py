@@ -1,6 +1,6 @@
 """What a design sees of the coming hours. Prices are per MWh."""
 
-from pandahybrid.engine.language import Record
+from pandahybrid.engine.language import ENDLESS, Record
 from pandahybrid.engine.records import Value
 
 
@@ -13,6 +13,16 @@ class PricedSupply(Record):
     # If it draws through the grid's meter:
     base_mw: float  # the import that comes before it
     per_mw: float = 1.0  # what it gives for a MW of import
+    top_mw: float = 2.0 * ENDLESS  # the import by which other supplies have taken all of its place
+
+
+class PowerOffer(Record):
+    """Power as the heat side sees it. An electric heater offers what it would draw."""
+
+    price: float  # while heat is worth nothing
+    heat_per_mw: float  # that comes with it; below zero for a heater
+    mw: float
+    taken_mw: float
 
 
 class Slot(Record):
@@ -23,6 +33,14 @@ class Slot(Record):
     hours: float
     need_mw: float  # the load, and all that could be sold or dumped
     firm_price: float  # of serving more load
+    power_mw: float  # the electric load; and for `offers`, all that could be sold, spilt or turned into heat
+    # Of heat:
+    offers: list[PowerOffer]
+    least_import_mw: float  # that the load needs, whatever the heat plant does
+    most_import_mw: float
+    needed_mwh: float  # in store at its end, lest heat go short later
+    # Of power:
+    storing_mw: float  # of `need_mw`: what the heat plant draws for that
 
 
 class Pool(Record):
@@ -70,9 +88,18 @@ class Horizon(Pool):
     machine_mw: float
 
 
+class PlannedChp(Record):
+    heat_per_mw: float  # at full load
+    mw: float  # its own set-point, in a design whose units differ in that
+
+
 class Foresight(Record):
     power: Horizon
     heat: Horizon
+    chps: list[PlannedChp]
+    chp_heat_per_mw: float  # of all, at full load
+    has_unlike_chps: bool  # in any design
+    are_chps_unlike: float  # 1 in this one
     levy_column: int  # by how much the emissions of imports are above their mean; 0 if they do not vary
     levy_per_mwh: float  # on imports, for their mean emissions
     emissions_price_per_t: float

@@ -11,13 +11,20 @@ from pandahybrid.engine.heaters import (
     sum_solar_heat,
 )
 from pandahybrid.engine.inputs import Row
-from pandahybrid.engine.language import ENDLESS, in_common, inlined, where
+from pandahybrid.engine.language import ENDLESS, apart, in_common, inlined, where
 from pandahybrid.engine.local_nodes import close_node, offer_nodes, plan_nodes, power_nodes
-from pandahybrid.engine.machines import above_kink_mw, choose_cheapest, commit, load_in_merit_order, offer_machines
+from pandahybrid.engine.machines import (
+    above_kink_mw,
+    choose_cheapest,
+    commit,
+    load_in_merit_order,
+    offer_machines,
+    share_for,
+)
 from pandahybrid.engine.pipes import offer_pipes
 from pandahybrid.engine.records import Machine, Value
 from pandahybrid.engine.state import TINY_MW, Plant, with_heat
-from pandahybrid.engine.units import clip, offer_stores
+from pandahybrid.engine.units import clip, offer_stores, share
 
 
 @inlined
@@ -85,13 +92,32 @@ def coolable_mw(plant: Plant) -> float:
     return absorbable_mw / max(plant.chps.heat_per_mw, 1e-9)
 
 
+@apart(lambda plant: plant.foresight.has_unlike_chps)
+def _commit_as_planned(plant: Plant, wanted_mw: float) -> None:
+    """Each unit gets its part of the plan, and what a rule wants beyond that goes by merit order."""
+    chps, planned = plant.chps, plant.foresight.chps
+    part = clip(share(wanted_mw, plant.foresight.heat.machine_mw), 0.0, 1.0)
+    for number in range(len(planned)):
+        unit = chps.units[number]
+        unit.best_on, unit.held = unit.held, max(unit.held, share_for(unit, part * planned[number].mw))
+    commit(chps, wanted_mw)
+    chps.own_mw = 0.0
+    for number in range(len(planned)):
+        unit = chps.units[number]
+        own_mw = clip(part * planned[number].mw, unit.running_low_mw, unit.running_high_mw) - unit.running_low_mw
+        unit.held, unit.own_mw, chps.own_mw = unit.best_on, own_mw, chps.own_mw + own_mw
+
+
 @inlined
 def _commit_chps(plant: Plant) -> None:
     """A rule gets no more than can be cooled. A plan knows the heat curves, and has seen to that itself."""
     chps = plant.chps
     cooled_mw = ENDLESS if plant.has.plan else coolable_mw(plant)
     wanted_mw = where(cooled_mw + TINY_MW < chps.min_mw, 0.0, min(chps.wanted_mw, cooled_mw))
-    commit(chps, wanted_mw)
+    if plant.foresight.has_unlike_chps:
+        _commit_as_planned(plant, wanted_mw)
+    else:
+        commit(chps, wanted_mw)
     if chps.sets:
         choose_cheapest(chps, wanted_mw, wanted_mw)
     chps.high_mw = clip(cooled_mw, chps.low_mw, chps.high_mw)

@@ -104,7 +104,7 @@ class Evaluator(DesignVariables):
             digest = digest_of(digest, "every year, and every repetition")
         if is_replanned(self.system, self._keys, self._rules):
             digest = digest_of(digest, "planned anew")
-        for correction in corrections_of(self.system, self._keys):
+        for correction in corrections_of(self.system, self._keys, self._rules):
             digest = digest_of(digest, correction)
         if not (self._solves_gas and self.system.gas):
             return digest

@@ -10,13 +10,14 @@ from pandahybrid.elements.building import Building, store
 from pandahybrid.elements.dating import price_level
 from pandahybrid.elements.fuel import Use, burns_fuel, fuel_used, kinks_of, running_upkeep
 from pandahybrid.elements.groups import TIMERS
-from pandahybrid.elements.prices import DEMAND_CHARGE, is_timed
+from pandahybrid.elements.prices import DEMAND_CHARGE, TARIFFS, is_timed
 from pandahybrid.elements.roles import BOTH, HEAT, POWER, Carriers, Role
 from pandahybrid.elements.timeseries import get_profiles, set_profiles
 from pandahybrid.elements.wear import WearPrice, wear_price
 from pandahybrid.engine import inputs
-from pandahybrid.engine.foresight.supplies import HEATERS, SPARE, UNSOLD
-from pandahybrid.engine.foresight_state import PricedSupply, Slot
+from pandahybrid.engine.foresight.heat_supplies import count_offers
+from pandahybrid.engine.foresight.supplies import SPARE, UNSOLD
+from pandahybrid.engine.foresight_state import PlannedChp, PowerOffer, PricedSupply, Slot
 from pandahybrid.engine.language import ENDLESS
 from pandahybrid.engine.machines import pooled
 from pandahybrid.engine.records import Heater, Machine, Value
@@ -52,10 +53,8 @@ def is_replanned(system: System, keys: Collection[str], rules: Iterable[Rule]) -
         return True
     for grid in system.in_role(Role.GRID):
         own = system.own_values[grid.name]
-        price = own[IMPORT_PRICE]
-        least = np.min(system.price_series(grid, IMPORT_PRICE, price) if is_timed(price) else price)
         if (
-            least < 0
+            np.min(_grid_price(system, grid, own, IMPORT_PRICE)) < 0
             or own[DEMAND_CHARGE]
             or any(f"{grid.name}.{key}" in keys for key in (IMPORT_PRICE, DEMAND_CHARGE))
         ):
@@ -92,28 +91,39 @@ def add_foresight(
             foresight.levy_column = swing_column(columns, values[grid.name], key, swing)
     for asset in (*system.in_role(Role.MACHINE), *system.in_role(Role.CONVERTER)):
         _price_running(system, asset, values, records[asset.name], columns)
-    heaters = plant.heaters.units[: plant.heat.heaters_to]
+    foresight.chp_heat_per_mw = plant.chps.heat_per_mw
+    if for_heat:
+        _plan_chps(system, values, plant, records)
     asset_of = {records[asset.name]: asset for asset in system.in_role(Role.STORE)}
     sides = (
-        (for_power, foresight.power, plant.batteries, 1 + (SPARE if pooled(plant.gensets) else UNSOLD), 1),
-        (
-            for_heat,
-            foresight.heat,
-            plant.heat_stores,
-            HEATERS + len(heaters),
-            sum(heater.electric for heater in heaters),
-        ),
+        (for_power, foresight.power, plant.batteries, (0, 1 + (SPARE if pooled(plant.gensets) else UNSOLD), 1)),
+        (for_heat, foresight.heat, plant.heat_stores, count_offers(plant)),
     )
-    for is_wanted, horizon, stores, unmetered, metered in sides:
+    for is_wanted, horizon, stores, (offers, unmetered, metered) in sides:
         if is_wanted:
-            horizon.metered_from = unmetered
             horizon.slots = [
-                Slot(supplies=[PricedSupply() for _ in range(unmetered + metered)]) for _ in range(slots + 1)
+                Slot(
+                    supplies=[PricedSupply() for _ in range(unmetered + metered)],
+                    offers=[PowerOffer() for _ in range(offers)],
+                )
+                for _ in range(slots + 1)
             ]
             horizon.caps = [Value(value=ENDLESS), *(Value() for _ in range(2 * len(plant.grid.meters) * bool(metered)))]
+            horizon.metered_from = unmetered + (metered if offers and len(horizon.caps) == 1 else 0)
             pool_stores(
                 horizon, stores, _wears([asset_of[unit] for unit in pooled_stores(stores)], values), plant.step_hours
             )
+
+
+def _plan_chps(system: System, values: Values, plant: Plant, records: Mapping[str, Any]) -> None:
+    """Where their heat differs, the cheapest power is not the cheapest choice, so each unit follows the plan."""
+    foresight, chps = plant.foresight, plant.chps
+    ratio_of = {records[unit.name]: values[unit.name]["heat_to_power"] for unit in system.in_role(Role.MACHINE, BOTH)}
+    foresight.chps = [PlannedChp(heat_per_mw=np.maximum(ratio_of[unit], 1e-6)) for unit in chps.units]
+    gaps = (np.abs(ratio_of[unit] - chps.heat_per_mw) * (unit.max_mw > 0) for unit in chps.units)
+    if np.any(are_unlike := sum(gaps) > 1e-9):
+        foresight.has_unlike_chps, foresight.are_chps_unlike = True, 1.0 * are_unlike
+        chps.chooses = chps.chooses * (1.0 - are_unlike)
 
 
 def _wears(assets: list[Asset], values: Values) -> list[WearPrice]:
@@ -190,14 +200,27 @@ def foresight_notes(system: System, values: Values) -> list[str]:
     notes = [f"The dispatch looks {_horizon_hours(dispatch):g} hours ahead, by {by}."]
     if unit_rules_in(dispatch):
         notes.append("It does not foresee what the units' own rules will do.")
-    heaters = system.in_role(Role.CONVERTER, BOTH)
-    if sides[1] and any(values[asset.name]["priority"] is not None for asset in heaters):
-        notes.append("Looking ahead, heat pumps and boilers go by price, and not by their priority.")
+    if sides[1]:
+        notes += _heat_notes(system, values)
     if rough := list(dict.fromkeys(_roughly_seen(system, values, *sides))):
         notes.append(
             f"It sees these only roughly, and may cost more or serve less than a schedule: {'; '.join(rough)}."
         )
     return notes
+
+
+def _heat_notes(system: System, values: Values) -> Iterator[str]:
+    heaters, chps = ([values[a.name] for a in system.in_role(role, BOTH)] for role in (Role.CONVERTER, Role.MACHINE))
+    if any(own["priority"] is not None and own["node"] is None for own in heaters):
+        yield "Looking ahead, heat pumps and boilers go by price, and not by their priority."
+    if len({own["heat_to_power"] for own in chps}) > 1 and any(own["priority"] is not None for own in chps):
+        yield "Looking ahead, CHP units that differ in heat_to_power go by price, and not by their priority."
+    if any(own["node"] is not None for own in heaters):
+        yield "The heaters and stores of houses (node=) do not look ahead: they keep their merit order at any price."
+
+
+def _grid_price(system: System, grid: Asset, own: Settings, key: str) -> np.ndarray:
+    return system.price_series(grid, key, own[key]) if is_timed(own[key]) else np.asarray(own[key])
 
 
 def _roughly_seen(system: System, values: Values, for_power: bool, for_heat: bool) -> Iterator[str]:
@@ -216,10 +239,21 @@ def _roughly_seen(system: System, values: Values, for_power: bool, for_heat: boo
     heaters = [values[asset.name] for asset in system.in_role(Role.CONVERTER, BOTH)] * for_heat
     if any(own.get(key) for own in heaters for key in PARTING):
         yield "the heaters' minimum loads and idling"
+    chps = [values[asset.name] for asset in system.in_role(Role.MACHINE, BOTH)] * for_heat
+    if any(own.get(key) for own in chps for key in (*PARTING, "fuel_curve", "heat_curve")):
+        yield "the CHP units' minimum loads, starts and use at part load"
+    takes_power = any(own["bus"] is not None and own["node"] is None for own in heaters)
+    if (chps or takes_power) and system.in_role(Role.STORE, POWER):
+        yield "what the batteries and the heat plant could do for each other, since heat is planned first"
     for grid in system.in_role(Role.GRID) if not values["dispatch"]["islanded"] else ():
         own = values[grid.name]
         if isinstance(own[DEMAND_CHARGE], list) and len(own[DEMAND_CHARGE]) > 1:
             yield "how several demand charges trade off"
+        if own[DEMAND_CHARGE] and system.topology.has_branches:
+            yield "how the network's losses rise at the month's peak"
+        bought, sold = (_grid_price(system, grid, own, key) for key in TARIFFS)
+        if np.any(sold > bought) and own["max_export_mw"] != 0:
+            yield "export prices above the import price, which count as no higher than that"
 
 
 def two_kinds(system: System, values: Values, carriers: Carriers) -> Sorting | None:

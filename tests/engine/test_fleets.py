@@ -235,8 +235,8 @@ def test_checkpoints_from_before_boilers_chose_their_set_are_kept_apart():
         Evaluator(boiler_house([0.04] * 2, *[GAS | {"heat_mw": 1.0, "fuel_kwh_per_kw_hour": own}] * 2)).system
         for own in (0.05, 0.0)
     )
-    assert list(corrections_of(idle, ())) and list(corrections_of(plain, ["b0.om_per_kw_hour"]))
-    assert not list(corrections_of(plain, ["b0.heat_mw"]))
+    assert list(corrections_of(idle, (), ())) and list(corrections_of(plain, ["b0.om_per_kw_hour"], ()))
+    assert not list(corrections_of(plain, ["b0.heat_mw"], ()))
 
 
 def test_too_many_sets_of_boilers_draw_a_note():

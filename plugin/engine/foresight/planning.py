@@ -4,20 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pandahybrid.engine.foresight.heat_supplies import lay_heat, planned_heating_mw, set_heat_plant
 from pandahybrid.engine.foresight.pairs import lacking_mwh, plan_pair
 from pandahybrid.engine.foresight.peaks import choose_cap
 from pandahybrid.engine.foresight.supplies import (
-    CHP_FOR_LOAD,
     FOR_LOAD,
     FOR_STORES,
     FREE,
-    HEATERS,
     SPARE,
     UNSOLD,
+    bought_mw,
     expected_heat_mw,
     expected_heating_mw,
     expected_power_mw,
-    lay_heat,
     lay_power,
 )
 from pandahybrid.engine.foresight.worth import (
@@ -28,6 +27,7 @@ from pandahybrid.engine.foresight.worth import (
     present,
     slot_at,
     stored_mw,
+    surplus_and_lack_mw,
     taken_mw,
 )
 from pandahybrid.engine.foresight_state import Horizon, Pool, Slot
@@ -55,14 +55,16 @@ class Forecast(NamedTuple):
 
 @kernel
 def _foresee(plant: Plant, forecast: Forecast, slot: Slot, number: int) -> None:
-    row = forecast.table[number % len(forecast.table)]
+    row, heat = forecast.table[number % len(forecast.table)], plant.foresight.heat
     slot.cap, slot.hours = forecast.caps[number % len(forecast.table)], forecast.steps_per_slot * plant.step_hours
     (load_mw, renewable_mw), starts = expected_power_mw(plant, row), 1.0 + 0.0 * plant.step_hours
     if plant.foresight.is_for_heat:
         heat_mw, solar_mw = expected_heat_mw(plant, row)
         lay_heat(plant, slot, row, heat_mw, solar_mw, load_mw - renewable_mw, starts, False)
         return
-    if plant.has.heat:
+    if len(heat.caps) == 1:  # A heat plan that fills its cap would hide what a higher one is worth to the batteries.
+        load_mw = load_mw + planned_heating_mw(plant, heat.slots[number % (len(heat.slots) - 1)], 0.0 * load_mw)
+    elif plant.has.heat:
         load_mw = load_mw + expected_heating_mw(plant, row)
     lay_power(plant, slot, row, load_mw, renewable_mw, starts)
 
@@ -146,7 +148,9 @@ def _hold_peaks(plant: Plant, forecast: Forecast, horizon: Horizon, stores: Stor
         position = forecast.dearest_first[turn if is_due else len(meters) - 1 - turn]
         cap, meter = horizon.caps[own + position], meters[position]
         before_mw = cap.value
-        choose_cap(horizon, own + position, meter.peak_mw if is_due else before_mw, meter.price_per_mw * months, is_due)
+        choose_cap(
+            plant, horizon, own + position, meter.peak_mw if is_due else before_mw, meter.price_per_mw * months, is_due
+        )
         cap.value = where(moves > 0.0, cap.value, before_mw)  # not for another design's sake
         if is_due:
             horizon.caps[2 + len(meters) - own + position].value = cap.value
@@ -214,14 +218,30 @@ def _curtailed_mw(plant: Plant, horizon: Horizon) -> float:
 
 
 @inlined
-def _set_heaters(plant: Plant, horizon: Horizon) -> None:
-    metered, plant.heat.own_heat_mw = horizon.metered_from, 0.0
-    for number in range(plant.heat.heaters_to):
-        heater, own = plant.heaters.units[number], HEATERS + number
-        heater.own_heat_mw = taken_mw(horizon, own, own + 1)
-        if heater.electric:
-            heater.own_heat_mw, metered = heater.own_heat_mw + taken_mw(horizon, metered, metered + 1), metered + 1
-        plant.heat.own_heat_mw += heater.own_heat_mw
+def _most_gained_mwh(heat: Horizon, slot: Slot) -> float:
+    surplus_mw, lack_mw = surplus_and_lack_mw(heat, heat, slot, PRICELESS + 0.0 * heat.wear)
+    return slot.hours * stored_mw(heat, surplus_mw, lack_mw)
+
+
+@kernel
+def _foresee_heat_stores(plant: Plant) -> None:
+    """The power that fills them, lest heat go short, is not there for the batteries. What they then give is spared."""
+    heat, power = plant.foresight.heat, plant.foresight.power
+    count, needed_mwh = len(heat.slots) - 1, 0.0 * heat.wear
+    for position in range(count - 1, -1, -1):
+        slot = coming(heat, position)
+        slot.needed_mwh, needed_mwh = needed_mwh, clip(needed_mwh - _most_gained_mwh(heat, slot), 0.0, heat.room_mwh)
+    held_mwh = heat.stored_mwh + plant.step_hours * stored_mw(heat, heat.storage_mw, -heat.storage_mw)
+    held_mwh = clip(held_mwh, 0.0, needed_mwh)
+    for position in range(count):
+        slot, own, storing_mw = coming(heat, position), coming(power, position), 0.0 * held_mwh
+        if anywhere(held_mwh + slot.needed_mwh > 0.0):
+            gained_mwh = max(min(slot.needed_mwh - held_mwh, _most_gained_mwh(heat, slot)), -held_mwh)
+            heat_mw = share(gained_mwh, slot.hours * where(gained_mwh > 0.0, heat.gained, heat.drawn))
+            held_mwh = held_mwh + gained_mwh
+            storing_mw = planned_heating_mw(plant, slot, heat_mw) - planned_heating_mw(plant, slot, 0.0 * heat_mw)
+        own.need_mw, own.storing_mw = own.need_mw + (storing_mw - own.storing_mw), storing_mw
+        own.supplies[power.metered_from].mw = bought_mw(plant, own)
 
 
 @kernel
@@ -242,13 +262,14 @@ def plan_ahead(plant: Plant, forecast: Forecast) -> bool:
         )
     else:
         price = lay_power(plant, present(horizon), row, net_load_mw(plant), plant.sources.available_mw, is_starting)
+        if len(plant.foresight.heat.slots) and len(plant.heat_stores.units) and len(plant.batteries.units):
+            _foresee_heat_stores(plant)
     _offer_pair(horizon, stores)
     if len(horizon.caps) > 1:
         _hold_peaks(plant, forecast, horizon, stores, is_due)
     _plan_stores(horizon, stores)
     if for_heat:
-        horizon.machine_mw = share(taken_mw(horizon, CHP_FOR_LOAD, HEATERS), plant.chps.heat_per_mw)
-        _set_heaters(plant, horizon)
+        set_heat_plant(plant, horizon)
     else:
         if len(pooled(plant.gensets)):
             _commit_gensets(plant, horizon, price)

@@ -1,34 +1,32 @@
-"""What a slot needs, and what it can have at which price."""
+"""What a slot needs, and what power it can have at which price."""
 
 from pandahybrid.engine import inputs
 from pandahybrid.engine.foresight_state import Horizon, Pool, PricedSupply, Slot
 from pandahybrid.engine.heat_state import Collectors, Heat
 from pandahybrid.engine.heaters import heater_offer
 from pandahybrid.engine.inputs import Row
-from pandahybrid.engine.language import ENDLESS, inlined, kernel, where
+from pandahybrid.engine.language import inlined, kernel, where
 from pandahybrid.engine.machines import pooled
 from pandahybrid.engine.power import offered_mw, tariff_per_kwh
-from pandahybrid.engine.records import Heater, Machine
+from pandahybrid.engine.records import Machine
 from pandahybrid.engine.state import TINY_MW, Plant
 from pandahybrid.engine.units import clip, cost_in_step, in_whole_units, share
 
 # Of power. Generators have three: for the load, for the stores, and those to spare. Imports come last.
 FREE, UNSOLD, FOR_LOAD, FOR_STORES, SPARE = range(5)
-# Of heat, after what is free: CHP whose power is used, and sold; each heater; and each electric one on imports.
-CHP_FOR_LOAD, CHP_FOR_SALE, HEATERS = range(1, 4)
 
 _LONGEST_RUN_HOURS = 6.0  # over which the cost of a start is spread
 _DEARER = 0.02  # the share of the generators' price by which a store must be, to count as such
-_SCARCE_PRICE = 1e4  # of power on an island that has no generator
+SCARCE_PRICE = 1e4  # of power on an island that has no generator
 
 
 @inlined
-def _set(supply: PricedSupply, price: float, mw: float) -> None:
+def set_supply(supply: PricedSupply, price: float, mw: float) -> None:
     supply.price, supply.storing_price, supply.mw = price, price, mw
 
 
 @inlined
-def _grid_prices(plant: Plant, row: Row) -> tuple[float, float]:
+def grid_prices(plant: Plant, row: Row) -> tuple[float, float]:
     """Selling is never worth more than buying, since one meter cannot do both."""
     bought, sold = tariff_per_kwh(plant.grid, row)
     foresight = plant.foresight
@@ -38,7 +36,7 @@ def _grid_prices(plant: Plant, row: Row) -> tuple[float, float]:
 
 
 @inlined
-def _full_load_price(unit: Machine, row: Row, is_starting: float) -> float:
+def full_load_price(unit: Machine, row: Row, is_starting: float) -> float:
     per_hour, per_mwh = cost_in_step(unit.cost, row)
     return per_mwh + share(per_hour + is_starting * unit.cost.per_start * unit.per_run_hours, unit.max_mw)
 
@@ -95,11 +93,11 @@ def expected_heat_mw(plant: Plant, row: Row) -> tuple[float, float]:
 def expected_heating_mw(plant: Plant, row: Row) -> float:
     """What the main node's plant draws, or below zero gives, if it follows the heat load."""
     load_mw, solar_mw = expected_heat_mw(plant, row)
-    chp_mw = 0.0 * load_mw
+    lack_mw, chp_mw, ratio = load_mw - solar_mw, 0.0 * load_mw, plant.chps.heat_per_mw
     for unit in plant.chps.units:
         chp_mw = chp_mw + unit.max_mw
-    chp_mw = clip(share(load_mw - solar_mw, plant.chps.heat_per_mw), 0.0, chp_mw)
-    return _heating_mw(plant, plant.heat, row, load_mw - solar_mw - chp_mw * plant.chps.heat_per_mw) - chp_mw
+    chp_mw = clip(share(lack_mw, ratio), 0.0, chp_mw)
+    return _heating_mw(plant, plant.heat, row, lack_mw - chp_mw * ratio) - chp_mw
 
 
 @inlined
@@ -147,7 +145,7 @@ def _lay_gensets(plant: Plant, slot: Slot, row: Row, lack_mw: float, is_starting
         set_mw, fuelling = set_mw + used * unit.max_mw, fuelling + used * unit.max_mw * per_mwh
         idling, starting = idling + used * per_hour, starting + used * unit.cost.per_start
         spare_mw = spare_mw + (1.0 - used) * unit.max_mw
-        spare_cost = spare_cost + (1.0 - used) * unit.max_mw * _full_load_price(unit, row, is_starting)
+        spare_cost = spare_cost + (1.0 - used) * unit.max_mw * full_load_price(unit, row, is_starting)
     price, load_mw = share(fuelling, set_mw), clip(lack_mw, 0.0, set_mw)
     sold_mw, costs = min(plant.grid.max_import_mw, slot.need_mw), (price, idling, is_starting * starting)
     serving, storing, extra_mw = _spread_idling(plant, horizon, set_mw - load_mw, sold_mw, load_mw, costs)
@@ -157,109 +155,35 @@ def _lay_gensets(plant: Plant, slot: Slot, row: Row, lack_mw: float, is_starting
         own = _spread_idling(plant, horizon.pair[number], set_mw - load_mw, sold_mw, load_mw, costs)
         serving, storing = where(is_alone, own[0], serving), where(is_alone, own[1], storing)
         extra_mw = where(is_alone, own[2], extra_mw)
-    _set(slot.supplies[FOR_LOAD], serving, load_mw)
-    _set(slot.supplies[FOR_STORES], serving, extra_mw)
-    _set(slot.supplies[SPARE], max(spare_price, serving), spare_mw + (all_extra_mw - extra_mw))
+    set_supply(slot.supplies[FOR_LOAD], serving, load_mw)
+    set_supply(slot.supplies[FOR_STORES], serving, extra_mw)
+    set_supply(slot.supplies[SPARE], max(spare_price, serving), spare_mw + (all_extra_mw - extra_mw))
     slot.supplies[FOR_LOAD].storing_price = slot.supplies[FOR_STORES].storing_price = storing
     return price
+
+
+@inlined
+def bought_mw(plant: Plant, slot: Slot) -> float:
+    """The most that is of use."""
+    return clip(slot.power_mw + slot.storing_mw + plant.foresight.power.charge_mw, 0.0, plant.grid.max_import_mw)
 
 
 @kernel
 def lay_power(plant: Plant, slot: Slot, row: Row, load_mw: float, renewable_mw: float, is_starting: float) -> float:
     """Returns the price of one more MWh from generators that run."""
-    horizon, grid, (buying, selling) = plant.foresight.power, plant.grid, _grid_prices(plant, row)
+    horizon, grid, (buying, selling) = plant.foresight.power, plant.grid, grid_prices(plant, row)
     salable_mw = max(renewable_mw - load_mw, 0.0) + horizon.discharge_mw
     for unit in pooled(plant.gensets):
         salable_mw = salable_mw + unit.max_mw
     salable_mw = min(salable_mw, grid.max_export_mw)
     slot.need_mw, slot.firm_price = load_mw + salable_mw + max(-renewable_mw, 0.0), buying
-    _set(slot.supplies[FREE], 0.0 * buying, max(renewable_mw, 0.0))
-    _set(slot.supplies[UNSOLD], selling, salable_mw)
-    _set(slot.supplies[horizon.metered_from], buying, clip(load_mw + horizon.charge_mw, 0.0, grid.max_import_mw))
+    slot.storing_mw, slot.power_mw = 0.0, load_mw
+    set_supply(slot.supplies[FREE], 0.0 * buying, max(renewable_mw, 0.0))
+    set_supply(slot.supplies[UNSOLD], selling, salable_mw)
+    set_supply(slot.supplies[horizon.metered_from], buying, bought_mw(plant, slot))
     if not len(pooled(plant.gensets)):
-        slot.firm_price = where(grid.max_import_mw > 0.0, buying, _SCARCE_PRICE)
+        slot.firm_price = where(grid.max_import_mw > 0.0, buying, SCARCE_PRICE)
         return buying
     price = _lay_gensets(plant, slot, row, load_mw - renewable_mw - grid.max_import_mw, is_starting)
-    slot.firm_price = where(grid.max_import_mw > 0.0, buying, where(price > 0.0, price, _SCARCE_PRICE))
+    slot.firm_price = where(grid.max_import_mw > 0.0, buying, where(price > 0.0, price, SCARCE_PRICE))
     return price
-
-
-@inlined
-def _power_prices(plant: Plant, row: Row) -> tuple[float, float, float]:
-    """Of power that is lacking and of a surplus, and the most that can be bought."""
-    if plant.has.grid:
-        buying, selling = _grid_prices(plant, row)
-        return buying, where(plant.grid.max_export_mw > 0.0, max(selling, 0.0), 0.0), plant.grid.max_import_mw
-    price, most_mw = _SCARCE_PRICE + 0.0 * plant.heat.factor, 0.0 * plant.heat.factor
-    for unit in pooled(plant.gensets):
-        price = min(price, where(unit.max_mw > 0.0, _full_load_price(unit, row, 0.0 * price), ENDLESS))
-        most_mw = most_mw + unit.max_mw
-    return price, 0.0 * price, most_mw
-
-
-@inlined
-def _heat_price(heater: Heater, row: Row) -> float:
-    """At full load, without its power."""
-    per_hour, per_mwh = cost_in_step(heater.cost, row)
-    return per_mwh + share(per_hour, heater.rating_mw)
-
-
-@kernel
-def _with_heating_mw(plant: Plant, row: Row, load_mw: float, power_mw: float, buying: float) -> float:
-    """The CHP power at which none is bought, if electric heaters that beat the boilers give the other heat."""
-    boiler_price, heat_mw, drawn_mw = ENDLESS + 0.0 * buying, 0.0 * buying, 0.0 * buying
-    for number in range(plant.heat.heaters_to if len(plant.chps.units) else 0):
-        heater = plant.heaters.units[number]
-        if not heater.electric:
-            boiler_price = min(boiler_price, where(heater.rating_mw > 0.0, _heat_price(heater, row), ENDLESS))
-    for number in range(plant.heat.heaters_to if len(plant.chps.units) else 0):
-        heater = plant.heaters.units[number]
-        if heater.electric:
-            cop, can_mw = heater_offer(heater, row)
-            can_mw = where(_heat_price(heater, row) + buying / cop < boiler_price, can_mw, 0.0)
-            heat_mw, drawn_mw = heat_mw + can_mw, drawn_mw + can_mw / cop
-    per_heat = share(drawn_mw, heat_mw)
-    balanced_mw = (power_mw + per_heat * load_mw) / (1.0 + per_heat * plant.chps.heat_per_mw)
-    return clip(balanced_mw, power_mw, power_mw + drawn_mw)
-
-
-@kernel
-def lay_heat(
-    plant: Plant,
-    slot: Slot,
-    row: Row,
-    load_mw: float,
-    solar_mw: float,
-    power_mw: float,
-    is_starting: float,
-    is_present: bool,
-) -> None:
-    """`power_mw` is the electric load that the renewables leave."""
-    horizon, chps, (buying, selling, can_buy_mw) = plant.foresight.heat, plant.chps, _power_prices(plant, row)
-    chp_mw = chp_cost = 0.0 * load_mw
-    for unit in chps.units:
-        chp_mw, chp_cost = chp_mw + unit.max_mw, chp_cost + unit.max_mw * _full_load_price(unit, row, is_starting)
-    price, ratio = share(chp_cost, chp_mw), max(chps.heat_per_mw, 1e-9)
-    used_mw = clip(_with_heating_mw(plant, row, load_mw - solar_mw, power_mw, buying), 0.0, chp_mw)
-    sold_mw = where(selling > 0.0, min(chp_mw - used_mw, plant.grid.max_export_mw), chp_mw - used_mw)
-    _set(slot.supplies[CHP_FOR_LOAD], (price - buying) / ratio, used_mw * ratio)
-    _set(slot.supplies[CHP_FOR_SALE], (price - selling) / ratio, sold_mw * ratio)
-    dumped_mw = min(chp_mw * ratio, plant.heat.max_dump_mw)
-    slot.need_mw, slot.firm_price = load_mw + dumped_mw, where(chp_mw > 0.0, (price - selling) / ratio, ENDLESS)
-    _set(slot.supplies[FREE], 0.0 * price, solar_mw + dumped_mw)
-
-    metered, base_mw, spare_mw = horizon.metered_from, max(power_mw, 0.0), max(-power_mw, 0.0)
-    for number in range(plant.heat.heaters_to):
-        heater, supply = plant.heaters.units[number], slot.supplies[HEATERS + number]
-        (cop, can_mw), own = heater_offer(heater, row), _heat_price(heater, row)
-        can_mw = heater.can_mw if is_present else can_mw
-        _set(supply, own, can_mw)
-        if heater.electric:
-            _set(supply, own + selling / cop, min(can_mw, spare_mw * cop))
-            spare_mw, bought = spare_mw - supply.mw / cop, slot.supplies[metered]
-            own, metered = own + buying / cop, metered + 1
-            _set(bought, own, clip((can_buy_mw - base_mw) * cop, 0.0, can_mw - supply.mw))
-            bought.base_mw, bought.per_mw = base_mw, cop
-            base_mw = base_mw + bought.mw / cop
-        slot.firm_price = min(slot.firm_price, where(can_mw > 0.0, own, ENDLESS))
-    slot.firm_price = min(slot.firm_price, _SCARCE_PRICE)

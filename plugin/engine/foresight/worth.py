@@ -36,6 +36,9 @@ def within_cap_mw(horizon: Horizon, slot: Slot, number: int) -> float:
     supply = slot.supplies[number]
     if number < horizon.metered_from:
         return supply.mw
+    if len(slot.offers):
+        cap_mw = min(horizon.caps[slot.cap].value, slot.most_import_mw)
+        return clip(min(cap_mw - supply.base_mw, supply.top_mw - cap_mw) * supply.per_mw, 0.0, supply.mw)
     return clip((horizon.caps[slot.cap].value - supply.base_mw) * supply.per_mw, 0.0, supply.mw)
 
 
@@ -81,23 +84,28 @@ def useful_mwh(horizon: Horizon, worth: float, low_mwh: float, high_mwh: float) 
 
 
 @inlined
-def cheaper_mw(horizon: Horizon, number: int) -> float:
-    """What the present step's supplies give before this one does."""
-    now, total_mw = present(horizon), 0.0 * horizon.wear
-    price = now.supplies[number].price
-    for other in range(len(now.supplies)):
-        is_before = now.supplies[other].price <= price if other < number else now.supplies[other].price < price
-        total_mw = total_mw + where(is_before, within_cap_mw(horizon, now, other), 0.0)
+def _cheaper_mw(horizon: Horizon, slot: Slot, number: int) -> float:
+    """What the slot's supplies give before this one does."""
+    price, total_mw = slot.supplies[number].price, 0.0 * horizon.wear
+    for other in range(len(slot.supplies)):
+        is_before = slot.supplies[other].price <= price if other < number else slot.supplies[other].price < price
+        total_mw = total_mw + where(is_before, within_cap_mw(horizon, slot, other), 0.0)
     return total_mw
+
+
+@kernel
+def given_mw(horizon: Horizon, slot: Slot, number: int, storage_mw: float) -> float:
+    """By this supply, if the stores take so much."""
+    rest_mw = slot.need_mw + storage_mw - _cheaper_mw(horizon, slot, number)
+    return clip(rest_mw, 0.0, within_cap_mw(horizon, slot, number))
 
 
 @kernel
 def taken_mw(horizon: Horizon, first: int, stop: int) -> float:
     """From these of the present step's supplies, if the stores do as planned."""
-    now, total_mw = present(horizon), 0.0 * horizon.wear
+    total_mw = 0.0 * horizon.wear
     for number in range(first, stop):
-        rest_mw = now.need_mw + horizon.storage_mw - cheaper_mw(horizon, number)
-        total_mw = total_mw + clip(rest_mw, 0.0, within_cap_mw(horizon, now, number))
+        total_mw = total_mw + given_mw(horizon, present(horizon), number, horizon.storage_mw)
     return total_mw
 
 
@@ -115,7 +123,7 @@ def plan_stores(horizon: Horizon, stores: Stores) -> None:
     now, least_mw, most_mw = present(horizon), -stores.can_discharge_mw, stores.can_charge_mw
     storage_mw = clip(-now.need_mw, least_mw, most_mw)
     for number in range(len(now.supplies)):
-        price, from_mw = now.supplies[number].price, cheaper_mw(horizon, number) - now.need_mw
+        price, from_mw = now.supplies[number].price, _cheaper_mw(horizon, now, number) - now.need_mw
         to_mw = from_mw + within_cap_mw(horizon, now, number)
         storage_mw = storage_mw + _used_mw(
             horizon,
