@@ -227,7 +227,14 @@ class Evaluator(DesignVariables):
         """The errors of the heat net against pandapipes' own pipe flows, and the gas net's lowest pressure."""
         if not (self.system.piping or self.system.gas):
             return {}
+        from pandahybrid.evaluation.pipe_check import other_extreme_year, worse_of
+
         found = (simulation := self.simulate(design)).verify(steps)
+        if year := other_extreme_year(simulation.by_year):
+            try:
+                found = worse_of(found, self.simulate(design, year=year).verify(steps), year)
+            except SimulationError as error:
+                raise SimulationError(f"in year {year}, {error}") from error
         if self.system.gas and len(simulation.by_year) > 1:
             found[GAS_PRESSURE] = simulation.kpis[GAS_PRESSURE]
             if np.isnan(found[GAS_PRESSURE]):

@@ -8,7 +8,7 @@ import pandas as pd
 from pandahybrid.errors import unknown
 from pandahybrid.evaluation.gas_pressure import lowest_gas_pressure
 from pandahybrid.evaluation.heat_replay import HeatReplay
-from pandahybrid.kpis.catalogue import GAS_PRESSURE
+from pandahybrid.kpis.catalogue import GAS_PRESSURE, LATER_YEAR
 from pandahybrid.pipes.running import naming_step, run_pipeflow
 from pandahybrid.system.system import System
 
@@ -75,3 +75,17 @@ def check_pipes(system: System, replay: HeatReplay | None, timeseries: pd.DataFr
     if system.gas:
         found[GAS_PRESSURE] = lowest_gas_pressure(system, timeseries, steps == "all").bar
     return {name: float(value) for name, value in found.items()}
+
+
+def other_extreme_year(by_year: pd.DataFrame) -> int | None:
+    """That whose flows differ most from the first year's. With growth, each figure is worst in one of the two."""
+    if "max_velocity_m_per_s" not in by_year:
+        return None
+    velocities = by_year.max_velocity_m_per_s
+    gaps = (velocities - velocities.iloc[0]).abs().fillna(0.0)
+    return int(gaps.idxmax()) if gaps.max() > 1e-3 * velocities.iloc[0] else None
+
+
+def worse_of(first: dict[str, float], later: dict[str, float], year: int) -> dict[str, float]:
+    found = {name: (min if name.startswith("min_") else max)(value, later[name]) for name, value in first.items()}
+    return found | {"steps_checked": first["steps_checked"] + later["steps_checked"], LATER_YEAR: float(year)}

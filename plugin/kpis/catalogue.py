@@ -13,6 +13,7 @@ FAILED_STEP = "failed_step"
 CURTAILED_SHARE = "curtailed_share"
 FIRST_VIOLATION = "first_violation_year"
 GAS_PRESSURE = "min_gas_pressure_bar"
+LATER_YEAR = "later_year_checked"  # in a verification, besides the first
 _MWH, _HOURS = "MWh/year", "h/year"
 
 # A checkpoint holds totals by name, so the names of totals are part of its format.

@@ -17,6 +17,7 @@ _STACK = "Supplies are above zero. Below zero is what takes energy besides the d
 _AT_END = "At the end of each step."
 _CHECKS = {
     "steps_checked": Term("Steps checked"),
+    "later_year_checked": Term("Year checked besides the first"),
     "heat_produced_error_percent": Term("Error in the heat produced", "%", digits=2),
     "losses_error_mw": Term("Largest error in pipe losses", "MW", digits=2),
     "pump_error_mw": Term("Largest error in pump power", "MW", digits=2),

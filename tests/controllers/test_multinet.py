@@ -124,6 +124,17 @@ def test_a_pipe_flow_that_does_not_converge_is_named():
 
 
 @pytest.mark.slow
+def test_with_growth_the_winner_is_checked_in_its_worst_year_too():
+    ph.set_economics(net := street([1.0, 0.3]), years=3, heat_growth_percent_per_year=20)
+    found = ph.size(net, {"boiler.heat_mw": [0.2]})
+    first, last = (ph.simulate(net, found.design, year=year).verify() for year in (1, 3))
+    assert found.verification["max_velocity_m_per_s"] == last["max_velocity_m_per_s"]
+    assert last["max_velocity_m_per_s"] > 1.3 * first["max_velocity_m_per_s"]
+    assert found.verification["min_consumer_temperature_c"] == first["min_consumer_temperature_c"]
+    assert any("years 1 and 3" in note for note in found.notes)
+
+
+@pytest.mark.slow
 def test_pipe_losses_decide_the_size_and_the_limits_apply():
     net, sizes = street([1.0, 0.3]), {"boiler.heat_mw": ph.Steps(0.08, 0.12, 0.005)}
     assert ph.size(net, sizes, {"heat_unserved_mwh": 0}, network="none").design == {"boiler.heat_mw": 0.08}

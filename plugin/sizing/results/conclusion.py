@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pandahybrid.errors import SimulationError, warn
-from pandahybrid.kpis.catalogue import FAILED_STEP, GAS_PRESSURE, shortfall_notes
+from pandahybrid.kpis.catalogue import FAILED_STEP, GAS_PRESSURE, LATER_YEAR, shortfall_notes
 from pandahybrid.sizing.problem.criteria import Goal, Limit, feasible_cost
 from pandahybrid.sizing.results.sizing import Sizing
 from pandahybrid.sizing.results.tried import DesignsTried
@@ -48,6 +48,8 @@ def conclude(
 
     notes = [*problem.model.notes, *plan.notes, *search.runner.notes(), *rerun_notes, *filter(None, [doubt])]
     notes += problem.model.notes_on(design | problem.fixed, plan.network != "none")
+    if LATER_YEAR in verification:
+        notes.append(f"The check with real pipe flows has the worse of years 1 and {verification[LATER_YEAR]:.0f}.")
     if (screen := search.screen) is not None:
         notes.append(f"{screen.checked:,} of the {len(designs):,} designs were checked on the network.")
         if not screen.complete:
