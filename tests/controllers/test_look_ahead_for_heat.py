@@ -1,6 +1,8 @@
 """The heat rule that looks ahead, where heat and power are coupled: against hand calculations and optimal schedules."""
 
 import numpy as np
+import pandapower.networks as pn
+import pandas as pd
 import pytest
 from systems import one_bus
 
@@ -122,3 +124,19 @@ def test_checkpoints_of_the_heat_rule_are_computed_anew():
     system = Evaluator(net).system
     rules = [find_rule("look_ahead"), find_rule("look_ahead", True)]
     assert [len(list(corrections_of(system, (), [rule]))) for rule in rules] == [0, 1]
+
+
+def test_unlike_chp_units_follow_the_plan_on_both_paths_of_a_network():
+    net = pn.simple_four_bus_system()
+    ph.set_profiles(net, pd.DataFrame({"heat": [0.05, 0.15, 0.3]}), 60)
+    ph.create_heat_load(net, 1.0, profile="heat")
+    ph.create_chp(net, 2, 0.03, efficiency=0.4, heat_to_power=1.1, fuel_price_per_kwh=0.06, name="engine")
+    ph.create_chp(net, 3, 0.05, efficiency=0.25, heat_to_power=2.6, fuel_price_per_kwh=0.045, name="turbine")
+    ph.create_heat_pump(net, 3, 0.05, cop=3)
+    ph.create_boiler(net, 1.0, fuel_price_per_kwh=0.09)
+    ph.create_grid(net, import_price_per_kwh=0.2)
+    LookAhead(net, heat_rule="look_ahead")
+    compiled, stock = (ph.simulate(net, network=path).timeseries.filter(regex="_mw$") for path in ("all", "reference"))
+    pd.testing.assert_frame_equal(compiled, stock, atol=1e-5, check_freq=False)
+    assert compiled["turbine.p_mw"].iloc[1] > 0.03 > compiled["engine.p_mw"].iloc[1]
+    np.testing.assert_allclose(compiled[["grid_mw", "heat_unserved_mw"]].iloc[:2], 0, atol=1e-5)
