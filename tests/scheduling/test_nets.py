@@ -48,8 +48,10 @@ def test_random_sites_keep_every_limit_and_the_books_agree_with_the_solver(seed)
 
 @pytest.mark.slow
 def test_regret_warns_if_a_rule_wins_by_a_cycle_that_is_longer_than_the_horizon():
-    net, _ = random_site(5, 16, 30)
-    Dispatch(net, "cycle_charging_renewable_stop", "look_ahead", islanded=True)
+    net = one_bus([0.1, 0.1])  # the schedule runs the generator in every second hour, and the rule in every tenth
+    ph.create_genset(net, 0, 1.0, fuel_price_per_l=1.0)
+    ph.create_battery(net, 0, 2.0, sn_mva=1.0, charge_efficiency=1, discharge_efficiency=1)
+    Dispatch(net, "cycle_charging", islanded=True)
     with pytest.warns(ph.HybridWarning, match="the same in each repetition"):
         assert ph.regret(net).per_year < 0
 
