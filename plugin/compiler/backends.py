@@ -94,9 +94,10 @@ class Compiled(Backend):
             link_parts(self._job.plant)
             self._is_linked = True
         given = self._memory, batches, self._job.inputs, *self._wirings[wiring], self._rules.addresses, aides
-        if compiled_loop()(*given, (steps.start, steps.stop), watched, rows, shifts, parts) != FINISHED:
-            raise self._rules.error()
+        batch = compiled_loop()(*given, (steps.start, steps.stop), watched, rows, shifts, parts)
         check_all_were_linked()
+        if batch != FINISHED:
+            raise self._rules.error()
 
 
 class Interpreted(Backend):

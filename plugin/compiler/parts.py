@@ -1,11 +1,12 @@
 """Kernels that are compiled apart, so that nobody waits for a feature that their system lacks.
 
-Compiled code calls each through a table, which is filled as systems come to need them.
+Compiled code calls each through a table, which is filled before a run that will need it, or else at its first call.
 """
 
 import ctypes
 import threading
 from collections.abc import Callable
+from functools import partial
 from types import FunctionType
 from typing import Any, get_type_hints
 
@@ -36,17 +37,23 @@ _TYPES = [
 ]
 
 _linked: dict[Callable[..., object], Any] = {}
-_missed: list[int] = []
 _lock = threading.Lock()
+_failures = threading.local()
+_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
 
 
-@ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
-def _not_linked(arguments: int) -> int:
-    _missed.append(arguments)
+def _link_and_call(number: int, arguments: int) -> int:
+    """Stands in the table until the part is there."""
+    if getattr(_failures, "error", None) is None:
+        try:
+            return _ENTRY(_link(number))(arguments)
+        except BaseException as error:  # it cannot pass through compiled code
+            _failures.error = error
     return 0
 
 
-_table = np.full(len(_PARTS), ctypes.cast(_not_linked, ctypes.c_void_p).value, np.int64)
+_stubs = [_ENTRY(partial(_link_and_call, number)) for number in range(len(_PARTS))]
+_table = np.array([ctypes.cast(stub, ctypes.c_void_p).value for stub in _stubs], np.int64)
 llvm.add_symbol(_SYMBOL, _table.ctypes.data)
 
 
@@ -111,19 +118,22 @@ def _compiled(part: Any) -> Any:
     )
 
 
+def _link(number: int) -> int:
+    with _lock:
+        compiled = _linked.get(_PARTS[number]) or _compiled(_PARTS[number])
+        _table[number], _linked[_PARTS[number]] = compiled.address, compiled
+    return compiled.address
+
+
 def link_parts(plant: Plant) -> None:
-    """Compile, or load, those that this plant may call."""
+    """Compile, or load, those that this plant is expected to call."""
     for number, part in enumerate(_PARTS):
         if part not in _linked and APART[part](plant):
-            with _lock:
-                compiled = _linked.get(part) or _compiled(part)
-                _table[number] = compiled.address
-                _linked[part] = compiled
+            _link(number)
 
 
 def check_all_were_linked() -> None:
-    if _missed:
-        _missed.clear()
-        raise RuntimeError(
-            "the engine has called a kernel that is compiled apart, for a plant that does not declare it"
-        )
+    """After a run in this thread, which is void if a part could not be compiled, as on an interrupt."""
+    error, _failures.error = getattr(_failures, "error", None), None
+    if error is not None:
+        raise error

@@ -14,7 +14,7 @@ Function = TypeVar("Function", bound=Callable[..., object])
 AnyRecord = TypeVar("AnyRecord", bound="Record")
 
 KERNELS: dict[Callable[..., object], bool] = {}  # and whether each is inlined
-APART: dict[Callable[..., object], Callable[[Any], object]] = {}  # and whether a plant may call it
+APART: dict[Callable[..., object], Callable[[Any], object]] = {}  # and whether a plant is expected to call it
 
 
 def kernel(function: Function) -> Function:
@@ -30,9 +30,9 @@ def inlined(function: Function) -> Function:
 
 
 def apart(is_needed: Callable[[Any], object]) -> Callable[[Function], Function]:
-    """A kernel that is compiled on its own, once for all loops, and only for a plant of which `is_needed` holds.
+    """A kernel that is compiled on its own, once for all loops, and returns a flag or nothing.
 
-    It returns a flag or nothing.
+    That is done before the run for a plant of which `is_needed` holds, and otherwise when it is first called.
     """
 
     def mark(function: Function) -> Function:

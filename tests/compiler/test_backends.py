@@ -1,5 +1,6 @@
 """Which loop runs a system, why, and that the choice changes nothing."""
 
+import ctypes
 import json
 import logging
 import os
@@ -11,8 +12,10 @@ import pytest
 from systems import meshed, one_bus
 
 import pandahybrid as ph
+from pandahybrid.compiler import parts
 from pandahybrid.compiler.driver import Run
 from pandahybrid.controllers import Dispatch, Setpoints
+from pandahybrid.engine.reactive import make_room_for_kvar
 from pandahybrid.evaluation import Evaluator
 from pandahybrid.system.assembly import Networks, assemble
 
@@ -84,3 +87,19 @@ def test_the_number_of_lanes_can_be_set():
 
     assert lanes("16") == "16"
     assert "must be 16 or 32, not '7'" in lanes("7")
+
+
+def test_a_run_is_void_if_a_part_cannot_be_compiled_when_it_is_first_called(monkeypatch):
+    def interrupted(part):
+        raise KeyboardInterrupt
+
+    net = one_bus([1.0], q_mvar=1.0)
+    ph.create_genset(net, 0, 1.2, power_factor=1)
+    ph.controllers.LoadFollowing(net, islanded=True)
+    number = parts._PARTS.index(make_room_for_kvar)
+    parts._table[number] = ctypes.cast(parts._stubs[number], ctypes.c_void_p).value
+    with monkeypatch.context() as patched:
+        patched.setattr(parts, "_link", interrupted)
+        with pytest.raises(KeyboardInterrupt):
+            ph.simulate(net)
+    assert ph.simulate(net).kpis["lpsp"] == pytest.approx(1 - 1.2 / 2**0.5)
