@@ -31,7 +31,8 @@ def owning_cost(asset: Asset, own: Settings, economics: Settings, use: Numbers) 
     part = asset.kind.parts[0]
     purchase, _ = owned(asset, part, own, life_of(part, own, life_taken(own, use)[None], economics["years"]))
     weight = relative_capital_weight(economics)
-    return weight * capital_of(purchase, economics, real_rate_of(economics)) / annuity_years(economics)
+    cost = weight * capital_of(purchase, economics, real_rate_of(economics)) / annuity_years(economics)
+    return cost + np.zeros(np.shape(use)) if np.ndim(use) else cost
 
 
 def wear_price(asset: Asset, own: Settings, economics: Settings) -> WearPrice:

@@ -71,6 +71,7 @@ class Store(Unit):
     can_charge_mw: float
     can_discharge_mw: float
     own_mw: float  # its own set-point, from which it takes its share of the rest
+    planned_mw: float  # by a look ahead, from which that set-point is made in each iteration
     held_mw: float  # by limit keeping
     unrelieved_mw: float
     room_mvar: float
@@ -83,7 +84,7 @@ class Stores(Record):
     units: list[Store]
     steered: int  # so many, at the end, have a rule of their own, and are in none of the sums
     capacity_mwh: float
-    are_planned_apart: bool  # a rule sets their sum, and its look ahead each one's `own_mw`
+    are_planned_apart: bool  # a rule sets their sum, and its look ahead each one's `planned_mw`
 
     can_charge_mw: float
     can_discharge_mw: float

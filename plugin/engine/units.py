@@ -89,10 +89,10 @@ def _yield_to_sum(stores: Stores, total_mw: float) -> None:
     """If less is asked than was planned, all do less, so that none feeds another."""
     planned_mw = own_mw = 0.0
     for store in pooled_stores(stores):
-        planned_mw += store.own_mw
+        planned_mw += store.planned_mw
     kept = clip((total_mw * planned_mw + 1e-12) / (planned_mw * planned_mw + 1e-12), 0.0, 1.0)
     for store in pooled_stores(stores):
-        store.own_mw = clip(kept * store.own_mw, -store.can_discharge_mw, store.can_charge_mw)
+        store.own_mw = clip(kept * store.planned_mw, -store.can_discharge_mw, store.can_charge_mw)
         own_mw += store.own_mw
     stores.own_mw = own_mw
 

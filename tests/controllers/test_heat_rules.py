@@ -87,10 +87,10 @@ def test_solar_heat_comes_before_the_chp():
 
 @pytest.mark.filterwarnings("error::pandahybrid.HybridWarning")
 def test_a_users_heat_rule_has_parameters_and_memory():
-    def every_other_hour(step, level=1.0):
-        return HeatSetpoints(chp_mw=level * step.chp_max_mw * (1 - step.memory), storage_mw=-9, memory=1 - step.memory)
+    def every_other_hour(step, share=1.0):
+        return HeatSetpoints(chp_mw=share * step.chp_max_mw * (1 - step.memory), storage_mw=-9, memory=1 - step.memory)
 
-    check(plant([0.25] * 3, heat_rule=every_other_hour, store_mwh=1, level=0.5), chp__on=[1, 0, 1], boiler__heat_mw=0)
+    check(plant([0.25] * 3, heat_rule=every_other_hour, store_mwh=1, share=0.5), chp__on=[1, 0, 1], boiler__heat_mw=0)
 
 
 @pytest.mark.slow

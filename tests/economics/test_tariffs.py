@@ -250,6 +250,7 @@ def test_each_period_pays_for_its_own_monthly_peak(minutes, start, window):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*calendar does not stand")
 def test_pandapowers_own_time_series_gives_the_same_bill():
     profiles = load_kw(np.random.default_rng(0).uniform(50, 200, 18), "2023-06-30 22:30", 10)
     periods = [{"hours": 23, "price": 7}, {"price": 3}]

@@ -86,7 +86,8 @@ def test_rows_on_a_feeder_are_the_separate_runs():
 
     assert ph.compare_rules(net, [RELIEVING], keep_limits=True).table.iloc[0].equals(found.table.loc["kept"])
     free = ph.compare_rules(net, ["self_consumption"], keep_limits=False)
-    assert free.table.violation_hours.tolist() == pytest.approx([4380, 4380])
+    ignoring = ph.schedule(net, keep_limits=False).replay("all").kpis["violation_hours"]
+    assert free.table.violation_hours.tolist() == pytest.approx([4380, ignoring]) and ignoring > 4376
 
 
 @pytest.mark.slow

@@ -235,4 +235,4 @@ def plan_pair(horizon: Horizon, stores: Stores) -> None:
             charged_mw = store.can_charge_mw * share(max(pool.storage_mw, 0.0), pool.can_charge_mw)
             given_mw = store.can_discharge_mw * share(max(-pool.storage_mw, 0.0), pool.can_discharge_mw)
             own_mw = own_mw + where(pool.holds[number].value > 0.0, charged_mw - given_mw, 0.0)
-        store.own_mw = where(horizon.is_split > 0.0, own_mw, 0.0)
+        store.planned_mw = where(horizon.is_split > 0.0, own_mw, 0.0)
