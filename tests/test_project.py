@@ -13,11 +13,9 @@ from pathlib import Path
 
 import pytest
 
-import pandahybrid as ph
-from pandahybrid import controllers
-
 ROOT = Path(__file__).parents[1]
 FOLDERS = {"plugin": "pandahybrid", "controllers": "pandahybrid/controllers", "networks": "pandahybrid/networks"}
+PUBLIC = "", ".controllers", ".gym", ".networks", ".plots", ".reliability", ".scheduling", ".sizing", ".study"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
@@ -38,12 +36,15 @@ def test_the_wheel_holds_every_module_and_data_file(tmp_path):
     assert {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info" not in name} == expected
 
 
-@pytest.mark.parametrize("module", [ph, controllers])
-def test_every_public_name_exists_and_is_documented(module):
-    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    for name in module.__all__:
-        assert getattr(module, name).__doc__, name
-        assert name in manual, name
+@pytest.mark.parametrize("ending", PUBLIC, ids=lambda ending: f"pandahybrid{ending}")
+def test_the_reference_has_an_entry_for_every_public_name(ending):
+    """A heading or the first cell of a row, and not a mention in passing."""
+    reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    headings = set(re.findall(r"^#+ `(?:\w+\.)?(\w+)`$", reference, re.MULTILINE))
+    of_dispatch = reference.partition("### Controller classes")[2].partition("\n## ")[0]
+    entries = headings | set(re.findall(r"^\| `(\w+)` \|", of_dispatch, re.MULTILINE))
+    module = importlib.import_module(f"pandahybrid{ending}")
+    assert [name for name in module.__all__ if name not in entries or not getattr(module, name).__doc__] == []
 
 
 def test_the_reference_is_up_to_date():
