@@ -10,6 +10,7 @@ from pandahybrid.elements.measures import PIPES, built_measures
 from pandahybrid.errors import InputError
 from pandahybrid.plots import theme
 from pandahybrid.plots.baseline import baseline
+from pandahybrid.plots.measures import measure_name
 from pandahybrid.plots.snapshot import Inputs, Simulated, simulation_of
 from pandahybrid.plots.words import asset_name
 
@@ -65,7 +66,8 @@ def present_values(result: Simulated) -> pd.DataFrame:
     table = _in_order(_payments(result, True).sum().unstack("item", fill_value=0.0))
     inputs = Inputs.of(simulation_of(result))
     summed = {name: inputs.crowd_name(kind) for kind, names in inputs.crowds.items() for name in names}
-    summed |= {own.place: "New pipes" for own in built_measures(inputs.power) if own.element == PIPES.table}
+    for own in built_measures(inputs.power):
+        summed[own.place] = "New pipes" if own.element == PIPES.table else measure_name(own)
     table = table.rename(index=summed).groupby(level=0, sort=False).sum()
     return table.loc[table.sum(axis=1).sort_values(ascending=False).index]
 

@@ -34,7 +34,7 @@ from pandahybrid.plots.words import asset_name, number
 
 # The highest velocity of a class, and its name, colour and width.
 _VELOCITIES = (
-    (1.0, "Up to 1 m/s", "#9aa7b4", 1.6),
+    (1.0, "Water at up to 1 m/s", "#9aa7b4", 1.6),
     (1.5, "1–1.5 m/s", "#e5bb3c", 2.6),
     (2.5, "1.5–2.5 m/s", "#e67e22", 3.4),
     (np.inf, "Over 2.5 m/s", theme.BAD, 4.2),

@@ -1,5 +1,6 @@
 """Figures of a reinforced net: where the measures are, and what they do."""
 
+from itertools import combinations
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -24,7 +25,7 @@ from pandahybrid.plots.network import (
     supply_rows,
 )
 from pandahybrid.plots.snapshot import Inputs, Simulated, simulation_of
-from pandahybrid.plots.words import number
+from pandahybrid.plots.words import element_kind, number, sentence_case
 
 #: By action: its name, its colour, and its mark.
 ACTIONS = {
@@ -33,6 +34,8 @@ ACTIONS = {
     "new_line": ("New line", theme.SERIES[3], "star"),
     "tap_changer": ("Tap changer", theme.SERIES[2], "diamond-open"),
 }
+_LABEL = {"xshift": 6, "yshift": 4, "showarrow": False, "font_size": 11, "bgcolor": "rgba(255, 255, 255, 0.8)"}
+_MOST_LABELS = 6
 _MOST_BRANCHES = 16
 _MOST_LOADED = 3  # are shown however many measures there are
 
@@ -52,7 +55,8 @@ def before_measures(result: Simulated) -> Simulation:
 
 def measure_map(result: Simulated) -> go.Figure:
     """The net, with each measure marked by its action."""
-    net = Inputs.of(result).power
+    inputs = Inputs.of(result)
+    net = inputs.power
     if not (measures := built_measures(net)):
         raise InputError("this net has no measures to draw")
     drawing = geometry(net)
@@ -63,12 +67,14 @@ def measure_map(result: Simulated) -> go.Figure:
         for is_closed, (name, line) in styles.items()
         if (routes := [route for branch, route in drawing.routes if branch.closed == is_closed])
     ]
-    if len(supplies := supply_rows(net)):
+    if not inputs.is_island and len(supplies := supply_rows(net)):
         traces.append(ring_trace("Grid", "square-open", drawing.places[supplies]))
+    labels: list[tuple[str, float, float]] = []
     for action, (name, colour, symbol) in ACTIONS.items():
         if own := [m for m in measures if m.action == action and (m.element, m.index) in route_of]:
             routes = [route_of[measure.element, int(measure.index or 0)] for measure in own]
             x, y = np.array([route[len(route) // 2 - 1 :][:2].mean(axis=0) for route in routes]).T
+            labels += zip(map(measure_name, own), x, y, strict=True)
             marker = {"symbol": symbol, "size": 20 if action == "tap_changer" else 10, "color": colour}
             traces += [
                 route_trace(name, routes, {"color": colour, "width": 4}).update(showlegend=False, legendgroup=action),
@@ -76,11 +82,29 @@ def measure_map(result: Simulated) -> go.Figure:
                     text=list(map(_hover, own)), hovertemplate=HOVER
                 ),
             ]
-    return map_figure("The measures", traces, drawing)
+    fig = map_figure("The measures", traces, drawing)
+    if _lie_apart(np.array([place for _, *place in labels]), drawing.places):
+        for text, across, up in labels:
+            fig.add_annotation(x=across, y=up, text=theme.text(text), xanchor="left", yanchor="bottom", **_LABEL)
+    return fig
+
+
+def _lie_apart(marks: np.ndarray, buses: np.ndarray) -> bool:
+    """Whether a label at each mark would leave the others readable."""
+    if not 0 < len(marks) <= _MOST_LABELS:
+        return False
+    least = 0.08 * np.max(np.nanmax(buses, axis=0) - np.nanmin(buses, axis=0))
+    return all(np.hypot(*(one - other)) > least for one, other in combinations(marks, 2))
+
+
+def measure_name(measure: Measure) -> str:
+    if measure.action == "new_line":
+        return sentence_case(measure.place)
+    return f"{element_kind(measure.element)} {measure.index}"
 
 
 def _hover(measure: Measure) -> str:
-    lines = measure.place.capitalize(), measure.std_type, f"costs {number(measure.cost)}"
+    lines = measure_name(measure), measure.std_type, f"costs {number(measure.cost)}"
     return "<br>".join(map(theme.text, filter(None, lines)))
 
 

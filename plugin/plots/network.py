@@ -14,7 +14,7 @@ from pandahybrid.plots import theme
 from pandahybrid.plots.geometry import Geometry, geometry
 from pandahybrid.plots.operation import has_values
 from pandahybrid.plots.snapshot import Inputs, Simulated, simulation_of
-from pandahybrid.plots.words import asset_name, number
+from pandahybrid.plots.words import asset_name, element_kind, number
 
 # The highest loading of a class, and its name, colour and width.
 _LOADINGS = (
@@ -31,8 +31,7 @@ _MOST_LABELS = 12
 
 def element_name(net: pandapowerNet, table: str, index: int) -> str:
     name = net[table].name.at[index] if table in net else None
-    kind = "Transformer" if table.startswith("trafo") else table.capitalize()
-    place = f"{kind} {index}"
+    place = f"{element_kind(table)} {index}"
     return f"{place} ({name})" if isinstance(name, str) and name.lower() not in ("", place.lower()) else place
 
 
@@ -158,7 +157,7 @@ def _plant_by_bus(inputs: Inputs) -> dict[int, list[str]]:
 
 
 def _plant(inputs: Inputs, drawing: Geometry) -> list[go.Scatter]:
-    supplies = [] if inputs.values["dispatch"]["islanded"] else supply_rows(inputs.power).tolist()
+    supplies = [] if inputs.is_island else supply_rows(inputs.power).tolist()
     marked = ("Grid", "square-open", supplies), ("Plant", "circle-open", list(_plant_by_bus(inputs)))
     return [ring_trace(name, symbol, drawing.places[rows]) for name, symbol, rows in marked if rows]
 

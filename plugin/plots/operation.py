@@ -3,8 +3,11 @@
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
+from pandapower import pandapowerNet
 
+from pandahybrid.elements.limits import loading_limits_percent, voltage_limits_pu
 from pandahybrid.errors import InputError
+from pandahybrid.evaluation.years import BRANCH_TABLES
 from pandahybrid.plots import theme
 from pandahybrid.plots.flows import balance, hub_colours
 from pandahybrid.plots.snapshot import Inputs, Operated, Simulated, limits_of, simulation_of
@@ -37,7 +40,8 @@ def dispatch(result: Operated, carrier: str | None = None) -> go.Figure:
         traces.append(area("Curtailed", found.curtailed, _CURTAILED))
     if found.demand.any():
         traces.append(time_axis.trace("Demand", found.demand, line={"color": theme.INK, "width": 1}))
-    return time_axis.figure(f"{_carrier_name(found.carrier)} dispatch", traces, found.unit, 360 if found.unit else 280)
+    title = f"{_carrier_name(found.carrier)} dispatch"
+    return time_axis.figure(title, traces, found.unit or "Power", 360 if found.unit else 280)  # a hub has no units
 
 
 def monthly_energy(result: Simulated, carrier: str | None = None) -> go.Figure:
@@ -100,7 +104,7 @@ def state_of_charge(result: Operated) -> go.Figure:
         for name, level in levels.items()
     ]
     if is_hub:
-        return time_axis.figure("Stored energy", traces, "", 280, rangemode="tozero")
+        return time_axis.figure("Stored energy", traces, "Energy", 280, rangemode="tozero")
     return time_axis.figure("State of charge", traces, "%", 220, range=[-2, 102])
 
 
@@ -120,10 +124,21 @@ def _extremes(result: Simulated, title: str, unit: str, lines: dict[str, tuple[s
         if column in columns
     ]
     fig = time_axis.figure(title, traces, unit, 240, zeroline=False)
-    for limit in limits_of(result):
-        if limit.kpi in columns:
-            theme.add_limit(fig, limit.bound)
+    bounds = [(limit.kpi, limit.bound) for limit in limits_of(result)]
+    if "violation_hours" in dict(bounds):
+        bounds += [own for own in _common_limits(Inputs.of(result).power).items() if own[0] not in dict(bounds)]
+    for kpi, bound in bounds:
+        if kpi in columns:
+            theme.add_limit(fig, bound)
     return fig
+
+
+def _common_limits(net: pandapowerNet) -> dict[str, float]:
+    """The net's own, where one line stands for all elements. The external grid's buses hold their voltage anyway."""
+    low, high = (own.drop(net.ext_grid.bus[net.ext_grid.in_service]) for own in voltage_limits_pu(net))
+    loadings = [percent for table in BRANCH_TABLES for percent in loading_limits_percent(net, table)]
+    found = {"min_vm_pu": set(low), "max_vm_pu": set(high), "max_loading_percent": set(loadings)}
+    return {kpi: values.pop() for kpi, values in found.items() if len(values) == 1}
 
 
 def voltages(result: Simulated) -> go.Figure:

@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 from pandahybrid.checks import is_number
 from pandahybrid.plots import theme
 
+SCHEDULE_CAPTION = "The output in each hour, as a share of the rating. A white hour is a stop."
 _HOURS = 24
 
 

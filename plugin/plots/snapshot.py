@@ -4,6 +4,8 @@ from contextlib import suppress
 from functools import cached_property
 from typing import TypeAlias, cast
 
+import numpy as np
+
 from pandahybrid.elements.assets import Asset
 from pandahybrid.elements.measures import MEASURES
 from pandahybrid.elements.piped import pipe_net
@@ -17,6 +19,7 @@ from pandahybrid.plots.words import asset_name
 from pandahybrid.scheduling.hubs.result import HubSchedule
 from pandahybrid.sizing.fronts import Front
 from pandahybrid.sizing.problem.criteria import Limit
+from pandahybrid.sizing.problem.space import Space
 from pandahybrid.sizing.problem.variables import Variable
 from pandahybrid.sizing.reinforcing.entries import Offer
 from pandahybrid.sizing.reinforcing.model import ReinforcedModel
@@ -61,6 +64,14 @@ def offers_of(sizing: Sizing) -> list[Offer]:
     """The catalogue, if the search had one."""
     model = designs_tried(sizing).problem.model
     return model.catalogue.offers if isinstance(model, ReinforcedModel) else []
+
+
+def designs_ruled_out(sizing: Sizing) -> bool:
+    """Whether an enumeration with a catalogue skipped designs, because they could not win."""
+    if sizing.optimizer != "enumerate" or not offers_of(sizing):
+        return False
+    tried = designs_tried(sizing)
+    return bool(len(np.unique(tried.points[:, :-1], axis=0)) < Space(variables_of(sizing)).size)
 
 
 def at_top_of_range(sizing: Sizing) -> list[str]:
@@ -136,6 +147,10 @@ class Inputs:
 
     def is_built(self, name: str) -> bool:
         return is_built(self._system, self.values, name)
+
+    @property
+    def is_island(self) -> bool:
+        return bool(self.values["dispatch"]["islanded"])
 
     @property
     def plant(self) -> list[str]:

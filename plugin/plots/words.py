@@ -41,8 +41,12 @@ class Term(NamedTuple):
         """The value without its unit."""
         if not is_number(value):
             return plain(value)
-        if self.is_flag and value in (0, 1):
-            return plain(bool(value))
+        if self.is_flag and math.isfinite(value):  # under uncertainty it is a mean, with that mean's rounding
+            return (
+                plain(value > 0.5)
+                if min(abs(value), abs(value - 1)) < 1e-9
+                else f"{value:.0%} likely".replace("%", " %")
+            )
         return number(value * self.factor, self.digits)
 
     def say(self, value: object) -> str:
@@ -50,7 +54,8 @@ class Term(NamedTuple):
         if not (is_number(value) and math.isfinite(value)):
             return self.figure(value)
         own = self.in_kilo() if 1e-9 < abs(value * self.factor) < 1 else self
-        return f"{own.figure(value)}\N{NO-BREAK SPACE}{own.unit}".strip()
+        space = "" if own.unit == "°" else "\N{NO-BREAK SPACE}"
+        return f"{own.figure(value)}{space}{own.unit}".strip()
 
 
 EENS_MEASURES = {"per_converter": "Nothing re-dispatched", "takeover": "Others take over", "merged": "Paths merged"}
@@ -73,6 +78,17 @@ _NAMES = {
     "keep_limits": "limits kept in operation",
     "volt_var": "Q(U) curve",
     "volt_watt": "P(U) curve",
+    "fuel_l_per_kw_hour": "fuel for running",
+    "fuel_kwh_per_kw_hour": "fuel for running",
+    "fuel_l_per_kwh": "fuel for the output",
+    "rated_m_per_s": "rated wind speed",
+    "cut_in_m_per_s": "cut-in wind speed",
+    "cut_out_m_per_s": "cut-out wind speed",
+    "a1_w_per_m2_k": "linear heat loss",
+    "a2_w_per_m2_k2": "quadratic heat loss",
+    "arrive_hour": "hour of arrival",
+    "leave_hour": "hour of departure",
+    "index": "only at rows",
 }
 _WORDS = {
     "capex": "purchase price",
@@ -81,6 +97,8 @@ _WORDS = {
     "vm": "voltage",
     "std": "standard deviation",
     "e": "energy",
+    "min": "minimum",
+    "max": "maximum",
     **{word.lower(): word for word in ("PV", "CHP", "COP", "EENS", "NOCT", "GHI", "DNI", "DHI")},
 }
 _UNITS = {
@@ -113,7 +131,7 @@ def term(key: object) -> Term:
     if len(words) > 1 and words[-1] in _UNITS:
         unit = _UNITS[words.pop()]
     if pers:
-        per = "·".join(_UNITS.get(word, word) for word in "_".join(pers).split("_"))
+        per = "·".join(_UNITS.get(word, word) for word in "_".join(pers).split("_")).replace("·fuel", " of fuel")
         unit = f"{unit}/{per}" if unit else f"per {per}"
     name = _NAMES.get(parameter) or " ".join(_WORDS.get(word, word) for word in words)
     own = owner and owner not in SECTIONS
@@ -135,6 +153,16 @@ def sentence_case(text: str) -> str:
 def in_sentence(name: str) -> str:
     """A name as it stands after the first word; an abbreviation keeps its capitals."""
     return name if name[:2].isupper() else name[:1].lower() + name[1:]
+
+
+def variable_in_sentence(key: str) -> str:
+    """As `in_sentence`, but a user's own name for an asset stays."""
+    owner = key.rpartition(".")[0]
+    return in_sentence(term(key).name) if owner in (*SECTIONS, *STORED_KINDS) else term(key).name
+
+
+def element_kind(table: str) -> str:
+    return "Transformer" if table.startswith("trafo") else table.capitalize()
 
 
 def number(value: float, digits: int = 3) -> str:

@@ -16,7 +16,7 @@ from pandahybrid.errors import first_few
 from pandahybrid.plots.designs import objective_of
 from pandahybrid.plots.operation import has_values
 from pandahybrid.plots.snapshot import offers_of, variables_of
-from pandahybrid.plots.words import asset_name, counted, listing, number, plain, sentence_case, term
+from pandahybrid.plots.words import asset_name, counted, element_kind, listing, number, plain, term
 from pandahybrid.report import markup as m
 from pandahybrid.report.markup import Html, Section
 from pandahybrid.report.subject import Subject, bound_in_words
@@ -77,13 +77,19 @@ def assumptions(subject: Subject) -> Section:
 
 def _offer(offer: Offer) -> tuple[str, Html]:
     given = {f.name: value for f in fields(offer) if (value := getattr(offer, f.name)) != f.default and f.repr}
-    heading = f"{sentence_case(given.pop('element'))}: {given.pop('action').replace('_', ' ')}"
+    heading = f"{element_kind(given.pop('element'))}: {given.pop('action').replace('_', ' ')}"
     typed = [("Type", given.pop("std_type"))] if offer.std_type else []
     return heading, m.facts([*typed, *_rows({k: list(v) if isinstance(v, tuple) else v for k, v in given.items()})])
 
 
 def _heading(name: str, kind: str) -> Html:
-    return m.joined([asset_name(name), " ", m.tag("small", asset_name(kind) * (name != kind))])
+    return m.joined(
+        [
+            asset_name(name),
+            " ",
+            m.tag("small", asset_name(kind) * (asset_name(name).lower() != asset_name(kind).lower())),
+        ]
+    )
 
 
 def _set(values: Settings, declared: Mapping[str, Parameter]) -> dict[str, Setting]:

@@ -8,7 +8,7 @@ from pandahybrid.checks import is_number
 from pandahybrid.kpis.catalogue import FAILED_STEP
 from pandahybrid.plots.costs import cost_by_case
 from pandahybrid.plots.measures import cost_above_cheapest
-from pandahybrid.plots.schedules import hours_of, schedule_by_case
+from pandahybrid.plots.schedules import SCHEDULE_CAPTION, hours_of, schedule_by_case
 from pandahybrid.plots.words import NO_VALUE
 from pandahybrid.report import markup as m
 from pandahybrid.report.charts import chart
@@ -38,7 +38,7 @@ def side_by_side(cases: pd.DataFrame) -> Section:
     cases = cases.reset_index(drop=True)
     schedules = {key: list(map(hours_of, cases[key])) for key in cases if str(key).endswith(".schedule")}
     drawn = [
-        chart(schedule_by_case(column_term(key).name, by_case), "A white hour is a stop.")
+        chart(schedule_by_case(column_term(key).name, by_case), SCHEDULE_CAPTION)
         for key, hours in schedules.items()
         if (by_case := {name: own for name, own in zip(cases["case"], hours, strict=True) if own})
     ]
@@ -52,8 +52,8 @@ def side_by_side(cases: pd.DataFrame) -> Section:
     headline = _REMEDY if weighs_remedies else _HEADLINE
     minor = [key for key in figures if is_kpi(key) and key not in headline]
     major = [key for key in figures if key not in minor]
+    major = [*(key for key in major if key not in headline), *(key for key in headline if key in major)]
     if weighs_remedies:
-        major = [*(key for key in major if key not in _REMEDY), *(key for key in _REMEDY if key in major)]
         caption = f"The cheapest first. The investment includes the measures. {_UNLIKE} {link}".strip()
         blocks = [m.panel("The remedies", _table(cases, ["feasible", *major]), caption=caption)]
         if 1 < cases["above_cheapest"].count() <= _MOST_BARS:
@@ -61,11 +61,18 @@ def side_by_side(cases: pd.DataFrame) -> Section:
     else:
         blocks = [m.panel("Designs and headline figures", _table(cases, ["feasible", *major]), caption=link)]
         if "annual_operating_cost" in figures and len(cases) <= _MOST_BARS:
-            blocks.append(chart(cost_by_case(cases), f"As paid, without any weights. {_UNLIKE}"))
+            blocks.append(chart(cost_by_case(cases), f"{_weights_remark(cases)} {_UNLIKE}".strip()))
     blocks += drawn
     if minor:
         blocks.append(m.folded("All other figures", _table(cases, minor)))
     return Section("The cases", blocks)
+
+
+def _weights_remark(cases: pd.DataFrame) -> str:
+    costs = cases.reindex(columns=["annual_capital_cost", "annual_operating_cost", "annual_cost"]).astype(float)
+    capital, operating, weighted = (costs[key] for key in costs)
+    differ = ((capital + operating - weighted).abs() > 1e-6 * weighted.abs()).any()
+    return "The table's annual cost weights capital and operation, and these bars do not." if differ else ""
 
 
 def _cheapest_first(cases: pd.DataFrame) -> pd.DataFrame:

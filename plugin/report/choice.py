@@ -10,7 +10,8 @@ from pandahybrid import plots
 from pandahybrid.elements.measures import MEASURES
 from pandahybrid.plots.designs import MOST_DOTS, Designs, objective_of
 from pandahybrid.plots.search import swept_inputs
-from pandahybrid.plots.words import counted, in_sentence, listing, number, sentence_case, term
+from pandahybrid.plots.snapshot import designs_ruled_out
+from pandahybrid.plots.words import counted, in_sentence, listing, number, sentence_case, term, variable_in_sentence
 from pandahybrid.report import markup as m
 from pandahybrid.report.charts import chart
 from pandahybrid.report.frames import frame_table
@@ -70,7 +71,7 @@ def _limits(subject: Subject, sizing: Sizing, explanation: Explanation) -> Html:
         rows[-1] += [number(found["cheaper_designs"]), price]
     if not rows:
         return m.NOTHING
-    head = ["Limit", "Asked", "Reached", "", "Cheaper misses", "It costs"]
+    head = ["Limit", "Asked", "Reached", "", "Cheaper designs that break it", "What it costs"]
     only_rerun = "Only the designs that were re-run count here." * bool(designs_tried(sizing).frozen.any())
     if not sizing.feasible and sizing.evaluations > 1:
         rows = [[*row[:4], *_reach(sizing, limit)] for row, limit in zip(rows, subject.limits, strict=True)]
@@ -105,7 +106,7 @@ def _rejected(subject: Subject, sizing: Sizing, explanation: Explanation) -> Htm
         keys = [key for key in designs.variables if found[key] != chosen[key]]
         changes = [m.tag("div", f"{term(key).name} {term(key)._replace(digits=4).say(found[key])}") for key in keys]
         schedules = [key.rpartition("[")[0] for key in found.index if key.endswith("]") and found[key] != chosen[key]]
-        changes += [m.tag("div", f"Another {term(key).name}") for key in dict.fromkeys(schedules)]
+        changes += [m.tag("div", f"Another {variable_in_sentence(key)}") for key in dict.fromkeys(schedules)]
         changes += differences(found[MEASURES], chosen[MEASURES]) if MEASURES in found else []
         fault = sentence_case(listing(subject.breaches(sizing.designs.loc[row])) or found["why"])
         if sizing.designs["failed_step"][row] >= 0 and subject.inputs.heat is not None:
@@ -135,15 +136,17 @@ def _search_charts(sizing: Sizing, is_compromise: bool) -> list[Html]:
         return charts
     variables = designs.variables
     pairs = [*zip(variables[::2], variables[1::2], strict=False), *list(pairwise(variables))[-1:]]
-    others = " The other variables are at their best." * (len(variables) > 2)
+    others = " Each cell has the best design tried with that pair." * (len(variables) > 2)
     weighted = " The objective weights both goals alike." * is_compromise
     untried = " Blanks were not tried." * (sizing.optimizer != "enumerate")
+    untried += " Blanks were ruled out by their cost." * designs_ruled_out(sizing)
     for x, y in list(dict.fromkeys(pairs))[:_MOST_MAPS]:
         charts.append(chart(plots.design_map(sizing, x, y), f"Darker is better.{others}{weighted}{untried}{frozen}"))
     if len(variables) == 1 and failed < count:
         by_variable = plots.design_space(sizing, variables[0])
         charts = [chart(by_variable, caption)]
-    if sizing.optimizer != "enumerate" and sizing.convergence["objective"].count() > 1:
+    # A compromise has the convergence of one weight's search, on another scale than its maps.
+    if sizing.optimizer != "enumerate" and not is_compromise and sizing.convergence["objective"].count() > 1:
         charts.append(
             chart(plots.convergence(sizing), f"The best feasible design so far{', frozen' * designs.has_frozen}.")
         )
@@ -199,7 +202,7 @@ def what_if(sweep: Sweep) -> Section:
     if not sweep.table["feasible"].all():
         table = table.assign(feasible=sweep.table["feasible"])
     charts = [chart(plots.sweep(sweep, y)) for y in ["objective", *moved][:_MOST_SWEEP_CHARTS]]
-    caption = f"The search was repeated for each {listing([in_sentence(term(key).name) for key in inputs])}."
+    caption = f"The search was repeated for each {listing(list(map(variable_in_sentence, inputs)))}."
     if doubts:
         caption += f" In {counted(doubts, 'case')}, a design that was not re-run may be better."
     listed = m.panel("The best design in each case", frame_table(table, may_turn=False), caption=caption)

@@ -34,7 +34,12 @@ def reinforcement(subject: Subject) -> Section:
         for element, index, action, std_type, cost, detail in table[:_MOST_ROWS].to_numpy()
     ]
     rows.append([m.tag("b", "Total"), "", "", "", m.tag("b", number(table.cost.sum()))])
-    listed = m.table(("Where", "What", "Type", "", "Cost"), rows, "llllr", left_out=len(table) + 1 - len(rows))
+    listed = m.table(
+        ("Where", "What", "Type", "Detail" * any(table.detail), "Cost"),
+        rows,
+        "llllr",
+        left_out=len(table) + 1 - len(rows),
+    )
     drawn = chart(
         plots.measure_map(subject.result),
         "A new line is drawn straight, whatever its route." * bool((table.action == "new_line").any()),
@@ -61,10 +66,16 @@ def _effect(subject: Subject) -> Html:
         return m.paragraph(f"Without the measures, {error}.")
     values = {kpi: [side.kpis.get(kpi, math.nan) for side in (before, after)] for kpi in _COMPARED}
     rows = [(term(kpi).title, *map(term(kpi).figure, pair)) for kpi, pair in values.items() if any(pair)]
-    caption = "Before is the same design in the net as it was, with no limits kept."
+    caption = "Before is the same design in the net as it was, with nothing curtailed or shifted to keep its limits."
     year = f"In year {after.year}." * (len(after.by_year) > 1)
     figures = m.panel("What they change", m.table(("", "Before", "After"), rows), caption=caption)
-    return m.joined([figures, m.columns(chart(plots.loading_change(after), year), chart(voltage_change(after), year))])
+    loadings = chart(
+        plots.loading_change(after), f"Of the branches with a measure, and the most loaded. {year}".strip()
+    )
+    voltages = chart(
+        voltage_change(after), f"Each bus has a dot for its highest and one for its lowest. {year}".strip()
+    )
+    return m.joined([figures, m.columns(loadings, voltages)])
 
 
 def differences(measures: str, chosen: str) -> list[Html]:

@@ -34,6 +34,9 @@ def costs(subject: Subject) -> Section:
     if subject.sizing is not None and is_uncertain(subject.sizing):
         remarks.append("This section has the uncertain inputs at their means, so it differs from the expected cost.")
     paid = "As paid, with inflation." if economics["inflation_rate"] else "As paid."
+    if economics["annualise"] == "straight_line":
+        remarks.append("Each purchase is spread over its life, so the net present cost can be below the investment.")
+        paid = "With inflation." if economics["inflation_rate"] else "Year by year."
     blocks = [
         m.paragraph(*remarks),
         _against_nothing(subject),
@@ -56,7 +59,8 @@ def _against_nothing(subject: Subject) -> Html:
         own, values = term(kpi), [side.kpis.get(kpi, math.nan) for side in (ours, nothing.simulation)]
         if any(math.isfinite(value) and abs(value) > 1e-9 for value in values):
             rows.append((own.title, *(own.figure(value) for value in values)))
-    caption = nothing.objection or "That is, with only the existing plant and the grid."
+    grid = "" if subject.inputs.is_island else " and the grid"
+    caption = nothing.objection or f"That is, with only the existing plant{grid}, under the same dispatch."
     if "ev_charged_mwh" in ours.kpis:
         caption += " Both have the same car chargers, and pay for those that are new."
     if ours.network == "reference":
@@ -65,6 +69,8 @@ def _against_nothing(subject: Subject) -> Html:
     if nothing.objection:
         return comparison
     caption = "Against doing nothing. Above zero, the design has paid back with interest."
+    if any("salvage" in side.cash_flow.columns.unique("item") for side in (ours, nothing.simulation)):
+        caption = "Against doing nothing. The last year includes the salvage, which does not count for the payback."
     return m.columns(comparison, chart(plots.cumulative_saving(ours), caption))
 
 

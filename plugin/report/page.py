@@ -44,7 +44,7 @@ def render(title: str, *parts: Part) -> str:
         raise InputError(f"the report's title must be some text, not {type(title).__name__}")
     if not parts:
         raise InputError("a report needs at least one result")
-    pairs = [_pair(part) for part in parts]
+    pairs = _with_fronts_joined([_pair(part) for part in parts])
     results = [result for _, result in pairs]
     chapters = [(heading, _sections(result, results)) for heading, result in pairs]
     contents, body = _body(chapters)
@@ -65,7 +65,11 @@ def render(title: str, *parts: Part) -> str:
 
 
 def write_report(path: str | os.PathLike[str], *parts: Part, title: str = "Hybrid energy system") -> Path:
-    """Write `render(title, *parts)` to `path`, whole or not at all, and return the path."""
+    """Write one self-contained HTML page to `path`, whole or not at all, and return the path.
+
+    A part is the result of `size`, `simulate`, `schedule`, `front`, `compare_optimizers`, `sweep`, `hosting_capacity`,
+    `Hub.schedule` or `Hub.front`. A pair of a heading and one of these, a DataFrame or some text is a part too.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"write_report takes the path first and then the results, not {type(path).__name__}")
     target = Path(path)
@@ -95,6 +99,19 @@ def _pair(part: Part) -> tuple[str, Result | str]:
             "or a pair of a heading and a DataFrame or text"
         )
     return heading, result
+
+
+def _with_fronts_joined(pairs: list[tuple[str, Result | str]]) -> list[tuple[str, Result | str]]:
+    """A front takes the place of its compromise, so that the trade-off follows the summary. Named parts stay apart."""
+    bare = [result for heading, result in pairs if not heading]
+    fronts = {
+        id(own.compromise): own for own in bare if isinstance(own, Front) and any(own.compromise is b for b in bare)
+    }
+    return [
+        (heading, result if heading else fronts.get(id(result), result))
+        for heading, result in pairs
+        if heading or not any(result is front for front in fronts.values())
+    ]
 
 
 def _sections(result: Result | str, results: list[Result | str]) -> list[Section]:

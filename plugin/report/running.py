@@ -15,6 +15,11 @@ from pandahybrid.scheduling.hubs.result import HubSchedule
 
 _STACK = "Supplies are above zero. Below zero is what takes energy besides the demand."
 _AT_END = "At the end of each step."
+_EENS = (
+    "The measures differ in what the other converters do when one fails. Nothing re-dispatched: they keep their "
+    "schedule. Others take over: they rise to their ratings. Paths merged: those from the same input make up for it "
+    "in full, whatever their ratings."
+)
 _CHECKS = {
     "steps_checked": Term("Steps checked"),
     "later_year_checked": Term("Year checked besides the first"),
@@ -65,7 +70,7 @@ def _pipe_check(subject: Subject) -> Html:
     for key, value in found.items():
         own = _CHECKS.get(key) or term(key)
         rows[key in _CHECKS].append((own.name, own.say(value)))
-    titles = {True: "The search's model against real flows", False: "In the real flows"}
+    titles = {True: "The compiled pipe flow against pandapipes", False: "By pandapipes, at those steps"}
     lists = m.groups((titles[kind], m.facts(pairs)) for kind, pairs in rows.items() if pairs)
     return m.panel("Check with real pipe flows", lists, caption="The chosen design was solved again with pandapipes.")
 
@@ -74,13 +79,15 @@ def hub_schedule(hub: HubSchedule) -> list[Section]:
     steps = f"over {len(hub.flows):,} steps"
     head = "The best schedule" if hub.status == "optimal" else "The best schedule found within the time limit"
     gap = "" if hub.status == "optimal" else f"It may be up to {number(100 * hub.gap)} % from the optimum."
-    amounts = [f"{number(power.mean())} of {name}" for name, power in hub.inputs.items()]
-    bought = f"On average it buys {listing(amounts)}."
+    amounts = [f"{number(power.mean())} from {name}" for name, power in hub.inputs.items()]
+    bought = f"Its mean purchases are {listing(amounts)}."
     verdict = m.tag("div.verdict", m.tag("b", head), m.paragraph(bought, "Units are those of the hub's data.", gap))
     tiles = [("Operating cost", number(hub.cost, 5), steps), ("Expected energy not supplied", number(hub.eens), steps)]
     rows = [[name, *(number(value) for value in row)] for name, row in hub.eens_by_output.iterrows()]
     measures = [EENS_MEASURES.get(key, key) + " (used)" * (key == hub.measure) for key in hub.eens_by_output]
-    reliability = m.panel("Expected energy not supplied, by measure", m.table(["Output", *measures], rows))
+    reliability = m.panel(
+        "Expected energy not supplied, by measure", m.table(["Output", *measures], rows), caption=_EENS
+    )
     charts = [chart(plots.dispatch(hub, carrier)) for carrier in carriers(hub)]
     if store_levels(hub):
         charts.append(chart(plots.state_of_charge(hub), _AT_END))

@@ -10,9 +10,19 @@ from pandahybrid.plots import theme
 from pandahybrid.plots.baseline import unserved, unserved_in_words
 from pandahybrid.plots.designs import objective_of
 from pandahybrid.plots.network import element_name
-from pandahybrid.plots.schedules import hours_of, schedule_by_case
-from pandahybrid.plots.snapshot import Inputs, at_top_of_range, is_uncertain, offers_of
-from pandahybrid.plots.words import asset_name, counted, in_sentence, listing, number, plain, rounded, term
+from pandahybrid.plots.schedules import SCHEDULE_CAPTION, hours_of, schedule_by_case
+from pandahybrid.plots.snapshot import Inputs, at_top_of_range, designs_ruled_out, is_uncertain, offers_of
+from pandahybrid.plots.words import (
+    asset_name,
+    counted,
+    in_sentence,
+    listing,
+    number,
+    plain,
+    rounded,
+    term,
+    variable_in_sentence,
+)
 from pandahybrid.report import markup as m
 from pandahybrid.report.charts import chart
 from pandahybrid.report.markup import Html, Section
@@ -66,6 +76,7 @@ def _verdict(subject: Subject) -> Html:
         objective, goal = objective_of(sizing)
         best = f"{'lowest' if goal.sign > 0 else 'highest'} {in_sentence(objective.name)}"
         found = f"Of the {_among(sizing, ' designs')}, this is the feasible one with the {best}."
+        found += " Those not tried were ruled out by their cost." * designs_ruled_out(sizing)
     head, comparison = _against_nothing(subject)
     found = f"{found} {in_brief(subject)}".rstrip()
     return m.tag(
@@ -102,9 +113,8 @@ def _strain(subject: Subject) -> str:
 
 
 def _range_ends(subject: Subject) -> str:
-    names = [term(key).name for key in at_top_of_range(subject.sizing)] if subject.sizing else []
-    verb = "is" if len(names) == 1 else "are"
-    return f"{listing(names)} {verb} at the top of the range tried, so more may do better." if names else ""
+    names = listing(list(map(variable_in_sentence, at_top_of_range(subject.sizing)))) if subject.sizing else ""
+    return f"It is at the top of the range tried for {names}, so more may do better." if names else ""
 
 
 def _against_nothing(subject: Subject) -> tuple[str, str]:
@@ -198,7 +208,7 @@ def _plant(inputs: Inputs) -> Html:
     cards, colours = [], theme.colours(inputs.kinds)
     for name in names:
         kind, (size, details) = asset_name(inputs.kinds[name].name), described[name]
-        title = kind if asset_name(name).lower() == kind.lower() else f"{kind}: {name}"
+        title = kind if asset_name(name).lower() in (kind.lower(), *kind.lower().split()) else f"{kind}: {name}"
         title = f"{kind} {called[name]}" if name in crowds else title
         parts = m.tag("span", title), m.tag("b", size), m.tag("span", details)
         cards.append(m.tag("div" if inputs.is_built(name) else "div.absent", *parts, style=f"--own:{colours[name]}"))
@@ -213,7 +223,7 @@ def _other_choices(subject: Subject) -> Html:
     for key, value in ((key, label(key, value)) for key, value in design.items()):
         name, parameter = split_key(key)
         if parameter == "schedule" and (hours := hours_of(value)):
-            drawn.append(chart(schedule_by_case(term(key).name, {"": hours}), "A white hour is a stop."))
+            drawn.append(chart(schedule_by_case(term(key).name, {"": hours}), SCHEDULE_CAPTION))
         elif not (name in inputs.plant and parameter in ("bus", "junction", "count", *inputs.sizes(name))):
             own = term(key)._replace(digits=4)
             chosen.append((own.name, plain(value, 2) if isinstance(value, list) else own.say(value)))

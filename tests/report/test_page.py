@@ -130,7 +130,8 @@ def test_a_schedule_of_representative_days_is_shown_side_by_side():
 def test_parts_keep_their_order_and_a_compromise_is_shown_once(front, comparison, sweep, hub):
     parts = front.compromise, front, comparison, sweep, ("Hub", hub.front(3)), ("Table", pd.DataFrame({"a": [1]}))
     found = headings(render("All", *parts))
-    assert found[-6:] == ["The trade-off", "Optimisers", "What if", "Hub", "Table", "Assumptions"]
+    assert found[:2] == ["Summary", "The trade-off"] and found.count("The trade-off") == 1
+    assert found[-5:] == ["Optimisers", "What if", "Hub", "Table", "Assumptions"]
     assert found.count("Summary") == headings(render("Front", front)).count("Summary") == 1
 
 
