@@ -47,7 +47,9 @@ _TRICKLE_SHARE = 0.01  # of the velocity in the fastest pipe
 def heat_map(result: Simulated, quantity: str = "temperature") -> go.Figure:
     """Junctions by their lowest supply "temperature" or "pressure" difference, and pipes by their highest velocity.
 
-    Each has its own worst step. The plant, the sites and the pipes' measures are marked.
+    Each has its own worst step. The plant, the sites and the pipes' measures are marked. Supply and return are
+    drawn as one. Away from consumers, a trickle below 1 % of the fastest pipe's velocity counts as still, and the
+    temperature scale ends at the coldest consumer.
     """
     one_of("quantity", quantity, _SCALES)
     if not has_values(result, "min_consumer_temperature_c"):

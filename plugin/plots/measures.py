@@ -109,7 +109,10 @@ def _hover(measure: Measure) -> str:
 
 
 def loading_change(result: Simulated) -> go.Figure:
-    """The highest loading before and after the measures, of the branches that have one and of the most loaded."""
+    """The highest loading before and after the measures, of the branches that have one and of the most loaded.
+
+    Before is the same design in the net as it was, without `keep_limits`.
+    """
     net, sides = Inputs.of(result).power, {"Before": before_measures(result), "After": simulation_of(result)}
     table = pd.DataFrame({name: pd.concat(highest_loadings(side)) for name, side in sides.items()}).dropna(how="all")
     is_built = table.index.isin([(measure.element, measure.index) for measure in built_measures(net)])

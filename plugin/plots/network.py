@@ -43,7 +43,7 @@ def highest_loadings(result: Simulated) -> dict[str, pd.Series]:
 def net_map(result: Simulated) -> go.Figure:
     """Buses coloured by their voltage farthest from 1 pu, and branches by their highest loading.
 
-    Each has its own worst step. A net with no geodata is drawn as a tree from its supply points.
+    Each has its own worst step. With geodata for less than half of the buses, the net is drawn as a tree.
     """
     if not has_values(result, "min_vm_pu"):
         raise InputError("this result is for one bus, so it has no net to draw")

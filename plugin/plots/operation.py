@@ -20,13 +20,14 @@ _CURTAILED = "rgba(244, 189, 56, 0.22)"
 
 
 def _carrier_name(carrier: str) -> str:
-    return "Electricity" if carrier == "power" else sentence_case(carrier)
+    return "Electricity" if carrier == "power" else sentence_case(carrier.replace("_", " "))
 
 
 def dispatch(result: Operated, carrier: str | None = None) -> go.Figure:
     """Stacked flows of "power" or "heat", or of a hub's carrier; by default of the first that flows.
 
     Supplies are above zero. What takes energy besides the demand is below, so the sum is the demand line.
+    What was curtailed lies on top.
     """
     found = balance(result, carrier)
     time_axis = found.time_axis
@@ -142,13 +143,13 @@ def _common_limits(net: pandapowerNet) -> dict[str, float]:
 
 
 def voltages(result: Simulated) -> go.Figure:
-    """The highest and the lowest bus voltage of each step."""
+    """The highest and the lowest bus voltage of each step, with a search's limits."""
     lines = {"max_vm_pu": ("Highest", theme.SERIES[2], "max"), "min_vm_pu": ("Lowest", theme.ACCENT, "min")}
     return _extremes(result, "Bus voltages", "pu", lines, "this result is for one bus, so it has no voltages")
 
 
 def loading(result: Simulated) -> go.Figure:
-    """The highest loading of any line or transformer at each step."""
+    """The highest loading of any line or transformer at each step, with a search's limit."""
     lines = {"max_loading_percent": ("Most loaded line or transformer", theme.WARNING, "max")}
     return _extremes(result, "Loading", "%", lines, "this result is for one bus, so it has no loadings")
 

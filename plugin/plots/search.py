@@ -11,7 +11,7 @@ from pandahybrid.errors import InputError
 from pandahybrid.plots import theme
 from pandahybrid.plots.designs import Designs, fault_name, objective_of, thinned
 from pandahybrid.plots.snapshot import Searched, limits_of, sizing_of
-from pandahybrid.plots.words import Term, in_sentence, plain, term
+from pandahybrid.plots.words import Term, in_sentence, plain, term, variable_in_sentence
 from pandahybrid.sizing import Comparison, Front, Sweep
 
 _MOST_CELLS = 40  # along each side of a map
@@ -133,7 +133,7 @@ def design_map(result: Searched, x: str | None = None, y: str | None = None) -> 
         _best(designs, x, y),
     ]
     xaxis, yaxis = _cell_axis(across) | designs.axis(x), _cell_axis(up) | designs.axis(y)
-    title = designs.titled(f"{term(x).name} × {term(y).name}")
+    title = designs.titled(f"By {variable_in_sentence(x)} and {variable_in_sentence(y)}")
     return theme.figure(title, traces, 360, xaxis=xaxis, yaxis=yaxis, showlegend=True)
 
 
@@ -252,5 +252,5 @@ def sweep(result: Sweep, y: str | None = None) -> go.Figure:
         marker = {"symbol": "x-thin", "size": 12, "line": {"color": theme.BAD, "width": 2}}
         style = {"mode": "markers", "marker": marker, "hoverinfo": "skip", "showlegend": True}
         traces.append(go.Scatter(name="None feasible", x=across[failed], y=up[failed], **style))
-    title = f"{designs.term(y).name} of the best design"
+    title = f"The best design's {in_sentence(designs.objective.name) if y == 'objective' else variable_in_sentence(y)}"
     return theme.figure(title, traces, 280, xaxis=designs.axis(x), yaxis=designs.axis(y))

@@ -75,7 +75,7 @@ _NAMES = {
     "max_pressure_bar": "highest pressure from a site",
     "node": "heat node",
     "watch": "watched branch",
-    "keep_limits": "limits kept in operation",
+    "keep_limits": "dispatch corrected for limits",
     "volt_var": "Q(U) curve",
     "volt_watt": "P(U) curve",
     "fuel_l_per_kw_hour": "fuel for running",
@@ -106,6 +106,7 @@ _UNITS = {
     **{unit: unit for unit in ("pu", "bar", "kg", "t", "l", "m", "s", "h", "hours", "years")},
     **{"percent": "%", "c": "°C", "m2": "m²", "deg": "°", "k2": "K²"},
 }
+_OPENINGS = {"a", "an", "the", "this", "these", "no", "nothing", "all", "some", "with", "without", "in", "on", "at"}
 _RATES = {"discount_rate", "inflation_rate"}
 
 
@@ -150,6 +151,14 @@ def sentence_case(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def as_sentence(message: str) -> str:
+    """A note or a warning with a capital. One that begins with a key or with a user's name for something keeps that."""
+    first, space, rest = message.partition(" ")
+    if first in STORED_KINDS and rest.startswith("'"):
+        return f"{asset_name(first)}{space}{rest}"
+    return sentence_case(message) if first in _OPENINGS else message
+
+
 def in_sentence(name: str) -> str:
     """A name as it stands after the first word; an abbreviation keeps its capitals."""
     return name if name[:2].isupper() else name[:1].lower() + name[1:]
@@ -158,7 +167,7 @@ def in_sentence(name: str) -> str:
 def variable_in_sentence(key: str) -> str:
     """As `in_sentence`, but a user's own name for an asset stays."""
     owner = key.rpartition(".")[0]
-    return in_sentence(term(key).name) if owner in (*SECTIONS, *STORED_KINDS) else term(key).name
+    return in_sentence(term(key).name) if owner in ("", *SECTIONS, *STORED_KINDS) else term(key).name
 
 
 def element_kind(table: str) -> str:

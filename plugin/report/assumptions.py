@@ -16,7 +16,7 @@ from pandahybrid.errors import first_few
 from pandahybrid.plots.designs import objective_of
 from pandahybrid.plots.operation import has_values
 from pandahybrid.plots.snapshot import offers_of, variables_of
-from pandahybrid.plots.words import asset_name, counted, element_kind, listing, number, plain, term
+from pandahybrid.plots.words import as_sentence, asset_name, counted, element_kind, listing, number, plain, term
 from pandahybrid.report import markup as m
 from pandahybrid.report.markup import Html, Section
 from pandahybrid.report.subject import Subject, bound_in_words
@@ -41,7 +41,7 @@ _ALWAYS_SHOWN = ("years", "discount_rate", "inflation_rate", "salvage", "islande
 
 def notes(subject: Subject) -> Section:
     found = dict.fromkeys([*subject.result.notes, *(subject.simulation.notes if subject.simulation else ())])
-    return Section("Notes", [m.tag("div.panel", m.bullets(found))] if found else [])
+    return Section("Notes", [m.tag("div.panel", m.bullets(map(as_sentence, found)))] if found else [])
 
 
 def assumptions(subject: Subject) -> Section:

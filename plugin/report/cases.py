@@ -28,6 +28,7 @@ _REMEDY = (
 _UNLIKE = "Cases may differ in prices and limits."
 _MOST_SIDE_BY_SIDE = 8
 _MOST_BARS = 30
+_LONGEST_UNBROKEN = 16  # letters; a longer cell in each column would push the last cases out of view
 
 
 def is_cases(table: object) -> bool:
@@ -113,6 +114,7 @@ def _table(cases: pd.DataFrame, keys: list[str]) -> Html:
             own = own.in_kilo()
         own = own._replace(digits=max(min(own.digits, 4), 5 * (key == "cost")))
         cells = [NO_VALUE if isinstance(value, list) else own.figure(value) for value in values]
+        cells = [m.breakable(cell) if len(cell) > _LONGEST_UNBROKEN else cell for cell in cells]
         if key == "feasible":
             cells = list(map(_verdict, values, _strains_the_net(cases)))
         if any(cell != NO_VALUE for cell in cells):

@@ -139,7 +139,7 @@ def _search_charts(sizing: Sizing, is_compromise: bool) -> list[Html]:
     others = " Each cell has the best design tried with that pair." * (len(variables) > 2)
     weighted = " The objective weights both goals alike." * is_compromise
     untried = " Blanks were not tried." * (sizing.optimizer != "enumerate")
-    untried += " Blanks were ruled out by their cost." * designs_ruled_out(sizing)
+    untried += " Blanks could not win, and were skipped." * designs_ruled_out(sizing)
     for x, y in list(dict.fromkeys(pairs))[:_MOST_MAPS]:
         charts.append(chart(plots.design_map(sizing, x, y), f"Darker is better.{others}{weighted}{untried}{frozen}"))
     if len(variables) == 1 and failed < count:

@@ -53,6 +53,12 @@ def folded(title: str, *children: Html) -> Html:
     return tag("details", tag("summary", title), *children)
 
 
+def breakable(text: str) -> Html:
+    """A long name that may wrap after its underscores, even among numbers, which never wrap."""
+    *heads, last = text.split("_")
+    return tag("span.wraps", *(joined([head, Html("_<wbr>")]) for head in heads), last)
+
+
 def badge(text: str, tone: str) -> Html:
     return tag(f"span.badge.{tone}", text)
 

@@ -76,7 +76,7 @@ def _verdict(subject: Subject) -> Html:
         objective, goal = objective_of(sizing)
         best = f"{'lowest' if goal.sign > 0 else 'highest'} {in_sentence(objective.name)}"
         found = f"Of the {_among(sizing, ' designs')}, this is the feasible one with the {best}."
-        found += " Those not tried were ruled out by their cost." * designs_ruled_out(sizing)
+        found = "Designs that could not win were skipped. " * designs_ruled_out(sizing) + found
     head, comparison = _against_nothing(subject)
     found = f"{found} {in_brief(subject)}".rstrip()
     return m.tag(
@@ -208,7 +208,7 @@ def _plant(inputs: Inputs) -> Html:
     cards, colours = [], theme.colours(inputs.kinds)
     for name in names:
         kind, (size, details) = asset_name(inputs.kinds[name].name), described[name]
-        title = kind if asset_name(name).lower() in (kind.lower(), *kind.lower().split()) else f"{kind}: {name}"
+        title = kind if asset_name(name).lower() == kind.lower() else f"{kind}: {name}"
         title = f"{kind} {called[name]}" if name in crowds else title
         parts = m.tag("span", title), m.tag("b", size), m.tag("span", details)
         cards.append(m.tag("div" if inputs.is_built(name) else "div.absent", *parts, style=f"--own:{colours[name]}"))

@@ -14,6 +14,7 @@ from pandahybrid import __version__
 from pandahybrid.elements.measures import Works
 from pandahybrid.elements.rule_words import in_brief
 from pandahybrid.errors import HybridWarning, SimulationError
+from pandahybrid.plots.words import as_sentence
 from pandahybrid.report import render
 from pandahybrid.report.frames import ALLOWED_HOURS
 from pandahybrid.sizing.running.workers import ExecutorOption
@@ -137,7 +138,7 @@ def _write_case(folder: Path, title: str, case: WrittenCase, outcome: Outcome) -
     about = case.description or case.sections["description"]
     parts = [*outcome.parts, *([("About this study", about)] if about else [])]
     if outcome.summary["warnings"]:
-        parts.append(("Warnings", "\n\n".join(outcome.summary["warnings"])))
+        parts.append(("Warnings", "\n\n".join(map(as_sentence, outcome.summary["warnings"]))))
     texts = outcome.texts | {REPORT: render(f"{title}: {case.name}" if case.name else title, *parts)}
     versions = {"pandahybrid": __version__, "python": platform.python_version()}
     summary = {"format": SUMMARY_FORMAT, "title": title, "case": case.name or None, **outcome.summary}

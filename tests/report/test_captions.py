@@ -9,7 +9,7 @@ from weak_nets import THICK, street, with_sun
 
 import pandahybrid as ph
 from pandahybrid.controllers import LoadFollowing
-from pandahybrid.plots.words import term
+from pandahybrid.plots.words import as_sentence, term
 from pandahybrid.report import render
 
 CABLE = {"element": "line", "action": "parallel", "std_type": THICK, "cost_per_km": 60_000, "life_years": 40}
@@ -68,8 +68,8 @@ def test_designs_that_an_enumeration_skips_are_owned_up_to(reinforced):
     ph.controllers.GridFirst(net)
     found = ph.size(net, {"pv.p_mw": ph.Steps(0, 0.02, 0.0001)}, reinforce=[CABLE], optimizer="enumerate")
     assert found.designs["pv.p_mw"].nunique() < 201
-    assert "Those not tried were ruled out by their cost." in words(found)
-    assert "ruled out" not in words(reinforced)
+    assert "Designs that could not win were skipped." in words(found)
+    assert "skipped" not in words(reinforced)
 
 
 @pytest.mark.parametrize(("mean", "said"), [(1 - 2e-16, "yes"), (0.0, "no"), (2 / 3, "67 % likely")])
@@ -91,3 +91,22 @@ def test_the_cases_say_when_their_bars_differ_from_the_annual_cost(annual_cost, 
     costs = {"annual_capital_cost": 10.0, "annual_operating_cost": 20.0, "annual_cost": annual_cost}
     cases = pd.DataFrame({"case": ["one"], "feasible": True, **costs})
     assert ("these bars do not" in words(("The cases", cases))) == is_weighted
+
+
+def test_a_long_rule_name_may_wrap_among_the_cases():
+    cases = pd.DataFrame({"case": ["one"], "feasible": True, "dispatch.rule": "cycle_charging_<i>_stop"})
+    assert "cycle_<wbr>charging_<wbr>&lt;i&gt;_<wbr>stop" in render("Title", ("The cases", cases))
+
+
+@pytest.mark.parametrize(
+    ("message", "shown"),
+    [
+        ("solar_thermal 'field' has a cool fluid.", "Solar thermal 'field' has a cool fluid."),
+        ("the design variable pv.p_mw has no cost.", "The design variable pv.p_mw has no cost."),
+        ("site.csv: Stamps were moved.", "site.csv: Stamps were moved."),
+    ],
+)
+def test_notes_begin_with_a_capital_unless_with_a_name(farm, message, shown):
+    year = ph.simulate(farm())
+    year.notes.append(message)
+    assert as_sentence(message) == shown and shown in words(year)

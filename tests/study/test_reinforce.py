@@ -81,7 +81,7 @@ def test_an_overloaded_case_is_no_remedy_unless_it_allows_that(project, write):
         html.unescape(" ".join(re.sub("<[^>]*>", " ", (folder / "report.html").read_text("utf-8")).split()))
         for folder in (project.out, project.out / "idle")
     )
-    assert "allowed laid idle Feasible yes yes breaks the net's limits Limits kept in operation yes no no" in text
+    assert "allowed laid idle Feasible yes yes breaks the net's limits Dispatch corrected for limits yes no no" in text
     assert re.search(r"Above the cheapest 0 [\d,]+ –", text)
     assert "The net is beyond its own limits for" in own
 
