@@ -15,7 +15,7 @@ GridFirst(net)
 
 ph.set_limits(net, min_vm_pu=0.95, max_vm_pu=1.05, vn_kv=0.4)
 today = ph.simulate(net)
-print(today.violations[["element", "index", "limit", "worst", "worst_at", "steps"]])
+print(today.violations[["element", "index", "limit", "worst", "worst_at", "steps"]].to_string())
 
 for position in (0, 2, 1):
     net.trafo["tap_pos"] = position

@@ -45,4 +45,4 @@ tuned = ph.size(
 print(f"{compiled.kpis['annual_cost']:,.0f} a year as written, {tuned.kpis['annual_cost']:,.0f} with {tuned.design}")
 
 tuned.apply(net)
-print(ph.regret(net))
+print(ph.regret(net))  # on one bus, so its costs are without the losses

@@ -71,7 +71,7 @@ KPIS = {kpi.name: kpi for kpi in (
     Kpi("curtailed_mwh", "Surplus curtailed or dumped", _MWH, ELECTRICITY, "Of renewables and machines",
         lambda year: year["curtailed_mwh"] + year["dumped_mwh"], column="curtailed_mw"),
     Kpi("network_curtailed_mwh", "Curtailed for the network", _MWH, ELECTRICITY,
-        "The part of that which [keeps the net's limits](keeping.md)",
+        "The part of `curtailed_mwh` that [keeps the net's limits](keeping.md)",
         Total(Over.ENERGY, "sources.for_network_mw", "curtailment", "network"), column="network_curtailed_mw"),
     Kpi("max_curtailed_share", "Most curtailed plant", "%", ELECTRICITY,
         "The highest `<name>.curtailed_share`, of the net's own plants too", needs="curtailment",
@@ -162,7 +162,7 @@ KPIS = {kpi.name: kpi for kpi in (
     Kpi("max_velocity_m_per_s", "Highest water velocity", "m/s", NETWORKS, "In any pipe of the heat net",
         _of_pipes(Over.HIGHEST, "velocity_m_per_s"), needs="pipes", column="max_velocity_m_per_s"),
     Kpi(GAS_PRESSURE, "Lowest gas pressure", "bar", NETWORKS,
-        "At any junction of [the gas net](heat-networks.md#gas); NaN if that cannot carry its flows",
+        "At any junction of [the gas net](gas-networks.md); NaN if that cannot carry its flows",
         more_is_better=True, by_pandapipes=True),
 
     Kpi("lole_h", "Loss of load expectation", _HOURS, ELECTRICITY, "With [failure rates](reliability.md)"),

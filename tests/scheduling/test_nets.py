@@ -251,7 +251,8 @@ def test_a_change_of_prices_is_scheduled_again():
 
 @pytest.mark.slow
 def test_the_manuals_examples_run(capsys):
-    page = (Path(__file__).parents[2] / "docs" / "scheduling.md").read_text(encoding="utf-8")
+    docs = Path(__file__).parents[2] / "docs"
+    page = "".join((docs / name).read_text(encoding="utf-8") for name in ("scheduling.md", "comparing-rules.md"))
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
     printed = capsys.readouterr().out
     for words in ("Schedule of 48 steps", "min_vm_pu", "simple_payback_years", "over perfect foresight"):
