@@ -5,9 +5,9 @@ sources goes into the function's name, so each version has cache files of its ow
 """
 
 import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -16,6 +16,7 @@ import numba
 from numba.core.compiler_lock import global_compiler_lock
 
 from pandahybrid import engine
+from pandahybrid.compiler.fragments import AsOutermost
 from pandahybrid.compiler.lanes import JIT_OPTIONS
 from pandahybrid.compiler.layout import LANES
 from pandahybrid.digests import digest_of
@@ -36,31 +37,34 @@ def digest_with(package: ModuleType) -> str:
     return digest_of(engine_digest(), *(path.read_bytes() for path in sorted(folder.glob("*.py"))))
 
 
-@contextmanager
-def _without_collecting() -> Iterator[None]:
+def _at_full_speed(compile_: Callable[..., Any], *arguments: Any) -> Any:
     """numba makes millions of objects that it keeps, and searching them for garbage takes a quarter of its time."""
     with global_compiler_lock:
         was_enabled = gc.isenabled()
         gc.disable()
         try:
-            yield
+            return compile_(*arguments)
         finally:
             if was_enabled:
                 gc.enable()
 
 
-def compile_cached(function: Callable[..., Any], digest: str | None, signature: Any = None) -> Any:
+# Python maps and unmaps 16 kB whenever calls cross the end of its stack, which numba's deep ones do 100,000 times.
+# For a frame of 1 MB it maps 2 MB, and all further frames fit in the rest.
+_at_full_speed.__code__ = _at_full_speed.__code__.replace(co_stacksize=2**17)
+
+
+def compile_cached(function: Callable[..., Any], digest: str | None, signature: Any = None, pipeline: type = AsOutermost) -> Any:
     """Compile `function`: as a C function if it has a `signature`, and past the cache if no `digest`."""
     if digest:
         function.__qualname__ = f"{function.__name__}_{digest}"
 
     def build(cached: bool) -> Any:
         if signature is not None:
-            with _without_collecting():
-                return numba.cfunc(signature, cache=cached, error_model="numpy")(function)
-        dispatcher = numba.njit(cache=cached, nogil=True, **JIT_OPTIONS)(function)
+            return _at_full_speed(numba.cfunc(signature, cache=cached, pipeline_class=pipeline, error_model="numpy"), function)
+        dispatcher = numba.njit(cache=cached, nogil=True, no_cfunc_wrapper=True, pipeline_class=pipeline, **JIT_OPTIONS)(function)
         if not numba.config.DISABLE_JIT:
-            dispatcher.compile = _without_collecting()(dispatcher.compile)
+            dispatcher.compile = partial(_at_full_speed, dispatcher.compile)
         return dispatcher
 
     try:

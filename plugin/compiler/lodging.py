@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
+from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, lower_getattr_generic, models, register_model
 
@@ -72,6 +73,14 @@ def reference_at(target: Any) -> Any:
         return ReferenceType(target)(address), emit
 
     return at
+
+
+@intrinsic
+def reference_to(typing_context: Any, value: Any) -> Any:
+    """For as long as the calling function runs. None stays None."""
+    if value == types.none:
+        return value(value), lambda context, builder, signature, args: args[0]
+    return ReferenceType(value)(value), lambda context, builder, _, args: cgutils.alloca_once_value(builder, args[0])
 
 
 @intrinsic

@@ -11,6 +11,7 @@ from pandahybrid.compiler.cache import compile_cached, engine_digest
 from pandahybrid.compiler.fragments import AsFragment
 from pandahybrid.compiler.lanes import JIT_OPTIONS, record_at, row_at
 from pandahybrid.compiler.layout import LANES
+from pandahybrid.compiler.lodging import reference_to
 from pandahybrid.engine.acting import rewire
 from pandahybrid.engine.circuits import Acting
 from pandahybrid.engine.flow import Circuit, read_injections
@@ -69,23 +70,24 @@ def compiled_loop() -> Callable[..., int]:
 
         Returns the batch in which a rule failed, or FINISHED.
         """
+        net, acts, apart = reference_to(circuit), reference_to(acting), reference_to(shifts)
         is_spread = len(shifts.inputs) > 0
         given = row_at(shifts.injected.ctypes.data if is_spread else injected.ctypes.data, is_spread)
         for batch in batches:
             plant = _plant_at(memory.ctypes.data + batch * memory.strides[0])
             if acting is not None:  # noqa: SIM102 (numba drops the branch only if it stands alone)
                 if parts & FINISH:
-                    rewire(plant, acting)
+                    rewire(plant, acts)
             for step in range(steps[0], steps[1]):
                 own = (step + shifts.steps[batch, 0]) % len(inputs) if len(shifts.steps) else step
                 if is_spread:
-                    _spread(shifts, batch, step, inputs, circuit, injected, parts)
+                    _spread(apart, batch, step, inputs, net, injected, parts)
                 elif parts & FINISH:
-                    read_injections(circuit, own, injected)
+                    read_injections(net, own, injected)
                 now = row_at(shifts.inputs.ctypes.data if is_spread else inputs[own].ctypes.data, is_spread)
                 if parts & BEGIN:
                     begin_step(plant, own, now)
-                if parts & FINISH and not finish_step(plant, now, rules, circuit, acting, given, aides):  # type: ignore[arg-type]
+                if parts & FINISH and not finish_step(plant, now, rules, net, acts, given, aides):  # type: ignore[arg-type]
                     return batch
                 for column in range(len(watched)):
                     rows[step - steps[0], column] = memory[batch, watched[column], 0]

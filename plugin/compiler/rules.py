@@ -12,6 +12,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core.compiler import Compiler
 from numba.core.errors import NumbaError
 from numba.extending import register_jitable
 
@@ -98,7 +99,7 @@ def _compile(rule: Rule, form: CallForm) -> Any:
     )
     may_keep = rule.digest and rule.reach.array_bytes <= _LARGEST_FROZEN_BYTES
     return compile_cached(
-        asking, digest_of(engine_digest(), rule.digest, rule.side, form) if may_keep else None, _SIGNATURE
+        asking, digest_of(engine_digest(), rule.digest, rule.side, form) if may_keep else None, _SIGNATURE, Compiler
     )
 
 
