@@ -136,7 +136,8 @@ class Interpreted(Backend):
                     if parts & BEGIN:
                         begin_step(plant, own, now)
                     if parts & FINISH:
-                        read_injections(circuit, own, injected)
+                        if plant.has.network:
+                            read_injections(circuit, circuit.profiles[own].tolist(), injected)
                         plant.steering.is_due = 1  # a view forgets its whole numbers
                         finish_step(plant, now, self._rules, circuit, acting, injected, aides)
                     if len(watched) and lane == 0:

@@ -54,15 +54,21 @@ def _at_full_speed(compile_: Callable[..., Any], *arguments: Any) -> Any:
 _at_full_speed.__code__ = _at_full_speed.__code__.replace(co_stacksize=2**17)
 
 
-def compile_cached(function: Callable[..., Any], digest: str | None, signature: Any = None, pipeline: type = AsOutermost) -> Any:
+def compile_cached(
+    function: Callable[..., Any], digest: str | None, signature: Any = None, pipeline: type = AsOutermost
+) -> Any:
     """Compile `function`: as a C function if it has a `signature`, and past the cache if no `digest`."""
     if digest:
         function.__qualname__ = f"{function.__name__}_{digest}"
 
     def build(cached: bool) -> Any:
         if signature is not None:
-            return _at_full_speed(numba.cfunc(signature, cache=cached, pipeline_class=pipeline, error_model="numpy"), function)
-        dispatcher = numba.njit(cache=cached, nogil=True, no_cfunc_wrapper=True, pipeline_class=pipeline, **JIT_OPTIONS)(function)
+            return _at_full_speed(
+                numba.cfunc(signature, cache=cached, pipeline_class=pipeline, error_model="numpy"), function
+            )
+        dispatcher = numba.njit(
+            cache=cached, nogil=True, no_cfunc_wrapper=True, pipeline_class=pipeline, **JIT_OPTIONS
+        )(function)
         if not numba.config.DISABLE_JIT:
             dispatcher.compile = partial(_at_full_speed, dispatcher.compile)
         return dispatcher

@@ -17,7 +17,7 @@ from pandahybrid.typedefs import Numbers
 WARM_UP_HOURS = 336  # most stores have forgotten where they began after two weeks
 MAX_PASSES = 9
 CYCLE_TOLERANCE = 1e-7  # of a store's capacity
-WATCHED_VALUES = 4_000_000  # held at a time
+WATCHED_VALUES = 16_000_000  # held at a time
 
 
 class Run:
@@ -118,7 +118,7 @@ class Run:
         steps, block = len(self.job.inputs), max(WATCHED_VALUES // len(slots), 1)
         for first in range(0, steps, block):
             values = np.empty((min(block, steps - first), len(slots)))
-            self._general.advance(self._batches[:1], range(first, first + len(values)), slots, values)
+            self._advance(self._batches[:1], first, first + len(values), slots, values)
             yield values
 
     def _restart(self, batches: np.ndarray) -> None:
@@ -137,7 +137,7 @@ class Run:
         rows: np.ndarray = NO_ROWS,
     ) -> None:
         job = self.job
-        if self._fused is None:
+        if self._fused is None or len(watched):
             self._general.advance(batches, range(first, last), watched, rows)
         elif not self._fused.advance(self.packed.memory, batches, job.inputs[first:last]):
             Run(job, may_trace=False).complete()  # which names the step

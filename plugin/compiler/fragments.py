@@ -11,7 +11,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 
 # numba's passes for closures, array expressions and `literally`, none of which a kernel has.
-_IDLE_PASSES = ("InlineClosureLikes", "InlineInlinables", "FindLiterallyCalls", "InlineOverloads", "NopythonRewrites")
+_IDLE_PASSES = ("InlineClosureLikes", "InlineInlinables", "FindLiterallyCalls", "NopythonRewrites")
 
 
 class _Unloaded:
@@ -33,6 +33,8 @@ class _Unoptimised(JITCodeLibrary):
 
 
 class _Fragment(_Unoptimised):
+    _shared_module: Any
+
     @property
     def codegen(self) -> _Unloaded:
         return _Unloaded(self._codegen)

@@ -346,6 +346,14 @@ def _get_input(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.load(value)
 
 
+def _set_input(builder: Any, spread: Any, column: Any, value: Any) -> None:
+    own = builder.gep(builder.extract_value(spread, 0), [builder.mul(column, _INT(LANES))], inbounds=True)
+    builder.store(value, builder.bitcast(own, _VECTOR.as_pointer()), align=8)
+
+
+_define(operator.setitem, types.none(row, types.int64, lanes), _set_input)
+
+
 def _first_lane(builder: Any, inputs: Any, column: Any) -> Any:
     first, is_spread = cgutils.unpack_tuple(builder, inputs, 2)
     return builder.load(builder.gep(first, [builder.mul(column, builder.select(is_spread, _INT(LANES), _INT(1)))]))

@@ -43,7 +43,7 @@ class Packed:
         wholes += [(slot * LANES, (self.slot(link) - first) * LANES) for slot, first, link in links]
         size = len(floats)
         self._shared, self._wholes = np.array(floats), tuple(wholes)
-        self.memory = _aligned((-(-designs // LANES), size, LANES))
+        self.memory = aligned((-(-designs // LANES), size, LANES))
         self.memory[0] = self._shared[:, None]
         if wholes:
             self.memory[0].view(np.int64).put(*zip(*wholes, strict=True))
@@ -99,7 +99,7 @@ def in_batches(values: np.ndarray) -> np.ndarray:
     return values.take(np.arange(-(-count // LANES) * LANES).reshape(-1, LANES), axis=-1, mode="clip")
 
 
-def _aligned(shape: tuple[int, ...]) -> np.ndarray:
+def aligned(shape: tuple[int, ...]) -> np.ndarray:
     """An array that starts on a cache line; a vector that straddles two loads at half speed."""
     size = math.prod(shape)
     spare = np.empty(size + 8)

@@ -53,19 +53,18 @@ def cash_flows(ledger: Ledger, economics: Settings) -> tuple[pd.DataFrame, pd.Da
     for (asset, item), amount in ledger.yearly.items():
         pay_yearly(asset, item, amount)
 
-    table = pd.DataFrame([row for row in payments if row[3]], columns=["time", "asset", "item", "amount"])
-    time, amount = table.time.astype(float), table.amount.astype(float)
-    keys = [np.ceil(time - 1e-9).astype(int), table.asset, table["item"]]
+    paid = [row for row in payments if row[3]]
+    places = {key: place for place, key in enumerate(sorted({row[1:3] for row in paid}))}
+    time, amount = (np.array([row[field] for row in paid], float) for field in (0, 3))
+    cells = np.ceil(time - 1e-9).astype(int), np.array([places[row[1:3]] for row in paid], int)
+    columns = pd.MultiIndex.from_tuples(list(places), names=["asset", "item"])
 
     def by_year(growth: float) -> pd.DataFrame:
-        summed = (amount * growth**time).groupby(keys, sort=False).sum()
-        wide = summed.unstack(["asset", "item"], fill_value=0.0) if len(summed) else pd.DataFrame(columns=_NO_COLUMNS)
-        return wide.reindex(pd.RangeIndex(years + 1, name="year"), fill_value=0.0).sort_index(axis=1)
+        summed = np.zeros((max(years, cells[0].max(initial=0)) + 1, len(places)))
+        np.add.at(summed, cells, amount * growth**time)
+        return pd.DataFrame(summed[: years + 1], pd.RangeIndex(years + 1, name="year"), columns)
 
     return by_year(1 + economics["inflation_rate"]), by_year(1 / (1 + real_rate_of(economics)))
-
-
-_NO_COLUMNS = pd.MultiIndex.from_tuples([], names=["asset", "item"])
 
 
 def _one(value: Numbers) -> float:

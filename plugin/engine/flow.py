@@ -5,13 +5,13 @@ for every design and step, so it is factored once, and a sweep costs two triangu
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pandahybrid.engine.convergence import TOLERANCE_MW, TOLERANCE_PU, take_iteration
 from pandahybrid.engine.inputs import Row
-from pandahybrid.engine.language import inlined, kernel
+from pandahybrid.engine.language import inlined, kernel, where
 from pandahybrid.engine.records import NOWHERE, Bus, Unit
 from pandahybrid.engine.state import Plant
 
@@ -88,7 +88,7 @@ NO_CIRCUIT = Circuit(
 
 def room_for_injections(circuit: Circuit) -> np.ndarray:
     """MW and Mvar in turn, for each bus and class."""
-    return np.zeros(2 * (len(circuit.injections.starts) - 1) if len(circuit.no_load_pu) else 0)
+    return np.zeros(2 * CLASSES * len(circuit.no_load_pu))
 
 
 @inlined
@@ -102,13 +102,15 @@ def subtract_row(matrix: Sparse, row: int, buses: list[Bus], re: float, im: floa
 
 
 @inlined
-def read_injections(circuit: Circuit, step: int, injected: np.ndarray) -> None:
+def read_injections(circuit: Circuit, profiles: Row, injected: Any) -> None:
+    """From a step's row of `circuit.profiles`."""
     matrix = circuit.injections
-    for row in range(len(injected) // 2):
-        total = 0j
+    for row in range(CLASSES * len(circuit.no_load_pu)):
+        p_mw = q_mvar = 0.0
         for entry in range(matrix.starts[row], matrix.starts[row + 1]):
-            total += matrix.values[entry] * float(circuit.profiles[step, matrix.columns[entry]])
-        injected[2 * row], injected[2 * row + 1] = total.real, total.imag
+            value, level = matrix.values[entry], profiles[matrix.columns[entry]]
+            p_mw, q_mvar = p_mw + value.real * level, q_mvar + value.imag * level
+        injected[2 * row], injected[2 * row + 1] = p_mw, q_mvar
 
 
 @inlined
@@ -202,4 +204,7 @@ def sweep(plant: Plant, circuit: Circuit, injected: Row) -> tuple[float, float, 
 def iterate(plant: Plant, circuit: Circuit, injected: Row) -> None:
     """Give the step the result of one more sweep."""
     losses_mw, losses_mvar, change = sweep(plant, circuit, injected)
-    take_iteration(plant, losses_mw, losses_mvar, change < TOLERANCE_PU**2, TOLERANCE_MW)
+    # Where a sweep moves the voltages a tenth as far as the one before, about a tenth of its own move is still to go.
+    allowance = where(change < 0.01 * plant.flow.last_change, 10.0, 1.0)
+    plant.flow.last_change, tolerance_pu = change, allowance * TOLERANCE_PU
+    take_iteration(plant, losses_mw, losses_mvar, change < tolerance_pu * tolerance_pu, allowance * TOLERANCE_MW)

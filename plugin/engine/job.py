@@ -71,6 +71,14 @@ class Job:
     def asked(self) -> list[Asked]:
         return [Asked(self.rule, self.plant.rule), Asked(self.heat_rule, self.plant.heat_rule), *self.unit_rules]
 
+    @property
+    def counts_steps(self) -> bool:
+        """Whether anything goes by the step's number, which the lanes of a batch share."""
+        is_held = any(acting and len(acting.held.settings) > 1 for _, acting in self.wirings.each)
+        is_scheduled = any(len(unit.schedule) > 1 for unit in self.plant.chps.units)
+        switches = self.wirings.of_step is not None
+        return bool(self.kept or self.works or self.foreseen or switches or is_held or is_scheduled)
+
     def askers(self) -> list[Callable[[Plant], bool]]:
         """Those rules in Python, and then the policy."""
         return [*(Asker(rule, self.arrays, names) for rule, _, names in self.asked), *filter(None, [self.policy])]

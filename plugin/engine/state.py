@@ -225,6 +225,7 @@ class Flow(Record):
     accepted_share: float
     last_error_mw: float
     last_error_mvar: float
+    last_change: float  # of the voltages in a sweep, squared
     min_vm_pu: float = 1.0
     max_vm_pu: float = 1.0
     max_loading_percent: float

@@ -306,5 +306,5 @@ def run_step(
     """A whole step, in Python."""
     begin_step(plant, step, now)
     if plant.has.network:
-        read_injections(circuit, step, injected)
+        read_injections(circuit, circuit.profiles[step].tolist(), injected)
     return finish_step(plant, now, rules, circuit, acting, injected, aides)

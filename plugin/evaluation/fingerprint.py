@@ -14,8 +14,9 @@ from pandahybrid.elements.prices import DEMAND_CHARGE
 from pandahybrid.elements.simbench import SimBench
 from pandahybrid.engine.rules import HEAT_SIDE, Rule
 from pandahybrid.evaluation.ageing import year_count
+from pandahybrid.system.carried import RECALLED
 from pandahybrid.system.merit import has_fleets
-from pandahybrid.system.repeating import RECALLED, repeats_of
+from pandahybrid.system.repeating import repeats_of
 from pandahybrid.system.system import System, find_dispatcher
 
 _LEFT_OUT = ("res_", "_", "controller", "output_writer")

@@ -25,8 +25,9 @@ from pandahybrid.scheduling.nets.options import horizon_of, keeps_limits, option
 from pandahybrid.scheduling.nets.planning import SITE_GAP, SITES_LIMITED, Plan, ignored_settings
 from pandahybrid.scheduling.nets.translation import Translation
 from pandahybrid.system.assembly import Assembly, Networks, assemble
+from pandahybrid.system.carried import extremes_of, is_monthly, sums_of
 from pandahybrid.system.inventory import Values
-from pandahybrid.system.repeating import MONTHS, extremes_of, is_monthly, repeats_of, sums_of
+from pandahybrid.system.repeating import MONTHS, repeats_of
 from pandahybrid.system.system import System
 from pandahybrid.system.totals import Totals, read_totals
 from pandahybrid.typedefs import Design

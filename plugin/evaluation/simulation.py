@@ -44,8 +44,9 @@ from pandahybrid.kpis.catalogue import FAILED_STEP, GAS_PRESSURE, OF_KEEPING, de
 from pandahybrid.pipes.elements import label_of
 from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.assembly import Networks, assemble, heat_factor
+from pandahybrid.system.carried import state_of
 from pandahybrid.system.left_out import left_out_notes, unseen_notes
-from pandahybrid.system.repeating import repeats_of, state_of
+from pandahybrid.system.repeating import repeats_of
 from pandahybrid.system.system import System
 from pandahybrid.system.totals import MOST_CURTAILED, Totals
 from pandahybrid.typedefs import Columns, Design, Setting

@@ -6,8 +6,9 @@ from pandahybrid.compiler.layout import LANES
 from pandahybrid.elements.roles import HEAT, POWER, Role
 from pandahybrid.evaluation.ageing import year_count
 from pandahybrid.evaluation.failures import adequacy_names
+from pandahybrid.system.carried import RECALLED
 from pandahybrid.system.foresight import looks_ahead, two_kinds
-from pandahybrid.system.repeating import RECALLED, repeats_of
+from pandahybrid.system.repeating import repeats_of
 from pandahybrid.system.system import System
 
 BLOCK_BYTES = 8e6  # of packed designs for a thread at a time

@@ -25,6 +25,7 @@ from pandahybrid.system.drivers import described, is_dispatcher
 from pandahybrid.system.network import Ends
 from pandahybrid.system.recording import probes_of, timeseries_of
 from pandahybrid.system.repeating import YearRun
+from pandahybrid.system.stretches import StretchedRun
 from pandahybrid.system.system import System, find_dispatcher
 from pandahybrid.system.tap_changers import TAP_TABLES, tap_positions
 from pandahybrid.system.totals import MOST_CURTAILED, Totals, read_totals
@@ -32,6 +33,7 @@ from pandahybrid.typedefs import Design
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w")
 _DOUBLE_PRECISION_VALUES = 20_000_000  # a larger table is kept in single precision
+_FEW_STEPS = 16
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,8 @@ class _Results:
         self._system, self._stamps, self._values = system, system.clock.stamps[_rows(steps)], {}
         for table in ("bus", *BRANCH_TABLES):
             shape = len(steps), len(system.power[table])
-            self._values[table] = np.full(
-                shape, np.nan, float if np.prod(shape) < _DOUBLE_PRECISION_VALUES else np.float32
-            )
+            precision = float if np.prod(shape) < _DOUBLE_PRECISION_VALUES else np.float32
+            self._values[table] = np.full(shape, np.nan, precision, order="F")  # as pandas and `readings` have them
         self._taps = {table: np.tile(tap_positions(system.power, table), (len(steps), 1)) for table in TAP_TABLES}
 
     def put_taps(self, steps: slice, table: str, rows: slice | int, positions: np.ndarray) -> None:
@@ -69,14 +70,15 @@ class _Results:
 
     def put(self, steps: slice, buses: Sequence[int], vm_pu: np.ndarray, ends: Ends, percent: np.ndarray) -> None:
         net = self._system.power
-        self._values["bus"][steps, net.bus.index.get_indexer(buses)] = vm_pu
+        self._values["bus"].T[net.bus.index.get_indexer(buses), steps] = np.atleast_2d(vm_pu).T
         for table in BRANCH_TABLES:
-            if len(own := np.flatnonzero(ends.table == table)):
-                columns = net[table].index.get_indexer(ends.index[own])
-                order = np.argsort(columns, kind="stable")
-                firsts = np.flatnonzero(np.diff(columns[order], prepend=-1))
-                highest = np.maximum.reduceat(percent[:, own[order]], firsts, axis=1)
-                self._values[table][steps, columns[order][firsts]] = highest
+            own, values = np.flatnonzero(ends.table == table), self._values[table].T[:, steps]
+            columns = net[table].index.get_indexer(ends.index[own])
+            if len(percent) < _FEW_STEPS:
+                np.fmax.at(values, columns, percent.T[own])
+                continue
+            for column, end in zip(columns.tolist(), own.tolist(), strict=True):
+                np.fmax(values[column], percent[:, end], out=values[column])
 
     def frames(self) -> dict[str, pd.DataFrame]:
         stamps, net = self._stamps, self._system.power
@@ -102,7 +104,7 @@ def _weighted(timeseries: pd.DataFrame, plan: Plan | None) -> pd.DataFrame:
 
 def compiled_year(system: System, design: Design, networks: Networks, year: int) -> Year:
     job = assemble(system, system.values(design), 1, networks, year - 1, detail=True)
-    run = YearRun(job)
+    run = StretchedRun(job)
     found = watched_year(job, run.watch, lambda: read_totals(job, run.packed))
     if not run.repeat():
         return replace(found, left_over_mwh=run.left_over_mwh())
@@ -164,7 +166,7 @@ def watched_year(
         if results:
             for number, part in wirings.stretches(range(done, done + len(block))):
                 net, own = job.nets[number], slice(part.start - done, part.stop - done)
-                vm_pu, percent = net.readings(np.ascontiguousarray(voltages[own]).view(complex), windings[own])
+                vm_pu, percent = net.readings(voltages[own].view(complex), windings[own])
                 results.put(slice(part.start, part.stop), list(net.row_of), vm_pu, net.ends, percent)
             for changer, positions in zip(system.taps.changers, taps.T, strict=True):
                 row = system.power[changer.table].index.get_loc(changer.index)

@@ -8,22 +8,14 @@ import numpy as np
 from pandahybrid.compiler.backends import NO_ROWS, NOTHING_WATCHED, general_backend
 from pandahybrid.compiler.driver import Run
 from pandahybrid.compiler.layout import LANES
-from pandahybrid.compiler.loop import BEGIN, FINISH, IN_STEP, Shifts
+from pandahybrid.compiler.loop import BEGIN, FINISH, IN_STEP, shifts_by_lane
 from pandahybrid.compiler.packing import Packed, in_batches
-from pandahybrid.engine.flow import room_for_injections
 from pandahybrid.engine.keeping.data import NO_OUTLOOK, Readiness
 from pandahybrid.engine.language import Link
 from pandahybrid.engine.records import Car
 from pandahybrid.system.assembly import Assembly
 
 _ONE_STEP = range(1)
-
-
-def _counts_steps(job: Assembly) -> bool:
-    """Whether anything goes by the step's number, which the lanes of a batch share."""
-    is_held = any(acting and len(acting.held.settings) > 1 for _, acting in job.wirings.each)
-    is_scheduled = any(len(unit.schedule) > 1 for unit in job.plant.chps.units)
-    return bool(job.kept or job.works or job.foreseen or job.wirings.of_step is not None or is_held or is_scheduled)
 
 
 def _take_over(job: Assembly, usual: Assembly) -> Readiness:
@@ -47,7 +39,7 @@ class Worlds:
 
     def __init__(self, job: Assembly, usual: Assembly, count: int) -> None:
         outlook, self._job = _take_over(job, usual), job
-        self._share_batches = count > 1 and not _counts_steps(job)
+        self._share_batches = count > 1 and not job.counts_steps
         lanes = np.arange(count) if self._share_batches else np.arange(count).repeat(LANES)[: (count - 1) * LANES + 1]
         #: By batch and lane: the world that it holds.
         self._owner = in_batches(lanes)
@@ -62,8 +54,7 @@ class Worlds:
         self.steps = np.zeros(count, np.int64)
         self._shifts = IN_STEP._replace(steps=np.zeros(self._owner.shape, np.int64))
         if self._share_batches:
-            rows = job.inputs.shape[1], len(room_for_injections(job.wirings.each[0].circuit))
-            self._shifts = Shifts(self._shifts.steps, *(np.zeros((size, LANES)) for size in rows))
+            self._shifts = shifts_by_lane(job, len(self._owner))
 
     def places(self, slots: Sequence[int]) -> np.ndarray:
         """For `read`: by slot and world."""

@@ -11,6 +11,8 @@ from pandahybrid.engine.records import NOWHERE
 from pandahybrid.errors import InputError
 from pandahybrid.system.net_model import NetModel
 
+_IN_CACHE = 16_000  # voltages
+
 
 def sparse(matrix: Any) -> Sparse:
     matrix = scipy.sparse.csr_array(matrix, dtype=complex)
@@ -64,11 +66,16 @@ class OrderedNet:
 
     def readings(self, dv: np.ndarray, windings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each of some steps, from the engine's state: the voltages of `row_of`, and the loadings of `ends`."""
-        voltage = self.circuit.no_load_pu + dv[:, : len(self.order)]
-        vm_pu, percent = np.abs(voltage), np.abs(self._percent @ voltage.T).T
-        by_power = self.circuit.end_row != NOWHERE
-        percent[:, by_power] *= vm_pu[:, self.circuit.end_row[by_power]]
-        return vm_pu[:, list(self.row_of.values())], percent
+        vm_pu, percent = np.empty((len(self.row_of), len(dv))), np.empty((len(self.ends.row), len(dv)))
+        by_power, real = np.flatnonzero(self.circuit.end_row != NOWHERE), np.array(list(self.row_of.values()))
+        for first in range(0, len(dv), length := max(_IN_CACHE // len(self.order), 16)):
+            steps = slice(first, first + length)
+            voltage = np.add(dv[steps, : len(self.order)].T, self.circuit.no_load_pu[:, None], order="C")
+            magnitude = np.abs(voltage)
+            vm_pu[:, steps] = magnitude[real]
+            np.abs(self._percent @ voltage, out=percent[:, steps])
+            percent[by_power, steps] *= magnitude[self.circuit.end_row[by_power]]
+        return vm_pu.T, percent.T
 
 
 class FactoredNet(OrderedNet):

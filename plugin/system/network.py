@@ -39,6 +39,7 @@ _SOLVER_OPTIONS = (
     "enforce_q_lims",
 )
 _MOST_RESIDUE_MVA = 3e-7
+_WRITTEN_IF_EMPTY = ("gen", "vsc")  # pandapower adds rows to them while it solves
 
 
 @dataclass(frozen=True)
@@ -291,20 +292,26 @@ def _rated_currents(table: str, frame: pd.DataFrame) -> list[tuple[int, int, np.
     return [(0, side, *winding("sn_mva", name, allowance)) for side, name in enumerate(("hv", "lv"))]
 
 
+def held_voltages_pu(net: Net) -> np.ndarray:
+    """Of the ext_grids and generators in service. pandapower starts at their mean, and is slow to find it."""
+    return np.concatenate([t.vm_pu.to_numpy(float)[t.in_service.to_numpy(bool)] for t in (net.ext_grid, net.gen)])
+
+
 def solved_copy(net: Net, cells: Cells, converge: bool = True) -> Net:
     """A power flow on a copy of the net with these cells changed. It stops at once unless it must `converge`."""
     trial = copy.copy(net)
     for name, table in net.items():
-        if isinstance(table, pd.DataFrame) and name != "controller":
+        if isinstance(table, pd.DataFrame) and name != "controller" and (len(table) or name in _WRITTEN_IF_EMPTY):
             trial[name] = table.copy()
     for (table, column), values in cells.items():
-        is_flag = pd.api.types.is_bool_dtype(trial[table][column])
-        trial[table][column] = trial[table][column].astype(bool if is_flag else float)
-        trial[table].loc[values.index, column] = values.astype(bool if is_flag else float)
+        if len(values):
+            own = trial[table][column]
+            changed = own.to_numpy(bool if pd.api.types.is_bool_dtype(own) else float, copy=True)
+            changed[own.index.get_indexer(values.index)] = values.to_numpy(changed.dtype)
+            trial[table][column] = changed
     options = net.get("user_pf_options", {})  # these would win over an argument that has its default value
     trial["user_pf_options"] = {name: value for name, value in options.items() if name not in _SOLVER_OPTIONS}
     # numba would spend seconds compiling pandapower's solver for this one flow.
-    pp.runpp(
-        trial, numba=False, lightsim2grid=False, max_iteration=30, **({} if converge else {"tolerance_mva": np.inf})
-    )
+    quick = {"numba": False, "lightsim2grid": False, "init_vm_pu": float(np.mean(held_voltages_pu(trial)))}
+    pp.runpp(trial, max_iteration=30, **quick, **({} if converge else {"tolerance_mva": np.inf}))
     return trial

@@ -11,67 +11,20 @@ import numpy as np
 
 from pandahybrid.compiler.backends import NOTHING_WATCHED
 from pandahybrid.compiler.driver import CYCLE_TOLERANCE, Run
-from pandahybrid.compiler.usage import uses
 from pandahybrid.elements.clock import Clock
-from pandahybrid.engine.language import Link, Record
-from pandahybrid.engine.records import Car, Store
-from pandahybrid.engine.state import GridConnection, Plant
+from pandahybrid.engine.language import Link
+from pandahybrid.engine.records import Store
 from pandahybrid.system.assembly import Assembly
-from pandahybrid.system.unit_rules import unit_rules_in
+from pandahybrid.system.carried import extremes_of, fields_in, is_monthly, state_of, sums_of
 
-#: The fields, of any record, by which a step hands on to the next. The solvers' first guesses are none of them.
-HANDED_ON = ("energy_mwh", "was_on", "last_mw", "steps", "memory", "position", "has_run", "window_mw", "allowed_mwh")
-_OF_THE_LAST_STEP = ("min_vm_pu", "max_vm_pu", "max_loading_percent")  # and these, if a rule reads them
-#: What a rule may read of its earlier answers.
-RECALLED = ("memory", "gensets_running", "chps_running")
-_SEEN_BY_UNITS = ("p_mw", "vm_pu", "branch_p_mw", "branch_q_mvar", "branch_loading_percent")
 _NEARLY_A_YEAR = 1.005
 _UNBALANCED = 1e-3  # of a store's yearly flow
 MONTHS = 12
-_FLOATS: dict[tuple[type[Record], tuple[str, ...]], list[str]] = {}
 
 
 def repeats_of(clock: Clock) -> float:
     """How often the horizon is run to make a year; 1 if it is only scaled."""
     return clock.year_factor if clock.year_factor > _NEARLY_A_YEAR else 1.0
-
-
-def _floats(kind: type[Record], endings: tuple[str, ...]) -> list[str]:
-    if (found := _FLOATS.get((kind, endings))) is None:
-        floats = (name for name, hint in kind.types.items() if hint is float)
-        found = _FLOATS[kind, endings] = [name for name in floats if f".{name}".endswith(endings)]
-    return found
-
-
-def _fields(records: Sequence[Record], *endings: str) -> list[Link]:
-    return [Link(record, name) for record in records for name in _floats(type(record), endings)]
-
-
-def sums_of(plant: Plant) -> list[Link]:
-    """The running totals."""
-    tallies = [Link(tally, "total") for tally in (*plant.books.sums, *plant.books.counts)]
-    return tallies + _fields(plant.members(), "_sum")
-
-
-def extremes_of(plant: Plant) -> tuple[list[Link], list[Link]]:
-    """The lowest and the highest so far."""
-    lows, highs = ([Link(tally, "total") for tally in tallies] for tallies in (plant.books.lows, plant.books.highs))
-    return lows, highs + _fields(plant.members(), ".peak_mw")
-
-
-def is_monthly(total: Link) -> bool:
-    """Whether it is paid on each month's peak."""
-    return isinstance(total.record, GridConnection)
-
-
-def state_of(job: Assembly) -> list[Link]:
-    links = _fields(job.plant.members(), *(f".{name}" for name in HANDED_ON))
-    links = [link for link in links if not isinstance(link.record, Car) or link.record in job.cyclic]
-    for name, rule in unit_rules_in(job.values["dispatch"]).items() if job.steered else ():
-        links += [
-            Link(job.steered[name], field) for field in _SEEN_BY_UNITS if name in job.steered and uses(rule, field)
-        ]
-    return links + [Link(job.plant.flow, name) for name in _OF_THE_LAST_STEP if job.policy or uses(job.rule, name)]
 
 
 class YearRun(Run):
@@ -111,7 +64,7 @@ class YearRun(Run):
         """Beside a store with a stated start, the first repetition is no guide to where the others end the year."""
         memory, own = self.packed.memory, [self.job.cyclic.index(store) for store in stores]
         end, flow, high = (
-            memory[:, self._slots_of(_fields(stores, f))] for f in (".energy_mwh", ".flow_sum", ".max_mwh")
+            memory[:, self._slots_of(fields_in(stores, f))] for f in (".energy_mwh", ".flow_sum", ".max_mwh")
         )
         slack = np.maximum(_UNBALANCED * flow * self.job.step_hours * self.repeats, CYCLE_TOLERANCE * high)
         is_off = abs(end - self._starts[:, own]) > slack
@@ -177,9 +130,9 @@ class YearRun(Run):
         sums, is_store = sums_of(job.plant), np.array([isinstance(link.record, Store) for link in self._state])
         ends = [
             *(link for links in extremes_of(job.plant) for link in links),
-            *_fields([job.plant.flow], ".failed_step"),
+            *fields_in([job.plant.flow], ".failed_step"),
         ]
-        slots = self._slots_of([*sums, *ends, *self._state, *_fields([job.plant.flow], ".failed", ".culprit")])
+        slots = self._slots_of([*sums, *ends, *self._state, *fields_in([job.plant.flow], ".failed", ".culprit")])
         monthly = np.flatnonzero([job.plant.has.grid and is_monthly(link) for link in sums])
         course = _Course(self.repeats, start, slack, is_store, len(sums), monthly)
         course.seeks_cycle = 0 < len(self._cyclic_stores) == is_store.sum()

@@ -256,10 +256,9 @@ def _is_size(cell: object) -> bool:
 def snapshot(net: Net) -> Net:
     """A copy of the user's net as they made it, even if a time series broke off in the middle of a step."""
     present_power_net(net)  # refuses what is no net
-    # The catalogues of standard types are only read, and would take most of the time.
-    copied = copy.deepcopy(
-        net, {id(member["std_types"]): member["std_types"] for member in members(net) if "std_types" in member}
-    )
+    # The catalogues of standard types and the blanks of the results are only read, and would take most of the time.
+    shared = [part for each in members(net) for name, part in each.items() if name.startswith(("std_types", "_empty_"))]
+    copied = copy.deepcopy(net, {id(part): part for part in shared})
     if dispatcher := find_dispatcher(copied):
         dispatcher.restore_init_state(copied)
     return copied

@@ -16,7 +16,7 @@ from pandahybrid.errors import InputError
 from pandahybrid.system.drivers import TABLES, Key, Series, is_wiring, states_of
 from pandahybrid.system.factoring import FactoredNet
 from pandahybrid.system.net_model import NetModel
-from pandahybrid.system.network import Cells, solved_copy
+from pandahybrid.system.network import Cells, held_voltages_pu, solved_copy
 
 ZIP_COLUMNS = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")
 _UNSUPPORTED = ("svc", "ssc", "tcsc", "vsc", "b2b_vsc", "vsc_stacked", "vsc_bipolar", "dcline", "line_dc")
@@ -154,7 +154,7 @@ def _impossible_branch(net: Net) -> str | None:
 
 def read_topology(net: Net, controlled: Mapping[Key, Series]) -> Topology:
     """From a power flow with no load for each wiring."""
-    held_pu = [*net.ext_grid.vm_pu[_in_service(net, "ext_grid")], *net.gen.vm_pu[_in_service(net, "gen")]]
+    held_pu = held_voltages_pu(net).tolist()
     # pandapower averages the shares of a bus's loads that are in service.
     has_shares = bool(np.nan_to_num([net.load[column].to_numpy(float) for column in ZIP_COLUMNS]).any())
     keys = [

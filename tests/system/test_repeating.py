@@ -11,7 +11,7 @@ from pandahybrid.compiler.driver import Run
 from pandahybrid.controllers import Dispatch, Replay, Setpoints
 from pandahybrid.evaluation.evaluator import Evaluator
 from pandahybrid.system.assembly import Networks, assemble
-from pandahybrid.system.repeating import extremes_of, state_of, sums_of
+from pandahybrid.system.carried import extremes_of, state_of, sums_of
 
 ENERGIES = ("fuel_l", "fuel_mwh", "unserved_mwh", "import_mwh", "export_mwh", "heat_dumped_mwh", "heat_unserved_mwh")
 

@@ -36,7 +36,7 @@ from pandahybrid.scheduling.nets.planning import (
 )
 from pandahybrid.scheduling.nets.translation import cost_of, has_sites
 from pandahybrid.system.assembly import Assembly
-from pandahybrid.system.repeating import sums_of
+from pandahybrid.system.carried import sums_of
 from pandahybrid.system.totals import read_totals
 
 

@@ -16,7 +16,7 @@ from pandahybrid.kpis.catalogue import FAILED_STEP, KPIS
 from pandahybrid.scheduling.nets.options import is_optimal
 from pandahybrid.system.assembly import Assembly, Networks, assemble
 from pandahybrid.system.net_model import NetModel
-from pandahybrid.system.repeating import YearRun
+from pandahybrid.system.stretches import StretchedRun
 from pandahybrid.system.system import System
 from pandahybrid.system.totals import Totals
 from pandahybrid.typedefs import Columns, Design
@@ -96,7 +96,7 @@ def lenient_job(system: System, design: Design, year: int) -> Assembly:
 def watched(job: Assembly, year: int, links: list[Link]) -> tuple[Iterator[np.ndarray], Sequence[int]]:
     """These fields in blocks of rows, by the rule or by a schedule; and the step of each row."""
     if not is_optimal(job.values["dispatch"]["rule"]):
-        run = YearRun(job)
+        run = StretchedRun(job)
         steps = [*range(job.system.clock.steps)] * len(run.rehearse())
         return run.watch_all(links), steps
     plan = plan_of(job.system, job.values, Networks.ALL, year)
