@@ -15,9 +15,10 @@ from collections.abc import Callable
 import numpy as np
 import pandapower as pp
 import pandas as pd
+import peers
 import simbench
 from cases import duration
-from power_grid_model import PowerGridModel, initialize_array
+from peers import array
 
 import pandahybrid as ph
 from pandahybrid.controllers import Dispatch
@@ -44,75 +45,27 @@ def tap_positions(net: pp.pandapowerNet, bus: int, p_mw: float) -> np.ndarray:
     return ph.simulate(net).res_trafo_tap_pos.to_numpy()
 
 
-def array(dataset: str, component: str, shape, **fields) -> np.ndarray:
-    rows = initialize_array(dataset, component, shape)
-    for name, values in fields.items():
-        rows[name] = values
-    return rows
-
-
 class Peer:
     def __init__(self, net: pp.pandapowerNet) -> None:
-        self.net, self.node = net, net.bus.index.to_series()
-        for one, other in net.switch[(net.switch.et == "b") & net.switch.closed][["bus", "element"]].to_numpy():
-            self.node[self.node == self.node[other]] = self.node[one]
-        self.nodes = nodes = np.unique(self.node)
-        drawn_mva = np.zeros((len(net.profiles["load"]), len(nodes)), complex)
-        for (table, column), frame in simbench.get_absolute_values(net, True).items():
-            factor = (-1 if table == "sgen" else 1) * (1j if column == "q_mvar" else 1)
-            for index, values in frame.items():
-                drawn_mva[:, self._position(net[table].bus[index])] += factor * values.to_numpy()
-        powers = {"p_specified": 1e6 * drawn_mva.real, "q_specified": 1e6 * drawn_mva.imag}
-        self.loads = array("update", "sym_load", drawn_mva.shape, id=2000 + nodes, **powers)
+        self.net, self.grid = net, peers.GridModel(net)
+        drawn_mva = self.grid.by_node(peers.drawn_mva(net, simbench.get_absolute_values(net, True)))
+        self.loads = self.grid.loads(drawn_mva)
         self.own_w = self.loads["p_specified"].copy()
-        idle = {"status": 1, "type": 0, "p_specified": 0, "q_specified": 0}
-        grid = {"node": self.node[net.ext_grid.bus[0]], "u_ref": net.ext_grid.vm_pu[0], "sk": 1e20}
-        self.model = PowerGridModel(
-            {
-                "node": array("input", "node", len(nodes), id=nodes, u_rated=net.bus.vn_kv[nodes] * 1e3),
-                "line": self._lines(),
-                "transformer": self._transformers(),
-                "sym_load": array("input", "sym_load", len(nodes), id=2000 + nodes, node=nodes, **idle),
-                "source": array("input", "source", 1, id=3000, status=1, **grid),
-            }
-        )
-
-    def _position(self, bus: int) -> int:
-        return int(np.searchsorted(self.nodes, self.node[bus]))
-
-    def _lines(self) -> np.ndarray:
-        lines, switches = self.net.line, self.net.switch
-        opened = set(map(tuple, switches[(switches.et == "l") & ~switches.closed][["element", "bus"]].to_numpy()))
-        fields = {"id": 1000 + lines.index, "c1": 1e-9 * lines.c_nf_per_km * lines.length_km, "tan1": 0}
-        fields |= {"r1": lines.r_ohm_per_km * lines.length_km, "x1": lines.x_ohm_per_km * lines.length_km}
-        for end in ("from", "to"):
-            fields[f"{end}_node"] = self.node[lines[f"{end}_bus"]]
-            fields[f"{end}_status"] = [pair not in opened for pair in lines[f"{end}_bus"].items()]
-        return array("input", "line", len(lines), i_n=1e3 * lines.max_i_ka, **fields)
-
-    def _transformers(self) -> np.ndarray:
-        t = self.net.trafo
-        fields = {"from_node": self.node[t.hv_bus], "to_node": self.node[t.lv_bus], "from_status": 1, "to_status": 1}
-        fields |= {"u1": 1e3 * t.vn_hv_kv, "u2": 1e3 * t.vn_lv_kv, "sn": 1e6 * t.sn_mva, "uk": t.vk_percent / 100}
-        fields |= {"pk": 1e4 * t.vkr_percent * t.sn_mva, "i0": t.i0_percent / 100, "p0": 1e3 * t.pfe_kw}
-        fields |= {"winding_from": 1, "winding_to": 1, "clock": 0, "tap_side": 0, "tap_pos": 0, "tap_nom": 0}
-        fields |= {"tap_min": t.tap_min, "tap_max": t.tap_max, "tap_size": 10 * t.tap_step_percent * t.vn_hv_kv}
-        return array("input", "transformer", len(t), id=4000 + t.index, **fields)
 
     def excess(self, bus: int, p_mw: float, taps: np.ndarray, method: str) -> np.ndarray:
         """By step and limit, with 1 % of loading as 1e-3 pu."""
-        column, net = self._position(bus), self.net
+        column, net = self.grid.position(bus), self.net
         self.loads["p_specified"][:, column] = self.own_w[:, column] - 1e6 * p_mw
         update = {"transformer": array("update", "transformer", taps.shape, id=4000 + net.trafo.index, tap_pos=taps)}
         wanted = {"node": ["u_pu"], "line": ["loading"], "transformer": ["loading"]}
-        found = self.model.calculate_power_flow(
+        found = self.grid.model.calculate_power_flow(
             update_data=update | {"sym_load": self.loads},
             calculation_method=method,
             threading=0,
             output_component_types=wanted,
         )
         self.loads["p_specified"][:, column] = self.own_w[:, column]
-        vm_pu, buses = found["node"]["u_pu"], net.bus.loc[self.nodes]
+        vm_pu, buses = found["node"]["u_pu"], net.bus.loc[self.grid.nodes]
         overloads = [0.1 * (found[name]["loading"] - 1) for name in ("line", "transformer")]
         return np.hstack([vm_pu - buses.max_vm_pu.to_numpy(), buses.min_vm_pu.to_numpy() - vm_pu, *overloads])
 

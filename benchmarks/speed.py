@@ -18,10 +18,10 @@ import cases
 import numpy as np
 import pandapower.networks as pn
 import peers
-from cases import HOURS, duration, fastest, size
+from cases import HOURS, duration, fastest, size, times
 
 import pandahybrid as ph
-from pandahybrid.controllers import Dispatch, Setpoints, Step, clip
+from pandahybrid.controllers import Dispatch, SelfConsumption, Setpoints, Step, clip
 from pandahybrid.evaluation import apply_design
 
 
@@ -30,13 +30,10 @@ class Row(NamedTuple):
     ours_s: float
     beside: str
     theirs_s: float
-    target: float  # for theirs over ours
 
     def __str__(self) -> str:
-        ratio = self.theirs_s / self.ours_s
-        shown = (f"{value:,.0f}×" if value >= 10 else f"{value:.2f}×" for value in (ratio, self.target))
-        cells = self.work, duration(self.ours_s), self.beside, duration(self.theirs_s), *shown
-        return f"| {' | '.join(cells)} | {'yes' if ratio >= self.target else '**no**'} |"
+        cells = self.work, duration(self.ours_s), self.beside, duration(self.theirs_s)
+        return f"| {' | '.join(cells)} | {times(self.theirs_s / self.ours_s)} |"
 
 
 def agree(ours, theirs, **tolerance) -> None:
@@ -60,11 +57,11 @@ def one_bus() -> Iterator[Row]:
     agree(sample.npc, [run() for run in runs], rtol=1e-6)
     calls = lambda: size(net, sizes), lambda: size(own, sizes), lambda: [run() for run in runs]
     built_in, users, theirs = np.divide(fastest(*calls, repeats=15), [len(designs), len(designs), len(runs)])
-    yield Row("Load following on one bus, 10,000 designs", built_in, "Microgrids.py", theirs, 1000)
-    yield Row("A user's own copy of that rule", users, "the built-in rule", built_in, 1 / 1.1)
+    yield Row("Load following on one bus, 10,000 designs", built_in, "Microgrids.py", theirs)
+    yield Row("A user's own copy of that rule", users, "the built-in rule", built_in)
 
 
-def with_ac(name: str, net, designs: int, steps: int, target: float) -> tuple[Row, ph.Simulation, dict]:
+def with_ac(name: str, net, designs: int, steps: int) -> tuple[Row, ph.Simulation, dict]:
     sizes, year = cases.pv_sizes(net, designs), ph.simulate(net)
     powers = peers.injections(net, year)
     stock = peers.time_series(peers.with_const_controls(net, powers), steps)
@@ -72,25 +69,45 @@ def with_ac(name: str, net, designs: int, steps: int, target: float) -> tuple[Ro
     agree(size(net, sizes, network="all").designs.min_vm_pu.iloc[-1], year.res_bus_vm_pu.min().min(), atol=1e-6)
     ours, theirs = fastest(lambda: size(net, sizes, network="all"), stock, repeats=2)
     work = f"Dispatch with AC at every step, `{name}`, {designs} designs"
-    return Row(work, ours / designs, "pandapower with recycle", theirs * HOURS / steps, target), year, powers
+    return Row(work, ours / designs, "pandapower with recycle", theirs * HOURS / steps), year, powers
 
 
 def case33bw() -> Iterator[Row]:
     net = cases.equipped(pn.case33bw(), cases.year(), islanded=True)
-    row, year, powers = with_ac("case33bw", net, 256, 1000, 1000)
+    row, year, powers = with_ac("case33bw", net, 256, 1000)
     yield row
-    batches = {"lightsim2grid": peers.lightsim2grid_voltages(net, powers)}
-    for method in ("newton_raphson", "iterative_current"):
-        batches[f"power-grid-model, {method.replace('_', ' ')}"] = peers.power_grid_model_voltages(net, powers, method)
+    seconds, name, _ = beside_batch_flows(net, year, powers, 1e-6)
+    yield Row("The same", row.ours_s, name, seconds)
+
+
+def beside_batch_flows(net, year: ph.Simulation, powers: dict, tolerance_pu: float) -> tuple[float, str, float]:
+    """The seconds and the name of the fastest, and the seconds of `simulate`."""
+    batches = peers.batch_flows(net, peers.drawn_mva(net, powers))
     for run in batches.values():
-        agree(year.res_bus_vm_pu, run(), atol=1e-6)
-    seconds, name = min(zip(fastest(*batches.values(), repeats=5), batches, strict=True))
-    yield Row("The same", row.ours_s, f"the fastest batch flow: {name}", seconds, 10)
+        agree(year.res_bus_vm_pu, run(), atol=tolerance_pu)
+    ours, *theirs = fastest(lambda: ph.simulate(net).res_bus_vm_pu, *batches.values(), repeats=7)
+    seconds, name = min(zip(theirs, batches, strict=True))
+    return seconds, f"the fastest batch flow: {name}", ours
+
+
+def one_design() -> Iterator[Row]:
+    import simbench
+
+    net = cases.equipped(pn.case33bw(), cases.year())
+    year = ph.simulate(net)
+    theirs, name, ours = beside_batch_flows(net, year, peers.injections(net, year), 1e-6)
+    yield Row("`simulate` of one design, `case33bw` with PV and a battery", ours, name, theirs)
+
+    net = simbench.get_simbench_net("1-MV-rural--2-sw")
+    powers = simbench.get_absolute_values(net, True)
+    SelfConsumption(net)
+    theirs, name, ours = beside_batch_flows(net, ph.simulate(net), powers, 1e-5)  # their transformers differ a little
+    yield Row("`simulate` of `1-MV-rural--2-sw` as it is; 35,136 steps", ours, name, theirs)
 
 
 def large_nets() -> Iterator[Row]:
-    yield with_ac("mv_oberrhein", cases.equipped(pn.mv_oberrhein(), cases.year()), 128, 500, 300)[0]
-    yield with_ac("lv_schutterwald", cases.equipped(pn.lv_schutterwald(), cases.year()), 32, 200, 100)[0]
+    yield with_ac("mv_oberrhein", cases.equipped(pn.mv_oberrhein(), cases.year()), 128, 500)[0]
+    yield with_ac("lv_schutterwald", cases.equipped(pn.lv_schutterwald(), cases.year()), 32, 200)[0]
 
 
 def acting_nets() -> Iterator[Row]:
@@ -100,9 +117,7 @@ def acting_nets() -> Iterator[Row]:
     ours, theirs = np.divide(
         fastest(*(lambda n=n: size(n, sizes, network="all") for n in (acting, passive)), repeats=2), 128
     )
-    yield Row(
-        "`1-MV-rural--2-sw` with taps, and Q(U) on all 103 plants; 35,136 steps", ours, "itself without", theirs, 1 / 3
-    )
+    yield Row("`1-MV-rural--2-sw` with taps, and Q(U) on all 103 plants; 35,136 steps", ours, "itself without", theirs)
 
     net, shape = pn.case118(), 0.6 + 0.4 * cases.year().demand / cases.year().demand.max()
     net.trafo[["i0_percent", "pfe_kw"]] = 0.0  # lightsim2grid does not model these as pandapower does
@@ -114,7 +129,7 @@ def acting_nets() -> Iterator[Row]:
     Dispatch(net, "self_consumption")
     agree(ph.simulate(net, {"pv.p_mw": 0.0}).res_bus_vm_pu, batch(), atol=1e-6)
     ours, theirs = fastest(lambda: size(net, cases.pv_sizes(net, 128), network="all"), batch, repeats=2)
-    yield Row("`case118` with its generators, 128 designs", ours / 128, "lightsim2grid's batch flow", theirs, 2)
+    yield Row("`case118` with its generators, 128 designs", ours / 128, "lightsim2grid's batch flow", theirs)
 
 
 def coupled() -> Iterator[Row]:
@@ -134,7 +149,7 @@ def coupled() -> Iterator[Row]:
         table = net.controller.object.iloc[0].timeseries
         agree(year.timeseries["boiler.fuel_mw"][: len(table)].sum(), table["boiler.fuel_mw"].sum(), rtol=0.005)
         work = f"The village, electric and heat, with {plants} plant{'s' * (plants > 1)}, {count} designs"
-        return Row(work, ours / count, "the stock multinet run", (theirs - start_up) * HOURS / steps, 50_000)
+        return Row(work, ours / count, "the stock multinet run", (theirs - start_up) * HOURS / steps)
 
     sizes = {"pv.p_mw": np.linspace(0, 0.15, 8).tolist(), "battery.max_e_mwh": np.linspace(0, 0.7, 8).tolist()}
     stores = np.linspace(0, 3, 16).tolist()
@@ -150,7 +165,7 @@ def controller() -> Iterator[Row]:
     calls = peers.time_series(copy.deepcopy(net), steps), peers.time_series(plain, steps)
     agree(calls[0](), calls[1](), atol=1e-6)
     ours, theirs = np.multiply(fastest(*calls, repeats=2), HOURS / steps)
-    yield Row("Our controller under `run_timeseries`, grid-connected", ours, "only `ConstControl`s", theirs, 1 / 3)
+    yield Row("Our controller under `run_timeseries`, grid-connected", ours, "only `ConstControl`s", theirs)
 
 
 def threads() -> Iterator[Row]:
@@ -162,10 +177,13 @@ def threads() -> Iterator[Row]:
         one, two = (lambda n=n, net=net, sizes=sizes: size(net, sizes, n, network="all").designs for n in (1, 2))
         agree(one().npc, two().npc, atol=0)
         alone, together = np.divide(fastest(one, two, repeats=5), np.prod([len(values) for values in sizes.values()]))
-        yield Row(f"Two threads, {name}", together, "one thread", alone, 1.8)
+        yield Row(f"Two threads, {name}", together, "one thread", alone)
 
 
-PARTS = {part.__name__: part for part in (one_bus, case33bw, large_nets, acting_nets, coupled, controller, threads)}
+PARTS = {
+    part.__name__: part
+    for part in (one_bus, case33bw, one_design, large_nets, acting_nets, coupled, controller, threads)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
@@ -174,7 +192,7 @@ if __name__ == "__main__":
     if strays := set(chosen) - set(PARTS):
         parser.error(f"no such part: {strays.pop()}")
     warnings.simplefilter("ignore")
-    print("| Work, per design-year | Ours | Beside | Theirs | Ratio | Target | Met |\n|---|--:|---|--:|--:|--:|---|")
+    print("| Work, per design-year | Ours | Beside | Theirs | Ratio |\n|---|--:|---|--:|--:|")
     for name in chosen:
         for row in PARTS[name]():
             print(row, flush=True)

@@ -85,7 +85,7 @@ class Run:
         for attempt in range(MAX_PASSES + 1):
             self._starts = start
             self._restart(batches)
-            self._advance(batches, 0, steps, watched, rows)
+            self._try_start(batches, watched, rows)
             end = memory[:, self._energy_slots]
             # Under some on/off rules no start repeats itself. Then, in the end, at least no energy is free.
             giving_up = attempt == MAX_PASSES - 1
@@ -120,6 +120,9 @@ class Run:
             values = np.empty((min(block, steps - first), len(slots)))
             self._advance(self._batches[:1], first, first + len(values), slots, values)
             yield values
+
+    def _try_start(self, batches: np.ndarray, watched: np.ndarray, rows: np.ndarray) -> None:
+        self._advance(batches, 0, len(self.job.inputs), watched, rows)
 
     def _restart(self, batches: np.ndarray) -> None:
         self.packed.memory[batches[:, None], self._changing] = self._fresh[batches]

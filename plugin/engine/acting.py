@@ -141,7 +141,9 @@ def iterate_acting(plant: Plant, acting: Acting, injected: Row) -> None:
     added_mw, added_mvar, change = substitute(plant, acting)
     given_mw, given_mvar = from_references(plant, acting)
     is_still = (change < (LAST_STEP_PU**2 if is_fresh else 0.0)) & (_follow_voltages(plant) <= 0.0)
-    tolerance_mw = ENDLESS if plant.has.grid and iteration < PATIENCE else TOLERANCE_MW
+    # The losses need not have come to rest if the grid takes them, but they must if a unit moves with them.
+    of_grid_mw = where(plant.flow.moved_mw < TOLERANCE_MW, ENDLESS, 10 * TOLERANCE_MW)
+    tolerance_mw = of_grid_mw if plant.has.grid and iteration < PATIENCE else TOLERANCE_MW
     take_iteration(
         plant, nominal_mw + added_mw + given_mw, nominal_mvar + added_mvar + given_mvar, is_still, tolerance_mw
     )

@@ -13,7 +13,7 @@ from pandahybrid.elements.parameters import is_set
 from pandahybrid.evaluation.grouping import in_merit_orders, sliced
 from pandahybrid.system.assembly import Networks, assemble
 from pandahybrid.system.inventory import Values
-from pandahybrid.system.repeating import YearRun
+from pandahybrid.system.rejoining import RejoiningRun
 from pandahybrid.system.system import System, split_key
 from pandahybrid.system.totals import Totals, read_totals
 from pandahybrid.threads import in_threads
@@ -105,7 +105,7 @@ def _engine_totals(batch: Batch, years_gone: Numbers) -> Totals:
 
     def run(own: Values, designs: int, gone: Numbers) -> Totals:
         job = assemble(system, own, designs, networks, gone)
-        running = YearRun(job)
+        running = RejoiningRun(job)
         running.complete()
         running.repeat()
         return read_totals(job, running.packed)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Self, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -17,7 +17,16 @@ class BudgetSpent(Exception):
     """Ends an optimiser wherever it is, so that none has to count for itself."""
 
 
+class Prefetch(NamedTuple):
+    """Where designs are quick, a call costs far more than they do, so it pays to guess which will be scored next."""
+
+    foresee: Callable[[np.ndarray], None]
+    free_designs: Callable[[], int]
+
+
 class OptimizerRun:
+    prefetch = Prefetch(lambda points: None, lambda: 0)
+
     def __init__(
         self,
         space: Space,
@@ -30,7 +39,7 @@ class OptimizerRun:
     ) -> None:
         self.space, self._rate, self.rng = space, rate, rng
         self.population, self.iterations, self.budget = population, iterations, budget
-        self.spent = 0
+        self.spent = self._iteration = 0
         self._start = start
         self.best, self.best_score = space.lower if start is None else start, math.inf
         #: Evaluations and best score after the first population, then after each iteration.
@@ -72,8 +81,23 @@ class OptimizerRun:
         """For each iteration, the share of the run that is over, by iterations or by evaluations."""
         self.record()
         for iteration in range(self.iterations):
-            yield min(1.0, max(iteration / self.iterations, self.spent / self.budget))
+            self._iteration = iteration
+            yield self._done(0)
             self.record()
+
+    def coming(self, most: int) -> list[float]:
+        """What `loop` has just given, and what it will give if all designs are new, as far as a guess is worth it."""
+        count = min(most, self.prefetch.free_designs() // self.population, self.iterations - self._iteration)
+        return [self._done(ahead) for ahead in range(max(count, 1))]
+
+    def foresee(self, populations: list[np.ndarray]) -> None:
+        """Only a hint, which changes no result."""
+        if len(populations) > 1:
+            self.prefetch.foresee(self.space.snap(np.concatenate(populations)))
+
+    def _done(self, ahead: int) -> float:
+        spent = self.spent + ahead * self.population
+        return min(1.0, max((self._iteration + ahead) / self.iterations, spent / self.budget))
 
     def record(self) -> None:
         self.history.append((self.spent, self.best_score))

@@ -1,27 +1,47 @@
 """Swarm optimisers. In the formulas, r is uniform in [0, 1] and drawn anew each time."""
 
+from collections import deque
+
 import numpy as np
 
 from pandahybrid.sizing.optimizers.run import OptimizerRun
+
+_MOST_PACKS = 32
 
 
 def grey_wolf(run: OptimizerRun) -> None:
     """Mirjalili, Mirjalili and Lewis (2014).
 
     A wolf moves to the mean of L − a (2r − 1) |2r L − x| over the three best positions L so far,
-    while a falls from 2 to 0.
+    while a falls from 2 to 0. The leaders seldom change, so the next packs are worked out as if they would not.
     """
     wolves = run.first_population()
     leaders, leader_scores = _three_best(wolves, run.score(wolves))
+    draws: deque[np.ndarray] = deque()
+    packs: deque[tuple[float, np.ndarray]] = deque()
+    depth, are_new = 1, False
     for done in run.loop():
-        # Single precision is plenty for the size of a random step, and halves the time of an iteration.
-        reach, emphasis = run.rng.random((2, 3, *wolves.shape), dtype=np.float32)
-        distance = np.abs(emphasis * (2 * leaders[:, None]).astype(np.float32) - wolves.astype(np.float32))
-        steps = ((reach - 0.5) * distance).sum(axis=0)
-        wolves = run.clip((leaders.sum(axis=0) - 4 * (1 - done) * steps) / 3)
+        is_missed = are_new or (packs and packs[0][0] != done)
+        if is_missed or not packs:
+            depth = max(depth // 2, 1) if is_missed else min(2 * depth, _MOST_PACKS)
+            coming, packs = run.coming(depth), deque()
+            # Single precision is plenty for the size of a random step, and halves the time of an iteration.
+            draws += [run.rng.random((2, 3, *wolves.shape), dtype=np.float32) for _ in coming[len(draws) :]]
+            for then, draw in zip(coming, draws, strict=False):
+                wolves = run.clip(_hunt(wolves, leaders, then, *draw))
+                packs.append((then, wolves))
+            run.foresee([pack for _, pack in packs])
+        draws.popleft()
+        wolves, before = packs.popleft()[1], leaders
         leaders, leader_scores = _three_best(
             np.concatenate([leaders, wolves]), np.concatenate([leader_scores, run.score(wolves)])
         )
+        are_new = not np.array_equal(leaders, before)
+
+
+def _hunt(wolves: np.ndarray, leaders: np.ndarray, done: float, reach: np.ndarray, emphasis: np.ndarray) -> np.ndarray:
+    distance = np.abs(emphasis * (2 * leaders[:, None]).astype(np.float32) - wolves.astype(np.float32))
+    return (leaders.sum(axis=0) - 4 * (1 - done) * ((reach - 0.5) * distance).sum(axis=0)) / 3
 
 
 def _three_best(positions: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -5,14 +5,14 @@ import os
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from pandahybrid.checks import whole
-from pandahybrid.errors import warn
+from pandahybrid.errors import InputError, SimulationError, warn
 from pandahybrid.sizing.problem.definition import SizingProblem
 from pandahybrid.sizing.problem.model import Model
 from pandahybrid.sizing.running.checkpoint import Journal
@@ -26,6 +26,7 @@ from pandahybrid.typedefs import Columns
 # Enough to keep a large cluster busy, and few enough that waiting results stay small.
 _MOST_IN_FLIGHT = 256
 _LARGEST_CHUNK = 20_000
+_CALL_SECONDS = 6e-3  # to assemble, pack and price any number of designs, on the machine of `Model.work`
 
 
 class Resources:
@@ -67,6 +68,7 @@ class _Chunk:
     points: np.ndarray
     key: bytes = b""
     stored: Columns | None = None
+    foreseen: Columns | None = None
     future: Pending | None = None
 
 
@@ -84,7 +86,8 @@ class Runner:
             resources.cleanup.callback(self._journal.close)
         self.older = OlderChunks(problem, None if totals is None else totals.lacking)
         self._chunk_sizes: dict[bool, int] = {}
-        self._broken_executor = False
+        self._broken_executor = self._is_resuming = False
+        self._foreseen: tuple[np.ndarray, bool, Columns] = np.empty(0), False, {}
         self.simulated = self.resumed = 0
 
     def chunk_size(self, with_networks: bool) -> int:
@@ -98,6 +101,19 @@ class Runner:
         """The KPIs of the points, in order, a chunk at a time."""
         tables = self._compute(points, with_networks) if self._totals is None else self._price(points, with_networks)
         return map(self.problem.kpis, tables if self._journal is None else map(self.older.padded, tables))
+
+    def free_designs(self, with_networks: bool) -> int:
+        """How many take no longer than the call that evaluates them does on its own."""
+        if self._totals is not None or self._is_resuming:
+            return 0
+        seconds = self.problem.model.work(with_networks) * self.problem.runs_per_design
+        return min(int(_CALL_SECONDS / max(seconds, 1e-12)), self.chunk_size(with_networks))
+
+    def foresee(self, points: np.ndarray, with_networks: bool) -> None:
+        """Evaluate in one call what `assess` will probably be asked for next, in this order. It leaves no trace."""
+        with suppress(InputError, SimulationError):  # of a design that may never be asked for
+            table = self._evaluated(_Chunk(points, future=self._submit(points, with_networks)), with_networks)
+            self._foreseen = points, with_networks, table
 
     def call(self, method: str, names: list[bytes], arguments: list[tuple[object, ...]]) -> list[Columns]:
         """The answers of another method of the model. In a checkpoint each call goes by its name."""
@@ -166,24 +182,38 @@ class Runner:
             chunk.key = _key(f"{self._method} {with_networks}", self.problem.space.digested(points))
             if (stored := self._journal.read(chunk.key)) is not None:
                 chunk.stored = self.older.usable(stored, points, with_networks)
+        self._is_resuming = chunk.stored is not None
         if chunk.stored is None:
-            chunk.future = self._submit(points, with_networks)
+            chunk.foreseen = self._take_foreseen(points, with_networks)
+            chunk.future = None if chunk.foreseen else self._submit(points, with_networks)
         return chunk
+
+    def _take_foreseen(self, points: np.ndarray, with_networks: bool) -> Columns | None:
+        waiting, on_networks, table = self._foreseen
+        if on_networks != with_networks or not np.array_equal(points, waiting[: len(points)]):
+            return None
+        self._foreseen, runs = (waiting[len(points) :], on_networks, table), self.problem.runs_per_design
+        rows = slice(-len(waiting) * runs, (len(points) - len(waiting)) * runs or None)
+        return {name: column[rows] for name, column in table.items()}
 
     def _finish(self, chunk: _Chunk, with_networks: bool) -> Columns:
         if (table := chunk.stored) is not None:
             self.resumed += len(chunk.points)
         else:
-            table = self._collect(chunk.future)
-            if table is None and chunk.future is not None:
-                table = self._collect(self._submit(chunk.points, with_networks, with_model=True))
-            if table is None:
-                method = getattr(self.problem.model, self._method)
-                table = method(self.problem.runs(chunk.points), with_networks, self.resources.threads)
+            table = chunk.foreseen or self._evaluated(chunk, with_networks)
             if self._journal is not None:
                 self._journal.write(chunk.key, table)
             self.simulated += len(chunk.points)
         self.resources.progress.advance(len(chunk.points))
+        return table
+
+    def _evaluated(self, chunk: _Chunk, with_networks: bool) -> Columns:
+        table = self._collect(chunk.future)
+        if table is None and chunk.future is not None:
+            table = self._collect(self._submit(chunk.points, with_networks, with_model=True))
+        if table is None:
+            method = getattr(self.problem.model, self._method)
+            table = method(self.problem.runs(chunk.points), with_networks, self.resources.threads)
         return table
 
     def _submit(self, points: np.ndarray, with_networks: bool, with_model: bool = False) -> Pending | None:

@@ -60,6 +60,13 @@ class Archive:
             self._index.forget_from(len(self))  # an interrupted call leaves no row without KPIs
         return rows
 
+    def foresee(self, points: np.ndarray) -> None:
+        """`rows` will probably be asked for these next."""
+        new = self._index.add(points)[1]
+        self._index.forget_from(len(self))
+        if len(new):
+            self.runner.foresee(new, self.with_networks)
+
     def scores(self, rows: np.ndarray, goal: Goal) -> np.ndarray:
         return score(goal.cost(self._kpis.buffers, rows), self._state.buffers["violation"][rows])
 

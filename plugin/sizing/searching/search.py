@@ -10,7 +10,7 @@ from pandahybrid import bounds
 from pandahybrid.sizing.optimizers import OPTIMIZERS
 from pandahybrid.sizing.optimizers.evolution import adaptive_evolution
 from pandahybrid.sizing.optimizers.polish import polish
-from pandahybrid.sizing.optimizers.run import OptimizerRun
+from pandahybrid.sizing.optimizers.run import OptimizerRun, Prefetch
 from pandahybrid.sizing.optimizers.switching import search_schedules
 from pandahybrid.sizing.problem.criteria import Goal
 from pandahybrid.sizing.problem.definition import SizingProblem
@@ -93,6 +93,7 @@ class Search:
         run = OptimizerRun(
             space, partial(self._rate, goal), rng, plan.population, plan.iterations, max(budget, 1), start
         )
+        run.prefetch = Prefetch(archive.foresee, partial(self.runner.free_designs, archive.with_networks))
         if plan.optimizer == "auto":
             has_schedule = 0 < _LEAST_BUDGET_PER_HOUR * space.hourly.sum() <= budget
             run.budget = max(1, int((_EXPLORING_SHARE_WITH_SCHEDULE if has_schedule else _EXPLORING_SHARE) * budget))
