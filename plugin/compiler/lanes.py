@@ -41,6 +41,7 @@ from pandahybrid.engine.language import (
     anywhere,
     in_common,
     in_lane,
+    is_spread,
     leading,
     round_up,
     trailing,
@@ -360,6 +361,7 @@ def _first_lane(builder: Any, inputs: Any, column: Any) -> Any:
 
 
 _define(in_common, types.float64(row, types.int64), _first_lane)
+_define(is_spread, types.boolean(row), lambda builder, inputs: builder.extract_value(inputs, 1))
 
 
 @intrinsic

@@ -11,7 +11,7 @@ import numpy as np
 
 from pandahybrid.engine.convergence import TOLERANCE_MW, TOLERANCE_PU, take_iteration
 from pandahybrid.engine.inputs import Row
-from pandahybrid.engine.language import inlined, kernel, where
+from pandahybrid.engine.language import inlined, is_spread, kernel, where
 from pandahybrid.engine.records import NOWHERE, Bus, Unit
 from pandahybrid.engine.state import Plant
 
@@ -167,8 +167,7 @@ def power_at(bus: Bus, injected: Row, row: int, served: float, used: float) -> t
 
 
 @inlined
-def sweep(plant: Plant, circuit: Circuit, injected: Row) -> tuple[float, float, float]:
-    """One iteration. Returns the losses in MW and Mvar, and the square of the largest change in voltage."""
+def _sweep_forward(plant: Plant, circuit: Circuit, injected: Row) -> None:
     buses, lower, solved = plant.flow.buses, circuit.lower, len(circuit.inverse_diagonal)
     served, used = loading_shares(plant)
     for row in range(solved):
@@ -183,6 +182,16 @@ def sweep(plant: Plant, circuit: Circuit, injected: Row) -> tuple[float, float, 
             re = re - value.real * earlier.y_re + value.imag * earlier.y_im
             im = im - value.real * earlier.y_im - value.imag * earlier.y_re
         bus.y_re, bus.y_im = re, im
+
+
+@inlined
+def sweep(plant: Plant, circuit: Circuit, injected: Row) -> tuple[float, float, float]:
+    """One iteration. Returns the losses in MW and Mvar, and the square of the largest change in voltage."""
+    buses, solved = plant.flow.buses, len(circuit.inverse_diagonal)
+    if is_spread(injected):  # so that each gets a loop of its own, which need not ask at every bus
+        _sweep_forward(plant, circuit, injected)
+    else:
+        _sweep_forward(plant, circuit, injected)
 
     # The losses are summed from the new voltages and their currents, which converges faster than the balance.
     losses_mw = losses_mvar = change = 0.0

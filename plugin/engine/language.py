@@ -75,6 +75,11 @@ def in_common(row: Any, column: int) -> float:
     return row[column]
 
 
+def is_spread(row: Any) -> bool:
+    """Whether the lanes are each at a step of their own."""
+    return False
+
+
 class Record:
     """Fields are declared by annotation, and start at their class default or at zero.
 
