@@ -1,11 +1,12 @@
 """Run designs over a horizon, as often as their cyclic stores need."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from pandahybrid.compiler.aides import compiled_look_ahead
-from pandahybrid.compiler.backends import NO_ROWS, NOTHING_WATCHED, general_backend, traced_loop
+from pandahybrid.compiler.backends import NO_ROWS, NOTHING_WATCHED, Backend, general_backend, traced_loop
 from pandahybrid.compiler.packing import Packed
 from pandahybrid.engine.job import Job
 from pandahybrid.engine.keeping.data import empty_outlook
@@ -32,7 +33,6 @@ class Run:
             batteries, job.designs, len(job.inputs), job.kept.steps_per_slot if job.kept else 1
         )
         self._is_surveyed = not batteries
-        self._general = general_backend(job, self.packed, self.outlook)
         traced = traced_loop(job, self.packed) if may_trace else "the caller needs all of the state"
         self._fused = None if isinstance(traced, str) else traced
         #: Empty if the step is traced.
@@ -41,6 +41,10 @@ class Run:
         self._changing = self._fused.carried if self._fused else np.arange(self.packed.memory.shape[1])
         self._fresh = self.packed.memory[:, self._changing if job.cyclic else NOTHING_WATCHED]
         self._starts = self.packed.memory[:, self._energy_slots]
+
+    @cached_property
+    def _general(self) -> Backend:
+        return general_backend(self.job, self.packed, self.outlook)
 
     def compile(self) -> None:
         self._advance(self._batches, 0, 0)

@@ -12,6 +12,7 @@ from numba.core.compiler import CompilerBase, DefaultPassBuilder
 
 # numba's passes for closures, array expressions and `literally`, none of which a kernel has.
 _IDLE_PASSES = ("InlineClosureLikes", "InlineInlinables", "FindLiterallyCalls", "NopythonRewrites")
+_OF_OPERATORS = ("_operator", "builtins", "math")
 
 
 class _Unloaded:
@@ -88,3 +89,21 @@ class AsFragment(CompilerBase):
 
 class AsOutermost(AsFragment):
     library = _Outermost
+
+    def compile_extra(self, func: Any) -> Any:
+        """numba would try all its templates anew for each `+` and `min`, of which few differ in their types."""
+        context = self.state.typingctx
+        resolve, known = context.resolve_function_type, {}
+
+        def remembering(function: Any, args: Any, kws: Any) -> Any:
+            if kws or getattr(getattr(function, "typing_key", None), "__module__", "") not in _OF_OPERATORS:
+                return resolve(function, args, kws)
+            if (key := (function, *args)) not in known:
+                known[key] = resolve(function, args, kws)
+            return known[key]
+
+        context.resolve_function_type = remembering  # under numba's lock
+        try:
+            return super().compile_extra(func)
+        finally:
+            vars(context).pop("resolve_function_type", None)

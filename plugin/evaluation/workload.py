@@ -12,6 +12,7 @@ from pandahybrid.system.repeating import repeats_of
 from pandahybrid.system.system import System
 
 BLOCK_BYTES = 8e6  # of packed designs for a thread at a time
+_QUICK_SECONDS = 2e-4  # a design
 SCHEDULE_SECONDS = 5e-4  # a step
 ADEQUACY_SECONDS = 1e-6
 GAS_SECONDS = 0.5  # a design, whose year is run in detail, and then solved by pandapipes at some steps
@@ -75,5 +76,8 @@ def designs_per_chunk(system: System, with_networks: bool, one_by_one: bool) -> 
 def designs_per_block(system: System, with_networks: bool, count: int, seconds: float, threads: int) -> int:
     """Whole batches, so that a design has the same neighbours, and so the same result, on any threads."""
     slots = 200 + 30 * len(system.assets) + 8 * _bus_count(system, with_networks)
-    pieces = threads * (4 if threads > 1 and seconds > 0.05 else 1)
-    return LANES * max(min(int(BLOCK_BYTES / (8 * slots * LANES)), -(-count // (LANES * pieces))), 1)
+    batches, most = -(-count // LANES), max(int(BLOCK_BYTES / (8 * slots * LANES)), 1)
+    # Several blocks for each thread even out slow designs, but each block holds Python's lock for some milliseconds.
+    is_uneven = threads > 1 and seconds > 0.05 and seconds > count * _QUICK_SECONDS
+    pieces = threads * max(4 if is_uneven else 1, -(-batches // (most * threads)))
+    return LANES * max(-(-batches // pieces), 1)

@@ -89,3 +89,23 @@ def test_a_study_names_its_profiles(tmp_path):
     year = ph.simulate(read_study(tmp_path / "study.toml")[""].net)
     np.testing.assert_allclose(year.timeseries["pv.p_mw"], 0.4 * SUN)
     assert year.kpis["demand_mwh"] == pytest.approx(0.6 * 8760)
+
+
+@pytest.mark.parametrize("form", ["%d.%m.%Y %H:%M:%S", "%Y-%m-%d %H:%M", "%-d.%-m.%Y %H:%M"])
+def test_stamps_in_another_form_mean_the_same(form):
+    net, stamps = simbench_net(), YEAR[17_000:17_004]
+    for frame in net.profiles.values():
+        frame["time"] = (
+            stamps.tz_convert("Europe/Berlin")
+            .strftime(form.replace("%-", "%"))
+            .str.replace(".0", "." if "%-" in form else ".0")
+        )
+    assert (ph.get_profiles(net).index == stamps).all()
+
+
+def test_an_impossible_date_is_refused():
+    net = simbench_net()
+    for frame in net.profiles.values():
+        frame.loc[2, "time"] = "31.06.2016 03:30"
+    with pytest.raises(ph.InputError, match="time column"):
+        ph.get_profiles(net)

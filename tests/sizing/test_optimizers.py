@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ from sizing.toy import BEST_SCHEDULE, LARGE, LIMITS, SMALL, Toy, brute_force
 
 from pandahybrid.errors import InputError
 from pandahybrid.sizing import Continuous, Objective, Schedule, Units, compare_optimizers, size
+from pandahybrid.sizing.optimizers import OPTIMIZERS, swarms
 
 NAMES = ["auto", "gwo", "pso", "tlbo", "crow", "krill", "bat", "ga", "de"]
 
@@ -138,3 +141,55 @@ def test_the_batch_objective_ranks_feasible_before_near_before_far():
         objective(np.zeros((1, 4)))
     with pytest.raises(InputError, match="NaN"):
         objective([np.nan])
+
+
+def plain_grey_wolf(run):
+    """One pack after the other."""
+    wolves = run.first_population()
+    leaders, scores = swarms._three_best(wolves, run.score(wolves))
+    for done in run.loop():
+        wolves = run.clip(swarms._hunt(wolves, leaders, done, *run.rng.random((2, 3, *wolves.shape), dtype="f4")))
+        leaders, scores = swarms._three_best(np.concatenate([leaders, wolves]), np.append(scores, run.score(wolves)))
+
+
+WOLVES = {"optimizer": "gwo", "population": 12, "iterations": 150}
+SMOOTH = {"pv.p_mw": Continuous(0, 10), "chp.schedule": Schedule(0, 1)}
+
+
+@pytest.mark.parametrize("more", [{}, {"max_evaluations": 700}, {"uncertainty": {"demand": 0.1}}])
+@pytest.mark.parametrize("space", [LARGE, SMOOTH])
+def test_working_out_packs_ahead_saves_calls_and_changes_nothing(space, more, monkeypatch):
+    quick, plain = Toy(has_network=False), Toy(has_network=False)
+    found = size(quick, space, {"lpsp": 0.02}, **WOLVES | more)
+    monkeypatch.setitem(OPTIMIZERS, "gwo", plain_grey_wolf)
+    expected = size(plain, space, {"lpsp": 0.02}, **WOLVES | more)
+    pd.testing.assert_frame_equal(found.designs, expected.designs, check_exact=True)
+    pd.testing.assert_frame_equal(found.convergence, expected.convergence)
+    assert len(quick.calls) < len(plain.calls)
+
+
+def test_slow_designs_are_not_guessed_at():
+    model = Toy(has_network=False, seconds=(1e-3, 1e-3))
+    assert size(model, SMOOTH, {"lpsp": 0.02}, **WOLVES).evaluations == model.simulated()
+
+
+def test_a_grey_wolf_that_guesses_resumes_and_works_through_an_executor(tmp_path):
+    class Killed(Exception):
+        pass
+
+    def kill(stage, done, total):
+        if done > 900:
+            raise Killed
+
+    def run(model, **options):
+        return size(model, SMOOTH, {"lpsp": 0.02}, **WOLVES | options)
+
+    whole = run(Toy(has_network=False))
+    with pytest.raises(Killed):
+        run(Toy(has_network=False), checkpoint=tmp_path, progress=kill)
+    with ThreadPoolExecutor(2) as pool:
+        resumed = run(Toy(has_network=False), checkpoint=tmp_path, executor=pool)
+    pd.testing.assert_frame_equal(resumed.designs, whole.designs, check_exact=True)
+    assert any(note.startswith("Resumed: 9") for note in resumed.notes)
+    run(again := Toy(has_network=False), checkpoint=tmp_path)
+    assert not again.calls

@@ -5,7 +5,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from acting import regulate
-from systems import meshed, one_bus, radial, weather
+from systems import assert_paths_agree, meshed, one_bus, radial, stock_run, weather
 
 import pandahybrid as ph
 from pandahybrid.controllers import Dispatch, Setpoints, UnitSetpoints
@@ -103,6 +103,12 @@ def test_its_voltages_are_pandapowers_at_each_steps_injections():
                 plain[table][column] = [year.timeseries[f"{name}.{column}"].iloc[step] for name in plain[table].name]
         pp.runpp(plain, numba=False)
         assert year.res_bus_vm_pu.iloc[step].tolist() == pytest.approx(plain.res_bus.vm_pu.tolist(), abs=1e-7)
+
+
+def test_step_by_step_a_battery_that_takes_the_losses_leaves_the_voltages_exact(monkeypatch):
+    monkeypatch.setattr(stretches, "may_stretch", lambda job: False)
+    net = taps_and_a_unit_rule(0)
+    assert_paths_agree(net, ph.simulate(net), stock_run(net, 90), tolerance=1e-7)
 
 
 def lone_battery(rule, **battery):
