@@ -42,7 +42,6 @@ SETTERS = {
 NAMED = [name for name in controllers.__all__ if getattr(controllers, name).__module__.endswith(".named")]
 INTERNAL_MEMBERS = {"at", "count", "under", "for_replay"}
 CONTROLLER_MEMBERS = {"timeseries", "restore_init_state", "report"}  # pandapower calls the others
-RESULT_TABLE = "A row for each step and a column for each element."
 INTRODUCTION = """# Reference
 
 Every public function and class, every parameter, and every key figure (KPI). [The model](model.md) has the equations.
@@ -145,7 +144,7 @@ def members(cls: type) -> Iterator[str]:
         is_method = inspect.isfunction(member) or isinstance(member, classmethod)
         if is_method or isinstance(member, property | cached_property):
             shown = signature(name, getattr(cls, name)) if is_method else name
-            doc = inspect.getdoc(getattr(cls, name)) or RESULT_TABLE * name.startswith("res_")
+            doc = inspect.getdoc(getattr(cls, name)) or ""
             yield f"| `{shown}` | {one_cell(doc)} |"
 
 

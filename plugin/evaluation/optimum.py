@@ -19,14 +19,15 @@ from pandahybrid.evaluation.evaluator import Evaluator
 from pandahybrid.evaluation.scheduled import running_cost, wear_cost
 from pandahybrid.evaluation.simulating import simulate
 from pandahybrid.evaluation.simulation import Simulation
-from pandahybrid.scheduling.nets.options import OPTIONS, horizon_kind, is_optimal, keeps_limits
+from pandahybrid.scheduling.nets.options import OPTIONS, as_options, horizon_kind, is_optimal, keeps_limits
 from pandahybrid.scheduling.nets.planning import Plan, Replayable
+from pandahybrid.scheduling.solving.horizons import Periods, Rolling
 from pandahybrid.system.repeating import repeats_of
 from pandahybrid.system.system import System, find_dispatcher, snapshot, split_key
 from pandahybrid.system.unit_rules import senses_network
 from pandahybrid.typedefs import Design, Settings
 
-Horizon: TypeAlias = Literal["auto", "whole", "rolling", "periods"]
+Horizon: TypeAlias = Literal["auto", "whole", "rolling", "periods"] | Rolling | Periods
 
 _STATES = {
     "optimal": "optimal",
@@ -124,7 +125,8 @@ def schedule(
     "optimal":
 
     horizon
-        "whole", "rolling" or "periods". "auto" rolls only if there are on/off decisions over a long horizon.
+        "whole", "rolling" or "periods". "auto" rolls over a long horizon that has on/off decisions or curves, or is
+        very large. A `scheduling.Rolling` or `Periods` stands for one of those and its options, in steps.
     window_hours, look_ahead_hours
         What a rolling window keeps (168) and how much further it sees (48); the length of a period.
     period_starts, period_weights
@@ -153,6 +155,11 @@ def _path(system: System, design: Design) -> str:
 
 
 def _with_foresight(net: Net, options: Settings) -> Evaluator:
+    if isinstance(horizon := options.get("horizon"), Rolling | Periods):
+        own = as_options(horizon, _with_foresight(net, {}).system.clock.step_hours)
+        if twice := sorted(own.keys() & options.keys() - {"horizon"}):
+            raise InputError(f"{twice[0]} is given twice, since horizon={type(horizon).__name__}(...) holds it too")
+        options = {**options, **own}
     copied, kept = snapshot(net), {}
     if dispatcher := find_dispatcher(copied):
         settings = dispatcher.dispatch_settings()

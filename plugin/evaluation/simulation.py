@@ -101,14 +101,17 @@ class Simulation:
 
     @property
     def res_line_loading_percent(self) -> pd.DataFrame:
+        """A row for each step and a column for each line."""
         return self._result("line")
 
     @property
     def res_trafo_loading_percent(self) -> pd.DataFrame:
+        """A row for each step and a column for each transformer."""
         return self._result("trafo")
 
     @property
     def res_trafo3w_loading_percent(self) -> pd.DataFrame:
+        """The same for three windings, of which the most loaded counts."""
         return self._result("trafo3w")
 
     @property
@@ -118,6 +121,7 @@ class Simulation:
 
     @property
     def res_trafo3w_tap_pos(self) -> pd.DataFrame:
+        """The same for three windings."""
         return self._result("trafo3w taps")
 
     @property
@@ -127,6 +131,7 @@ class Simulation:
 
     @property
     def res_junction_p_bar(self) -> pd.DataFrame:
+        """Of the heat net: a row for each step and a column for each junction."""
         return self._piped("pressure")
 
     @property

@@ -145,7 +145,7 @@ def _search_charts(sizing: Sizing, is_compromise: bool) -> list[Html]:
     if len(variables) == 1 and failed < count:
         by_variable = plots.design_space(sizing, variables[0])
         charts = [chart(by_variable, caption)]
-    # A compromise has the convergence of one weight's search, on another scale than its maps.
+    # A compromise is no search's end: it is picked from the designs of all weights.
     if sizing.optimizer != "enumerate" and not is_compromise and sizing.convergence["objective"].count() > 1:
         charts.append(
             chart(plots.convergence(sizing), f"The best feasible design so far{', frozen' * designs.has_frozen}.")

@@ -167,7 +167,8 @@ def _trace(
         best = int(rows[memberships.argmax()]) if len(rows) else finals.choose(problem.goals[0])
         if normalize:
             scale = _ranges(costs[rows])
-        compromise = conclude(search, finals, best, _weighted(search, 0.5, scale), options.seed, options.verify, rows)
+        search.retrace(middle := _weighted(search, 0.5, scale))
+        compromise = conclude(search, finals, best, middle, options.seed, options.verify, rows)
 
     designs = compromise.designs.iloc[rows].assign(membership=memberships)
     shares = shares if len(rows) else []

@@ -134,7 +134,7 @@ def timeseries_of(
         asset, _, figure = name.rpartition(".")
         if figure == "soc_percent":
             capacity_mwh = job.records[asset].capacity_mwh
-            values = 100 * values / capacity_mwh if capacity_mwh else 0 * values
+            values = (100 * values / capacity_mwh).clip(0, 100) if capacity_mwh else 0 * values
         if figure == "on" and burns_fuel(own := job.values[asset]):
             output_mw = raw[f"{asset}.made_mw"] if f"{asset}.made_mw" in raw else raw[f"{asset}.heat_mw"]
             litres, fuel_mw = fuel_used(own, use_at(own, values, output_mw))

@@ -11,6 +11,7 @@ from systems import one_bus, weather
 import pandahybrid as ph
 from pandahybrid.controllers import Dispatch, LoadFollowing, Optimal, SelfConsumption
 from pandahybrid.controllers.machinery.catalogue import HEAT_RULES, RULES
+from pandahybrid.scheduling import Periods, Rolling
 
 
 def arbitrage(prices=(0.1, 0.3), **battery):
@@ -257,3 +258,17 @@ def test_the_manuals_examples_run(capsys):
     printed = capsys.readouterr().out
     for words in ("Schedule of 48 steps", "min_vm_pu", "simple_payback_years", "over perfect foresight"):
         assert words in printed
+
+
+def test_a_horizon_in_steps_is_that_of_the_same_options_in_hours():
+    net = one_bus(np.ones(16), step_minutes=30, price=np.random.default_rng(0).uniform(0.1, 0.4, 16))
+    ph.create_grid(net, import_price_per_kwh="price", max_export_mw=0)
+    ph.create_battery(net, 0, 2.0, sn_mva=1.0, soc_percent=0)
+    whole = ph.schedule(net).cost
+    for horizon, options in (
+        (Rolling(2, 1), {"window_hours": 1, "look_ahead_hours": 0.5}),
+        (Periods([0, 8], 4, [1, 3]), {"window_hours": 2, "period_starts": [0, 8], "period_weights": [1, 3]}),
+    ):
+        assert ph.schedule(net, horizon=horizon).cost == ph.schedule(net, **options).cost != pytest.approx(whole)
+    with pytest.raises(ph.InputError, match="window_hours is given twice"):
+        ph.schedule(net, horizon=Rolling(2), window_hours=3)

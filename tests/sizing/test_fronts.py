@@ -86,3 +86,11 @@ def test_a_compromise_that_fails_on_the_reference_path_gives_way():
 def test_weights_and_objectives_that_make_no_sense_are_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         front(Toy(), SMALL, **arguments)
+
+
+@pytest.mark.parametrize("optimizer", ["pso", "enumerate"])
+def test_the_compromise_converges_on_its_own_objective(optimizer):
+    found = front(Toy(has_network=False), SMALL, {"lpsp": 0.02}, objectives=KPIS, weights=4, optimizer=optimizer)
+    middle, designs = found.compromise, found.compromise.designs
+    weighted = sum(weight * designs[kpi] for kpi, weight in middle.objective.items())
+    assert middle.convergence.iloc[-1].tolist() == pytest.approx([len(designs), weighted[designs.feasible].min()])

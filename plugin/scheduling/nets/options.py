@@ -68,6 +68,14 @@ def horizon_kind(dispatch: Mapping[str, Any]) -> str:
     return kind
 
 
+def as_options(horizon: Periods | Rolling, step_hours: float) -> dict[str, Any]:
+    options = {"window_hours": horizon.steps * step_hours}
+    if isinstance(horizon, Rolling):
+        return options | {"horizon": "rolling", "look_ahead_hours": horizon.look_ahead * step_hours}
+    weights = horizon.weights if np.iterable(horizon.weights) else [1.0] * len(horizon.starts)
+    return options | {"horizon": "periods", "period_starts": list(horizon.starts), "period_weights": weights}
+
+
 def horizon_of(dispatch: Mapping[str, Any], clock: Clock, problem: Problem) -> Periods | Rolling | None:
     kind = horizon_kind(dispatch)
     if kind == "periods":

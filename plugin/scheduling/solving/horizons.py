@@ -26,8 +26,8 @@ HOURS_PER_MONTH = 730.0
 class Periods:
     """Independent periods of `steps` steps, such as one week of each month, solved in parallel.
 
-    Each counts `weights` times; by default they share the whole problem's length equally. A period pays
-    a demand charge on its own peak, for its share of a 730-hour month.
+    Each counts `weights` times; by default they share the whole problem's length equally. `schedule` scales the
+    weights to its horizon. A period pays a demand charge on its own peak, for its share of a 730-hour month.
     """
 
     starts: Sequence[int]

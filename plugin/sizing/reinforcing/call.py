@@ -66,8 +66,8 @@ def _completed(found: Sizing, search: ReinforcingSearch, model: ReinforcedModel)
         found.notes.append("The measures were searched from the violations, so a cheaper plan may exist.")
     if search.is_exact and (designs_tried(found).points[:, -1] == 0).sum() < search.proofs.space.designs.size:
         found.notes.append(
-            f"Of the {search.proofs.space.designs.size:,.0f} designs, each with every set of measures, the table has "
-            "only those that were run in full. A floor under their cost ruled out the others."
+            f"Of the {search.proofs.space.designs.size:,.0f} designs, each with every set of measures, only those "
+            "that were run in full count as tried. A floor under their cost ruled out the others."
         )
     if not found.feasible and not designs_tried(found).feasible[found.best_row]:
         found.reason = _why_not(found, search, model) or found.reason

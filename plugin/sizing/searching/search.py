@@ -83,6 +83,12 @@ class Search:
         self.seconds += time.perf_counter() - started
         return best
 
+    def retrace(self, goal: Goal) -> None:
+        """Make the `history` that of this goal, over all designs so far: a row for each that was the best yet."""
+        lowest = np.minimum.accumulate(self.archive.scores(np.arange(len(self.archive)), goal))
+        rows = np.union1d(np.flatnonzero(lowest[1:] < lowest[:-1]) + 1, [0, len(lowest) - 1])
+        self.history = [(row + 1, float(lowest[row])) for row in rows.tolist()]
+
     def _optimize(self, goal: Goal, rng: np.random.Generator, budget: int) -> None:
         plan, archive, space = self.plan, self.archive, self.problem.space
         populations = (plan.iterations + 1) * (2 if plan.optimizer == "tlbo" else 1)
