@@ -10,8 +10,11 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 
 import cases
+import numpy as np
+import pandapipes as ppi
 import pandapower as pp
 import pandapower.networks as pn
 from cases import duration, fastest, size
@@ -33,15 +36,37 @@ def feeders(count: int) -> pp.pandapowerNet:
     return net
 
 
+def streets(count: int) -> ppi.pandapipesNet:
+    """`count` streets of five houses from one plant, with a heat pump at the end of the first."""
+    net, houses = ppi.create_empty_network(fluid="water"), 5 * count
+    supply, back = (ppi.create_junctions(net, houses + 1, 8.0, 340.0) for _ in "sr")
+    ppi.create_circ_pump_const_pressure(net, back[0], supply[0], 10.0, 6.0, 353.15)
+    for house in range(1, houses + 1):
+        before = 0 if house % 5 == 1 else house - 1
+        for ends in ((supply[before], supply[house]), (back[house], back[before])):
+            ppi.create_pipe_from_parameters(net, *ends, 0.1, inner_diameter_mm=65.0, u_w_per_m2k=1.0, text_k=283.15)
+        ppi.create_heat_consumer(net, supply[house], back[house], 5e4, treturn_k=318.15)
+    ph.set_profiles(net, cases.year())
+    ph.assign_profile(net, "heat_consumer", net.heat_consumer.index, "demand")
+    ph.create_boiler(net, 0.4 * count, fuel_price_per_kwh=0.07)
+    ph.create_heat_pump(net, 0, 0.1, source_temperature_c=8, junction=supply[5], capex_per_kw=900, name="river")
+    ph.controllers.SelfConsumption(net)
+    return net
+
+
 def growth() -> None:
     year = cases.year()
     island, decade = cases.island(year), cases.island(cases.year(years=10))
     small, large = (cases.equipped(feeders(count), year) for count in (1, 10))
     sizes, pv = cases.island_sizes(10), cases.pv_sizes(small, 128)
+    long, pumps = cases.equipped(feeders(1), cases.year(years=10)), {"river.heat_mw": np.linspace(0, 0.1, 32).tolist()}
     pairs = {
         "Steps: 8,760 to 87,600": (lambda: size(island, sizes), lambda: size(decade, sizes)),
         "Designs: 10,000 to 100,000": (lambda: size(island, sizes), lambda: size(island, cases.island_sizes(10, 100))),
         "Buses: 33 to 321": (lambda: size(small, pv, network="all"), lambda: size(large, pv, network="all")),
+        "Pipes: 20 to 200": [partial(size, streets(n), pumps, network="all", verify="none") for n in (2, 20)],
+        "Steps of one design on `case33bw`": (lambda: ph.simulate(small), lambda: ph.simulate(long)),
+        "Buses of one design": (lambda: ph.simulate(small), lambda: ph.simulate(large)),
     }
     print("| Ten times the | Usual | Larger | Ratio |\n|---|--:|--:|--:|")
     for name, calls in pairs.items():
