@@ -62,7 +62,7 @@ def cash_flows(ledger: Ledger, economics: Settings) -> tuple[pd.DataFrame, pd.Da
     def by_year(growth: float) -> pd.DataFrame:
         summed = np.zeros((max(years, cells[0].max(initial=0)) + 1, len(places)))
         np.add.at(summed, cells, amount * growth**time)
-        return pd.DataFrame(summed[: years + 1], pd.RangeIndex(years + 1, name="year"), columns)
+        return pd.DataFrame(summed[: years + 1], pd.RangeIndex(years + 1, name="year"), columns.copy())
 
     return by_year(1 + economics["inflation_rate"]), by_year(1 / (1 + real_rate_of(economics)))
 

@@ -1,6 +1,7 @@
 """The profiles and the time axis that a SimBench net brings in `net.profiles`."""
 
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -89,11 +90,12 @@ def _on_the_wall_clock(stamps: pd.DatetimeIndex, usual_minutes: float) -> Clock 
     return None
 
 
-def _german_stamps(texts: pd.Series) -> pd.Series | np.ndarray:
-    """SimBench's own form, 31.12.2016 23:45, is read ten times as fast with its letters in the order of ISO 8601."""
+def _german_stamps(texts: pd.Series) -> pd.Series | pd.DatetimeIndex:
+    """SimBench's own form, 31.12.2016 23:45, is read several times as fast with its letters in ISO 8601's order."""
     letters = texts.to_numpy("U17").view(np.uint32).reshape(-1, 17)
-    if not (letters[:, [2, 5, 10, 13, 16]] == [*b".. :", 0]).all():
-        return pd.to_datetime(texts, dayfirst=True)
-    letters = letters.take([6, 7, 8, 9, 5, 3, 4, 2, 0, 1, *range(10, 16)], axis=1)
-    letters[:, [4, 7]] = ord("-")
-    return letters.astype(np.uint8).view("S16").ravel().astype("datetime64[ns]")
+    if (letters[:, [2, 5, 10, 13, 16]] == [*b".. :", 0]).all():
+        letters = letters.take([6, 7, 8, 9, 5, 3, 4, 2, 0, 1, *range(10, 16)], axis=1)
+        letters[:, [4, 7]] = ord("-")
+        with suppress(ValueError):  # numpy's own reading is faster still, but can crash on a date that does not exist
+            return pd.to_datetime(letters.view("U16").ravel(), format="%Y-%m-%d %H:%M", cache=False)
+    return pd.to_datetime(texts, dayfirst=True)

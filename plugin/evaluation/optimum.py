@@ -126,7 +126,8 @@ def schedule(
 
     horizon
         "whole", "rolling" or "periods". "auto" rolls over a long horizon that has on/off decisions or curves, or is
-        very large. A `scheduling.Rolling` or `Periods` stands for one of those and its options, in steps.
+        very large. Here, though not in a controller, it may also be a `scheduling.Rolling` or `Periods`, which
+        count in steps.
     window_hours, look_ahead_hours
         What a rolling window keeps (168) and how much further it sees (48); the length of a period.
     period_starts, period_weights

@@ -103,9 +103,10 @@ def test_stamps_in_another_form_mean_the_same(form):
     assert (ph.get_profiles(net).index == stamps).all()
 
 
-def test_an_impossible_date_is_refused():
-    net = simbench_net()
+@pytest.mark.parametrize("stamp", ["31.06.2016 03:30", "01.01.2016 24:00", "02.01.2016 0O:00"])
+def test_an_impossible_stamp_among_many_is_refused_with_its_position(stamp):
+    net = simbench_net(YEAR[:1000])
     for frame in net.profiles.values():
-        frame.loc[2, "time"] = "31.06.2016 03:30"
-    with pytest.raises(ph.InputError, match="time column"):
+        frame.loc[700, "time"] = stamp
+    with pytest.raises(ph.InputError, match=r"time column .* position 700"):
         ph.get_profiles(net)
