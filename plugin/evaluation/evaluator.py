@@ -154,7 +154,7 @@ class Evaluator(DesignVariables):
         system, count = self.system, count_of(designs)
         networks = Networks.ALL if with_networks else self.least_networks
         years, seconds = year_count(system, designs), count * self.work(with_networks)
-        cores = (threads or available_cores()) if seconds > 1e-3 else 1
+        cores = (threads or available_cores()) if seconds > workload.LEAST_FOR_THREADS_SECONDS else 1
         block = workload.designs_per_block(system, with_networks, count, seconds, cores)
         tasks = [
             _Task(rows[part], values if len(rows) <= block else sliced(values, part), len(rows) <= block)

@@ -12,6 +12,7 @@ from pandahybrid.system.repeating import repeats_of
 from pandahybrid.system.system import System
 
 BLOCK_BYTES = 8e6  # of packed designs for a thread at a time
+LEAST_FOR_THREADS_SECONDS = 0.03  # below it, each further block costs more than it saves
 _QUICK_SECONDS = 2e-4  # a design
 SCHEDULE_SECONDS = 5e-4  # a step
 ADEQUACY_SECONDS = 1e-6
