@@ -116,7 +116,7 @@ def main() -> None:
         assert [peer.breaks(bus, share * table.p_mw[bus], allowed, method)[0] for share in (0.998, 1.002)] == [0, 1]
         theirs += seconds * np.isfinite(table.p_mw).sum() / len(PEER_BUSES)
     print(f"power-grid-model ({method}), scaled: {duration(theirs[0])} ({duration(theirs[1])} of CPU)")
-    print("Ratio: {:.0f}× by the clock, {:.0f}× by CPU time; the target is 20×".format(*theirs / ours))
+    print("Ratio: {:.0f}× by the clock, {:.0f}× by CPU time".format(*theirs / ours))
 
 
 if __name__ == "__main__":

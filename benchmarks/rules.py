@@ -56,8 +56,8 @@ def environments() -> list[Row]:
     )
     single, vector, theirs = np.divide(fastest(*calls), [STEPS, STEPS * ENVIRONMENTS, STOCK_STEPS])
     return [
-        Row("A step of one environment", single, "one that calls `runpp`", theirs, 30),
-        Row(f"A step of each of {ENVIRONMENTS}, in episodes of two days", vector, "the same", theirs, 1000),
+        Row("A step of one environment", single, "one that calls `runpp`", theirs),
+        Row(f"A step of each of {ENVIRONMENTS}, in episodes of two days", vector, "the same", theirs),
     ]
 
 
@@ -72,7 +72,7 @@ def unit_rules() -> list[Row]:
     Dispatch(own := copy.deepcopy(pooled), "self_consumption", unit_rules=dict.fromkeys(names, droop))
     sizes = cases.pv_sizes(pooled, DESIGNS)
     ours, main = np.divide(fastest(lambda: size(own, sizes), lambda: size(pooled, sizes)), DESIGNS)
-    return [Row(f"A design-year with a rule on each of {UNITS} batteries", ours, "the main rule alone", main, 0.5)]
+    return [Row(f"A design-year with a rule on each of {UNITS} batteries", ours, "the main rule alone", main)]
 
 
 if __name__ == "__main__":

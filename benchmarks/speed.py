@@ -1,4 +1,4 @@
-"""pandahybrid beside its peers: checks that the answers agree, and prints the table of docs/performance.md.
+"""pandahybrid beside its peers: checks that the answers agree, and prints the first tables of docs/performance.md.
 
     pip install ".[benchmark]"
     python benchmarks/speed.py                  # about seven minutes; run nothing else meanwhile
