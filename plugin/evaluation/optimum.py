@@ -138,7 +138,7 @@ def schedule(
     Raises InfeasibleError, with the carrier and the first hours, if a demand that has no price for being
     unserved cannot be met.
     """
-    evaluator = _with_foresight(net, _given(locals()))
+    evaluator = _with_foresight(net, _given(net, locals()))
     checked = evaluator.checked(design or {})
     found = OptimalSchedule(evaluator.system, checked, _path(evaluator.system, checked), year)
     if found.status == "limits_broken":
@@ -146,8 +146,15 @@ def schedule(
     return found
 
 
-def _given(arguments: Settings) -> Settings:
-    return {name: arguments[name] for name in _OPTION_NAMES if arguments.get(name) is not None}
+def _given(net: Net, arguments: Settings) -> Settings:
+    """With a horizon that is given in steps as the options that it stands for, so that nothing else meets one."""
+    options = {name: arguments[name] for name in _OPTION_NAMES if arguments.get(name) is not None}
+    if not isinstance(horizon := options.get("horizon"), Rolling | Periods):
+        return options
+    own = as_options(horizon, _with_foresight(net, {}).system.clock.step_hours)
+    if twice := sorted(own.keys() & options.keys() - {"horizon"}):
+        raise InputError(f"{twice[0]} is given twice, since horizon={type(horizon).__name__}(...) holds it too")
+    return options | own
 
 
 def _path(system: System, design: Design) -> str:
@@ -156,11 +163,6 @@ def _path(system: System, design: Design) -> str:
 
 
 def _with_foresight(net: Net, options: Settings) -> Evaluator:
-    if isinstance(horizon := options.get("horizon"), Rolling | Periods):
-        own = as_options(horizon, _with_foresight(net, {}).system.clock.step_hours)
-        if twice := sorted(own.keys() & options.keys() - {"horizon"}):
-            raise InputError(f"{twice[0]} is given twice, since horizon={type(horizon).__name__}(...) holds it too")
-        options = {**options, **own}
     copied, kept = snapshot(net), {}
     if dispatcher := find_dispatcher(copied):
         settings = dispatcher.dispatch_settings()
@@ -251,7 +253,7 @@ class Yardstick:
     """The optimum that rules are held against. Making one checks its inputs, and solves nothing yet."""
 
     def __init__(self, net: Net, design: Design, arguments: Settings) -> None:
-        self._net, self._options = net, _given(arguments)
+        self._net, self._options = net, _given(net, arguments)
         if horizon_kind(self._options) == "periods":
             raise InputError("a rule and the optimum are compared on the same terms: give no periods")
         self._evaluator = _with_foresight(net, self._options)

@@ -272,3 +272,7 @@ def test_a_horizon_in_steps_is_that_of_the_same_options_in_hours():
         assert ph.schedule(net, horizon=horizon).cost == ph.schedule(net, **options).cost != pytest.approx(whole)
     with pytest.raises(ph.InputError, match="window_hours is given twice"):
         ph.schedule(net, horizon=Rolling(2), window_hours=3)
+    SelfConsumption(net)
+    for compare in (ph.regret, lambda net, **options: ph.compare_rules(net, ["own"], **options)):
+        with pytest.raises(ph.InputError, match="give no periods"):
+            compare(net, horizon=Periods([0, 8], 4))
