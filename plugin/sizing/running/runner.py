@@ -3,10 +3,11 @@
 import hashlib
 import os
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -123,9 +124,7 @@ class Runner:
         futures = {key: self._send(method, own) for key, own in tasks.items()}
 
         def answer(key: bytes) -> Columns:
-            found = self._collect(futures[key])
-            if found is None and futures[key] is not None:
-                found = self._collect(self._send(method, tasks[key], with_model=True))
+            found = self._received(futures[key], partial(self._send, method, tasks[key]))
             return getattr(self.problem.model, method)(*tasks[key]) if found is None else found
 
         threads = self.resources.threads or available_cores()
@@ -208,9 +207,7 @@ class Runner:
         return table
 
     def _evaluated(self, chunk: _Chunk, with_networks: bool) -> Columns:
-        table = self._collect(chunk.future)
-        if table is None and chunk.future is not None:
-            table = self._collect(self._submit(chunk.points, with_networks, with_model=True))
+        table = self._received(chunk.future, partial(self._submit, chunk.points, with_networks))
         if table is None:
             method = getattr(self.problem.model, self._method)
             table = method(self.problem.runs(chunk.points), with_networks, self.resources.threads)
@@ -230,6 +227,11 @@ class Runner:
         except BrokenExecutor as error:
             self._go_on_alone(error)
             return None
+
+    def _received(self, future: Pending | None, send: Callable[..., Pending | None]) -> Columns | None:
+        """A worker that lacks the model is asked again, with it. None if the work is left to this process."""
+        table = self._collect(future)
+        return self._collect(send(with_model=True)) if table is None and future is not None else table
 
     def _collect(self, future: Pending | None) -> Columns | None:
         try:
